@@ -3,7 +3,7 @@
 from setuptools import find_namespace_packages, setup
 
 # An installed `pdespread verify` runs the scripts in symbolic/, so the wheel carries that folder.
-PAPERS = "pdespread.symbolic.papers"
+PAPERS = "pdespread.proofs.papers"
 
 setup(
     packages=[*find_namespace_packages(include=["pdespread*"], exclude=["*.__pycache__"]), PAPERS],

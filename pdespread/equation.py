@@ -21,12 +21,12 @@ from .compiler.states import as_array, as_fields, build_state
 from .compiler.system import System
 from .errors import InputError, suggest
 from .limits import check_cells
-from .model import Model, checks, parse
+from .model import Model, name_checks, parse
 from .solvers.choice import SOLVERS
+from .solvers.discontinuities import last_jump
 from .solvers.integrator import Integrator
-from .solvers.machine import Machine
 from .solvers.py_pde import Solver, introduced
-from .solvers.timeline import last_jump
+from .solvers.workspace import Machine
 
 
 class Equation(pde.PDEBase):
@@ -62,7 +62,9 @@ class Equation(pde.PDEBase):
             raise InputError("The grid must be a pde.CartesianGrid in one or two dimensions.")
         check_cells(int(np.prod(grid.shape, dtype=object)))
         self.model, self.grid = model, grid
-        settings = Settings(model, grid, scheme, matrices=dict(checks.table(kernels, "kernels")))
+        settings = Settings(
+            model, grid, scheme, matrices=dict(name_checks.table(kernels, "kernels"))
+        )
         self._adopt(settings.changed(parameters, maps, scales, mask), None)
 
     def _adopt(self, settings: Settings, previous: System | None) -> None:

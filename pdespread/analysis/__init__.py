@@ -1,7 +1,7 @@
 """Steady states, their stability, R0, bifurcation diagrams and travelling waves."""
 
 from .branches import continuation
-from .reproduction import reproduction_number
+from .next_generation import reproduction_number
 from .steady import disease_free_state, steady_state
 from .waves import PhasePlane, spreading_speed
 

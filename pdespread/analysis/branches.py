@@ -15,9 +15,9 @@ from .disease_free import count_neutral, is_disease_free
 from .numerics.arclength import Curve, Point
 from .numerics.linear import NoConvergence
 from .numerics.totals import find_totals
+from .snapshot import Subject, is_number, read_subject, vary
 from .stability import seed_spectrum
 from .steady import Equilibrium, nearest, settled
-from .subject import Subject, is_number, read_subject, vary
 from .threshold import DiseaseFreeBranch, growth_of
 from .tracing import Path, Station, Tracer
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
+from .snapshot import Subject, is_number
 from .steady import Equilibrium
-from .subject import Subject, is_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -110,7 +110,7 @@ class Diagram:
 
         If the mean is conserved, the largest density is drawn. With `path`, save the figure there.
         """
-        from .figures import draw_page
+        from .analysis_figure import draw_page
 
         return draw_page([self], path, force, compartment)
 

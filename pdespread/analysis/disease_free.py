@@ -8,9 +8,9 @@ from ..errors import ComputationError, InputError
 from ..model import Model
 from .numerics.linear import NoConvergence
 from .numerics.newton import newton, relax
-from .numerics.problem import Problem
+from .numerics.steady_problem import Problem
 from .numerics.totals import find_totals
-from .subject import Subject
+from .snapshot import Subject
 
 
 def healthy_names(model: Model) -> list[str]:

@@ -11,10 +11,10 @@ from ..errors import PdespreadWarning
 from .disease_free import count_neutral, find_disease_free, is_disease_free
 from .numerics.linear import NoConvergence
 from .numerics.newton import newton, verified
-from .numerics.problem import Problem
+from .numerics.steady_problem import Problem
 from .numerics.totals import find_totals
+from .snapshot import Subject
 from .stability import find_stability
-from .subject import Subject
 
 _MOST_ROUNDS = 45
 _MOST_STEPS = 20_000

@@ -11,8 +11,8 @@ import numpy as np
 from ..errors import ComputationError
 from .disease_free import count_neutral, healthy_names, is_disease_free
 from .numerics.linear import NoConvergence, Resolvent
-from .numerics.problem import Problem
 from .numerics.spectrum import Spectrum, leading, rightmost
+from .numerics.steady_problem import Problem
 from .numerics.totals import Totals, find_totals
 
 

@@ -14,8 +14,8 @@ from .disease_free import count_neutral, find_disease_free, healthy_names, is_di
 from .numerics.linear import NoConvergence
 from .numerics.newton import newton
 from .numerics.totals import find_totals
+from .snapshot import Subject, read_subject
 from .stability import Stability, find_stability
-from .subject import Subject, read_subject
 
 if TYPE_CHECKING:
     import pde
@@ -75,7 +75,7 @@ class Equilibrium:
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
         """Draw the densities and the leading eigenvalues. With `path`, save the figure there."""
-        from .figures import draw_page
+        from .analysis_figure import draw_page
 
         return draw_page([self], path, force)
 

@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from .diagram import Bifurcation, Branch
 from .disease_free import find_disease_free
 from .numerics.spectrum import Spectrum
+from .snapshot import Subject
 from .stability import find_stability, seed_spectrum
 from .steady import Equilibrium
-from .subject import Subject
 
 
 class DiseaseFreeBranch:

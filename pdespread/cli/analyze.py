@@ -65,7 +65,7 @@ def analyze(args: argparse.Namespace) -> int:
     if args.compartment and not (varied and args.figure):
         raise InputError("--compartment chooses a curve to draw, so it needs --vary and --figure.")
     if args.figure:
-        from ..plotting.figures import check_picture
+        from ..plotting.figure_files import check_picture
 
         check_picture(args.figure, args.force)
     scenario = load_scenario(args)
@@ -83,7 +83,7 @@ def analyze(args: argparse.Namespace) -> int:
     scenario.equation()  # a bad value is bad input, and not a part that does not apply
 
     from ..analysis import continuation
-    from ..analysis.report import Report
+    from ..analysis.full_analysis import Report
 
     diagram: Any = None
     with warnings.catch_warnings(record=True) as caught:
@@ -109,7 +109,7 @@ def analyze(args: argparse.Namespace) -> int:
         cells = " x ".join(map(str, scenario.grid.shape))
         print(f"{args.scenario}: {', '.join(names)} on {cells} cells", *report.lines(), sep="\n")
     if args.figure and report.drawable:
-        from ..analysis.figures import draw_page
+        from ..analysis.analysis_figure import draw_page
 
         draw_page(report.drawable, args.figure, args.force, args.compartment)
         if not args.json:

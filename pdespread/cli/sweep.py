@@ -154,8 +154,8 @@ def _read_observables(settings: Sequence[str]) -> dict[str, str]:
 
 def _check_figure(args: argparse.Namespace, points: Points, observables: int) -> None:
     """A long sweep must not end in a figure that cannot be drawn."""
-    from ..plotting.figures import check_picture
-    from ..studies.sweeping.figures import check_drawable
+    from ..plotting.figure_files import check_picture
+    from ..studies.sweeping.sweep_figure import check_drawable
 
     check_picture(args.figure, args.force)
     check_drawable(points, args.kind, observables)

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import sympy
 
-from ..model import Model, checks
+from ..model import Model, name_checks
 from ..model.vocabulary import names_in
 from .reference import reaction_rate
 from .system import System
@@ -25,7 +25,7 @@ def probe(system: System, expression: sympy.Expr, data: np.ndarray, t: float) ->
 
 def _probing_system(system: System, expression: sympy.Expr) -> tuple[System, list[int]]:
     settings, model = system.settings, system.model
-    checks.check_kernel_use(expression, model.kernels, _WORDS)
+    name_checks.check_kernel_use(expression, model.kernels, _WORDS)
     known = [*settings.values, *model.compartments]
     for name in sorted(
         names_in(expression) - {*known, *model.kernels, *"txy"[: 1 + settings.grid.dim]}

@@ -13,12 +13,12 @@ from ..compiler.values import evaluate
 from ..errors import InputError
 from ..files import read_text
 from ..model import grad
-from ..model.checks import expressions_of
+from ..model.name_checks import expressions_of
 from ..scenario import Scenario, Simulation
 from ..scenario.internal import plan_of, source_of
 from ..scenario.loading import locate
 from ..scenario.reader import names_in, needs
-from .zones import ZoneTable
+from .zone_edits import ZoneTable
 
 _COMMENTED = re.compile(r"^(\w+)\s*=[^#\n]*#\s*(.+)$", re.MULTILINE)
 _REACH = 4  # of a slider, in starting values

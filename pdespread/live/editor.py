@@ -13,7 +13,7 @@ from ..scenario.internal import plan_of
 from .brush import stroke
 from .roles import Roles
 from .timeline import Timeline
-from .zones import ZoneTable, region_of
+from .zone_edits import ZoneTable, region_of
 
 Where = np.ndarray | str
 # Residents move along grad(u/population), so a cell must keep some.

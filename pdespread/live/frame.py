@@ -12,7 +12,7 @@ from .controls import Control, parameter_notes, read_controls
 from .roles import Roles
 from .session import Session
 from .timeline import Moment
-from .zones import ZoneTable
+from .zone_edits import ZoneTable
 
 
 @dataclass(frozen=True, eq=False)

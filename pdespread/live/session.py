@@ -14,10 +14,10 @@ from ..scenario.reader import needs
 from .controls import is_one_number, read_controls
 from .curves import Curves, export_curves
 from .editor import Editor
-from .rewriting import replay_scenario, reset_scenario, with_start_values
 from .roles import Roles, find_roles
+from .scenario_edits import replay_scenario, reset_scenario, with_start_values
 from .timeline import Timeline
-from .zones import ZoneTable
+from .zone_edits import ZoneTable
 
 SANDBOX = "sandbox"
 

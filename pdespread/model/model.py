@@ -11,7 +11,7 @@ import sympy
 
 from ..errors import InputError, suggest
 from ..limits import MAX_COMPARTMENTS
-from . import balance, checks, typeset
+from . import balance, name_checks, typeset
 from .flux import FluxForm, split_flux
 from .parser import parse, parse_condition
 from .parts import Kernel, Transition, read_kernel, read_transition
@@ -54,20 +54,20 @@ class Model:
         self.name = name
         if isinstance(compartments, set | frozenset):
             raise InputError("compartments must be a list, since a set has no order.")
-        self.compartments = checks.name_list(compartments, "compartments")
+        self.compartments = name_checks.name_list(compartments, "compartments")
         if not 1 <= len(self.compartments) <= MAX_COMPARTMENTS:
             raise InputError(f"A model needs from 1 to {MAX_COMPARTMENTS} compartments.")
-        self.infected = checks.name_list(infected, "infected", self.compartments)
-        self.auxiliary = checks.name_list(auxiliary, "auxiliary", self.compartments)
-        self.transitions = self._read_transitions(checks.table(transitions, "transitions"))
-        self._fluxes = self._read_fluxes(checks.table(fluxes, "fluxes"))
+        self.infected = name_checks.name_list(infected, "infected", self.compartments)
+        self.auxiliary = name_checks.name_list(auxiliary, "auxiliary", self.compartments)
+        self.transitions = self._read_transitions(name_checks.table(transitions, "transitions"))
+        self._fluxes = self._read_fluxes(name_checks.table(fluxes, "fluxes"))
         self._kernels = {
-            checks.new_name(key, "a kernel"): read_kernel(key, given)
-            for key, given in checks.table(kernels, "kernels").items()
+            name_checks.new_name(key, "a kernel"): read_kernel(key, given)
+            for key, given in name_checks.table(kernels, "kernels").items()
         }
         self._requires = {
             parse_condition(condition): str(message)
-            for condition, message in checks.table(requires, "requires").items()
+            for condition, message in name_checks.table(requires, "requires").items()
         }
         self._counters: dict[str, str] = {}
         self._check_kernels()
@@ -81,7 +81,7 @@ class Model:
         return tuple(read.values())
 
     def _read_fluxes(self, given: Mapping[Any, Any]) -> dict[str, sympy.Expr]:
-        names = checks.name_list(given, "fluxes", self.compartments)
+        names = name_checks.name_list(given, "fluxes", self.compartments)
         read = {
             name: parse(flux, f"the flux of {name}")
             for name, flux in zip(names, given.values(), strict=True)
@@ -95,8 +95,8 @@ class Model:
             for used in kernel.parameters:
                 if used in self.compartments or used in self._kernels:
                     raise InputError(f"The shape of the kernel '{name}' cannot depend on '{used}'.")
-        for what, expression in checks.expressions_of(self).items():
-            checks.check_kernel_use(expression, self._kernels, what)
+        for what, expression in name_checks.expressions_of(self).items():
+            name_checks.check_kernel_use(expression, self._kernels, what)
 
     @property
     def fluxes(self) -> Mapping[str, sympy.Expr]:
@@ -121,7 +121,7 @@ class Model:
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """The names that need a value, whether a number or a map."""
-        names = set().union(*map(names_in, checks.expressions_of(self).values()))
+        names = set().union(*map(names_in, name_checks.expressions_of(self).values()))
         for kernel in self._kernels.values():
             names.update(kernel.parameters)
         return tuple(sorted(names - RESERVED_NAMES - {*self.compartments, *self._kernels}))

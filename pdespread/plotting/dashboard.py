@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from . import panels
 from .borders import Borders, draw_borders
-from .figures import plain, split
+from .figure_files import plain, split
 from .scales import Scale, round_up
 from .scene import Scene
 from .style import colormap

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from . import panels
 from .borders import Borders, caption, draw_borders
-from .figures import add_caption, plain, split
+from .figure_files import add_caption, plain, split
 from .series import Series
 from .space_time import draw_space_time
 from .style import EMPTY, SEA, colormap

@@ -15,9 +15,9 @@ import numpy as np
 from ..errors import InputError, PdespreadWarning
 from ..files.text import check_file
 from ..plotting.scene import Area, Scene
+from .file_format import FORMAT
 from .frames import Frame, Header
 from .records import read_layout
-from .schema import FORMAT
 
 
 class StoredFrames:

@@ -15,7 +15,7 @@ from .sources import Sources
 if TYPE_CHECKING:
     import pde
 
-    from .places import Place
+    from ..geo import Place
 
 _BOX_KEYS = ("bounds", "cells", "periodic")
 _FILE_KEYS = {"crs", "nodata", "units", "band", "total"}
@@ -54,7 +54,7 @@ def read_domain(value: Any, sources: Sources, compartments: int) -> Domain:
     spec = {key: entry for key, entry in checks.table(value, "grid").items() if key != "mask"}
     box, real = [key for key in spec if key in _BOX_KEYS], [k for k in spec if k not in _BOX_KEYS]
     if real:
-        from .places import GRID_KEYS
+        from ..geo import GRID_KEYS
 
         for key in sorted(spec.keys() & _FILE_KEYS):
             raise InputError(
@@ -83,10 +83,10 @@ def count_axes(value: Any) -> int:
 
 
 def _place(spec: Table, sources: Sources) -> Domain:
-    from . import places
+    from .. import geo
 
     with checks.naming("grid"):
-        place = places.load_place(spec, sources.base)
+        place = geo.load_place(spec, sources.base)
     return Domain(place.grid, place, spec)
 
 

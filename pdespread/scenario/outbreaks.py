@@ -89,11 +89,11 @@ def _point(spec: Table, key: str, reader: Reader) -> Any:
         raise InputError(f"{key}: give its position as {' and '.join(domain.axes)}{other}.")
     point: Table = {name: reader.number(spec[name], f"{key}.{name}") for name in given}
     if domain.place is not None:
-        from . import places
+        from .. import geo
 
         assert reader.extent is not None
         with checks.naming(key):
-            return places.locate(point, reader.extent, domain.place)
+            return geo.locate(point, reader.extent, domain.place)
     for (name, value), (low, high) in zip(point.items(), domain.grid.axes_bounds, strict=True):
         if not low <= value <= high:
             raise InputError(f"{key}.{name}: {value:g} is outside the grid: {domain.describe()}.")

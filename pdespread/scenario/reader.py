@@ -156,7 +156,7 @@ class Reader:
         return share * inside + (1 - share) * outside
 
     def _map_file(self, spec: Any, key: str) -> np.ndarray:
-        from . import places
+        from .. import geo
 
         with checks.naming(key):
-            return places.read_map(spec, self.domain.grid, self.domain.place, self.sources.base)
+            return geo.read_map(spec, self.domain.grid, self.domain.place, self.sources.base)

@@ -115,11 +115,11 @@ def _region(where: Any, key: str, reader: Reader) -> Region:
         return reader.on_grid("cells", where, lambda: _decode_cells(where, key, shape))
 
     def from_place() -> Region:
-        from . import places
+        from .. import geo
 
         domain = reader.domain
         with checks.naming(key):
-            weights = places.region_weights(where, domain.grid, domain.place, reader.sources.base)
+            weights = geo.region_weights(where, domain.grid, domain.place, reader.sources.base)
         return Region.from_weights(weights)
 
     return reader.on_grid("region", where, from_place)
@@ -169,11 +169,11 @@ def read_named_regions(value: Any, reader: Reader) -> None:
         return
 
     def from_file() -> dict[str, Region]:
-        from . import places
+        from .. import geo
 
         domain = reader.domain
         with checks.naming("regions"):
-            named = places.named_regions(spec, domain.grid, domain.place, reader.sources.base)
+            named = geo.named_regions(spec, domain.grid, domain.place, reader.sources.base)
         return {name: Region.from_weights(weights) for name, weights in named.items()}
 
     reader.regions.update(reader.on_grid("regions", spec, from_file))

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     import pde
 
     from ..equation import Equation
+    from ..geo import Place
     from ..result import Result
-    from .places import Place
 
 
 class Scenario:

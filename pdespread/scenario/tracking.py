@@ -13,7 +13,7 @@ from .simulation import Simulation
 def last_switch(scenario: Scenario, simulation: Simulation) -> float:
     """Return the time of the last scheduled event or jump in a rate. No calm before it lasts."""
     from ..equation import system_of
-    from ..solvers.timeline import last_jump
+    from ..solvers.discontinuities import last_jump
 
     jump = last_jump(system_of(simulation.equation), 0.0, scenario.until)
     return max([jump, *(time for time in scenario.event_times if time <= scenario.until)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiler.layout import LANES, address, aligned_zeros, padded
 from ..compiler.system import System
-from . import tiles
+from . import time_tiling
 from .control import ACCEPTED, judge
 from .explicit import Euler
 from .stepper import STATE, Options, Stretch, Stuck
@@ -26,18 +26,26 @@ class TiledEuler(Euler):
         super().__init__(system, options)
         layout, threads = system.layout, self.machine.most_threads
         width = -(-layout.columns // LANES) * LANES
-        widest = max(8 * LANES, _RING_BYTES // (8 * 3 * tiles.MOST_STEPS * layout.states))
+        widest = max(8 * LANES, _RING_BYTES // (8 * 3 * time_tiling.MOST_STEPS * layout.states))
         # A periodic row needs both of its ends at once.
         strips = 1 if layout.periodic[-1] or layout.rows == 1 else -(-width // widest)
         strip = -(-width // (strips * LANES)) * LANES
-        lines = (threads, tiles.MOST_STEPS, tiles.LINES_PER_STEP, layout.states, layout.pitch)
+        lines = (
+            threads,
+            time_tiling.MOST_STEPS,
+            time_tiling.LINES_PER_STEP,
+            layout.states,
+            layout.pitch,
+        )
         self._rings = aligned_zeros(lines)
         self._plan_array = np.zeros(7, dtype=np.int64)
-        self._plan_array[tiles.RINGS] = address(self._rings)
-        self._plan_array[tiles.RING_PITCH] = padded(min(strip + 2 * LANES, width))
-        self._plan_array[tiles.STRIP] = strip
-        passes = _VALUES_PER_CHECK / (tiles.MOST_STEPS * layout.states * layout.rows * width)
-        self._steps_per_check = min(tiles.MOST_STEPS * max(1, int(passes)), _MOST_STEPS_PER_CHECK)
+        self._plan_array[time_tiling.RINGS] = address(self._rings)
+        self._plan_array[time_tiling.RING_PITCH] = padded(min(strip + 2 * LANES, width))
+        self._plan_array[time_tiling.STRIP] = strip
+        passes = _VALUES_PER_CHECK / (time_tiling.MOST_STEPS * layout.states * layout.rows * width)
+        self._steps_per_check = min(
+            time_tiling.MOST_STEPS * max(1, int(passes)), _MOST_STEPS_PER_CHECK
+        )
 
     def run(self, stretch: Stretch, most_steps: int) -> None:
         dt, remaining = self.options.dt, stretch.end - self.t
@@ -55,12 +63,15 @@ class TiledEuler(Euler):
     def _try_steps(self, steps: int, h: float, stretch: Stretch) -> tuple[int, int]:
         machine, plan = self.machine, self._plan_array
         source, target = STATE, 1
-        for done in range(0, steps, tiles.MOST_STEPS):
-            plan[tiles.SOURCE], plan[tiles.TARGET] = machine.places[source], machine.places[target]
-            plan[tiles.STEPS] = min(steps - done, tiles.MOST_STEPS)
-            plan[tiles.MEASURE] = steps - done <= tiles.MOST_STEPS
+        for done in range(0, steps, time_tiling.MOST_STEPS):
+            plan[time_tiling.SOURCE], plan[time_tiling.TARGET] = (
+                machine.places[source],
+                machine.places[target],
+            )
+            plan[time_tiling.STEPS] = min(steps - done, time_tiling.MOST_STEPS)
+            plan[time_tiling.MEASURE] = steps - done <= time_tiling.MOST_STEPS
             times = (self.t + done * h, stretch.earliest, stretch.latest)
-            machine.launch(tiles.run_strips, tiles.run_strips_parallel, plan, times, h)
+            machine.launch(time_tiling.run_strips, time_tiling.run_strips_parallel, plan, times, h)
             source, target = target, 3 - target
         self.evaluations += steps
         verdict, culprit, _ = judge(self.ledger, machine.seen, 0.0, 0.0)

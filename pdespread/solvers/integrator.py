@@ -16,10 +16,10 @@ from ..errors import BlowUpError, InputError, PdespreadWarning
 from ..limits import MAX_FIXED_STEPS
 from .choice import choose, read_options
 from .control import BELOW, PEAK, WATCHED, has_run_out
+from .discontinuities import is_timed, jumps_with_state, segments
 from .failure import explain, slow_steps, step_too_large
 from .interrupts import deferred_interrupt
 from .stepper import STATE, Stepper, Stretch, Stuck
-from .timeline import is_timed, jumps_with_state, segments
 
 _EVALUATIONS_PER_REVIEW, _MANY_EVALUATIONS, _MOST_EVALUATIONS = 50_000, 1e7, 1e9
 _MOST_LOST = 1e-9

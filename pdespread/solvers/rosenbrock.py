@@ -14,8 +14,8 @@ from ..compiler.system import System
 from ..limits import check_memory
 from . import banded, rodas
 from .control import ACCEPTED
+from .discontinuities import is_timed
 from .stepper import RATE, STATE, Options, Stepper, Stretch, Stuck
-from .timeline import is_timed
 
 # Compiled code cannot hear Ctrl-C, so it returns after about this many values.
 _VALUES_PER_CALL = 2_000_000

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..jit.caching import cached_jit
 from ..jit.pointers import call, inline, no_overlap, pointer, shift
-from . import rows as at
-from .rows import add_scaled, extremes, neighbours, set_ghosts, set_sum
+from . import row_operations as at
+from .row_operations import add_scaled, extremes, neighbours, set_ghosts, set_sum
 
 NONE = -1
 _MOST_TERMS = 6

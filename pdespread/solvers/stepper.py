@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compiler.system import System
 from .control import open_ledger
-from .machine import Machine
+from .workspace import Machine
 
 # The register that holds the last good state, and the one for its rate of change.
 STATE, RATE = 0, 1

@@ -1,7 +1,6 @@
 """Prove things about any model with SymPy: steady states, conserved totals, R0, expansions."""
 
-from ..model.expansion import expand_convolutions
-from ..model.proofs import (
+from ..proofs import (
     Check,
     Claims,
     Equilibrium,
@@ -11,6 +10,7 @@ from ..model.proofs import (
     check_positive,
     well_mixed_reproduction_number,
 )
+from ..proofs.expansion import expand_convolutions
 from .survey import verify
 
 __all__ = [

@@ -9,7 +9,7 @@ import sympy
 
 from ..errors import InputError
 from ..model import parse, symbol
-from ..model.proofs import Problem
+from ..proofs import Problem
 from ..scenario import Scenario, load
 from ..scenario.internal import plan_of
 

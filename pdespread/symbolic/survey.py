@@ -12,13 +12,13 @@ import sympy
 from .. import catalog
 from ..errors import ComputationError, InputError
 from ..model import Model, symbol
-from ..model.expansion import expand_convolutions
-from ..model.proofs import Problem, Report, check_equal
-from ..model.proofs.problem import setting_of
-from ..model.proofs.reproduction import find_reproduction_number
-from ..model.proofs.setting import Setting
 from ..model.vocabulary import COORDINATES, T
-from .scripts import paper_claims
+from ..proofs import Problem, Report, check_equal
+from ..proofs.expansion import expand_convolutions
+from ..proofs.paper_scripts import paper_claims
+from ..proofs.problem import setting_of
+from ..proofs.setting import Setting
+from ..proofs.well_mixed import find_reproduction_number
 
 if TYPE_CHECKING:
     from ..scenario import Scenario

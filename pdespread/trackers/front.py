@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ComputationError, InputError, PdespreadWarning, suggest
-from .base import EpidemicTracker
+from .model_tracker import EpidemicTracker
 
 _DIRECTIONS = ("+x", "-x", "+y", "-y", "radial")
 _RAYS = 360

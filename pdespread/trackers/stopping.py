@@ -8,8 +8,8 @@ from typing import Any
 from pde.trackers.base import FinishedSimulation
 
 from ..plotting.scene import Names
-from .base import EpidemicTracker
 from .criteria import EndCriterion, SteadyCriterion
+from .model_tracker import EpidemicTracker
 
 
 class _Stopper(EpidemicTracker):

@@ -15,7 +15,7 @@ from ..errors import ComputationError, InputError
 from ..files.output import PathLike
 from ..plotting.movie import DPI, MovieFile
 from ..plotting.scene import Names
-from .base import EpidemicTracker
+from .model_tracker import EpidemicTracker
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +49,7 @@ class _Watcher(EpidemicTracker):
 
     def _start(self, field: Any, *, shown: bool) -> DashboardFigure:
         from ..plotting.dashboard import DashboardFigure, usual_fields
-        from ..plotting.figures import new_figure
+        from ..plotting.figure_files import new_figure
         from ..plotting.scales import Scale, wants_log
 
         scene, data = self._scene, self._densities(field)

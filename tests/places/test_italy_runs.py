@@ -6,7 +6,7 @@ from scipy.ndimage import label
 from scipy.special import lambertw
 
 import pdespread as ps
-from pdespread.scenario.places import load_place, region_weights
+from pdespread.geo import load_place, region_weights
 
 pytest.importorskip("rasterio", reason="needs the geo extra")
 

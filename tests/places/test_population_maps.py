@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from pdespread import Scenario
 from pdespread.errors import InputError, MissingExtraError, PdespreadWarning
-from pdespread.scenario.places import load_place, locate, rasters
+from pdespread.geo import load_place, locate, rasters
 
 PICTURE = np.array([[10.0, 20, 30], [40, 50, np.nan]])
 

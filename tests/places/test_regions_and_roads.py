@@ -11,12 +11,7 @@ from PIL import Image
 from scipy import ndimage
 
 from pdespread.errors import InputError, PdespreadWarning
-from pdespread.scenario.places import (
-    load_place,
-    named_regions,
-    read_map,
-    region_weights,
-)
+from pdespread.geo import load_place, named_regions, read_map, region_weights
 
 GRID = CartesianGrid([[0, 10], [-4, 4]], [25, 16])
 CELL = 0.4 * 0.5

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from pdespread import catalog
-from pdespread.model.proofs import claims as claims_module
-from pdespread.symbolic.scripts import paper_claims
+from pdespread.proofs import claims as claims_module
+from pdespread.proofs.paper_scripts import paper_claims
 
 ROOT = Path(__file__).resolve().parents[2]
 SCRIPTS = sorted((ROOT / "symbolic").glob("*.py"))

@@ -9,8 +9,8 @@ import sympy
 
 from pdespread import InputError
 from pdespread.model import parse, symbol
-from pdespread.model.proofs import effort
-from pdespread.model.proofs.intervals import NoValue, enclose
+from pdespread.proofs import effort
+from pdespread.proofs.intervals import NoValue, enclose
 from pdespread.symbolic import Claims, check_equal, check_positive
 
 x = symbol("x")

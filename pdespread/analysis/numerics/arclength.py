@@ -12,7 +12,7 @@ import numpy as np
 
 from .linear import NoConvergence, Resolvent
 from .newton import ROUNDING, TOLERANCE
-from .problem import Problem
+from .steady_problem import Problem
 from .totals import Totals
 
 # For a value of the parameter, the problem and a state that has its totals.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...compiler.values import locate
 from .linear import NoConvergence, Resolvent
-from .problem import Problem
+from .steady_problem import Problem
 from .totals import Totals
 
 # Steps are measured against the size of each compartment.

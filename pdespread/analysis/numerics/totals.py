@@ -17,7 +17,7 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from .linear import factorise
-from .problem import Problem
+from .steady_problem import Problem
 
 _CANCELS = 1e-11
 _FEW = 4

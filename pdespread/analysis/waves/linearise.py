@@ -16,7 +16,7 @@ from ...model.algebra import derivative
 from ...model.numeric import to_function
 from ...model.vectors import as_scalar, split_vector
 from ...model.vocabulary import COORDINATES, KERNEL_VARIABLES, SpatialOperator, X, Y, graddot
-from .surroundings import Surroundings, Varying, check_uniform, varying
+from .far_field import Surroundings, Varying, check_uniform, varying
 from .transform import DISTANCE, OFFSETS, KernelTransform
 
 DECAY = sympy.Dummy("decay", positive=True)

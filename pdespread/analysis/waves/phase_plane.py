@@ -58,8 +58,8 @@ class Wave:
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
         """Draw the curve beside its profile. With `path`, save the figure there."""
-        from ...plotting.figures import drawing
-        from .figures import draw_wave
+        from ...plotting.figure_files import drawing
+        from .wave_figures import draw_wave
 
         with drawing(path, force, size=(9, 3.6)) as figure:
             draw_wave(figure.subplots(1, 2), self)
@@ -167,8 +167,8 @@ class PhasePlane:
         `window` holds the ranges of u and p. The figure is new, or that of `ax`. With `path`,
         it is saved there.
         """
-        from ...plotting.figures import drawing
-        from .figures import draw_isoclines, draw_portrait
+        from ...plotting.figure_files import drawing
+        from .wave_figures import draw_isoclines, draw_portrait
 
         with drawing(path, force, ax=ax) as figure:
             if isoclines is None:

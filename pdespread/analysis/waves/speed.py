@@ -11,12 +11,12 @@ import numpy as np
 
 from ...errors import InputError
 from ...model import Model
-from ...model.checks import table
+from ...model.name_checks import table
 from ...scenario import Scenario
 from ...scenario.internal import plan_of
 from .dispersion import Dispersion
+from .far_field import Surroundings
 from .linearise import Linearisation
-from .surroundings import Surroundings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,8 +51,8 @@ class SpreadingSpeed:
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
         """Draw the speed of a tail against its decay rate. With `path`, save the figure there."""
-        from ...plotting.figures import drawing
-        from .figures import draw_dispersion
+        from ...plotting.figure_files import drawing
+        from .wave_figures import draw_dispersion
 
         with drawing(path, force) as figure:
             draw_dispersion(figure.subplots(), self)

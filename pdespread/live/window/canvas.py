@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QGraphicsPathItem
 
 from ..frame import Frame
 from . import theme
-from .borders import KINDS, Borders, extent, pen
+from .outlines import KINDS, Borders, extent, pen
 from .plots import style_axes
 
 _DRAWING_BUTTONS = (Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton)

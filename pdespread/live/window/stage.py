@@ -20,8 +20,8 @@ from ..brush import cell_at
 from ..colours import Painter
 from ..frame import Frame
 from . import theme
-from .borders import Borders
 from .charts import Chart
+from .outlines import Borders
 from .tiles import Tiles
 from .views import MapCanvas, ProfileCanvas
 

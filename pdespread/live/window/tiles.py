@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QAbstractButton, QWidget
 from ..colours import OVERVIEW, Painter
 from ..frame import Frame
 from . import theme
-from .borders import Borders, extent, filling, pen
+from .outlines import Borders, extent, filling, pen
 
 _LEFT, _RIGHT = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight
 _ABOVE, _BELOW, _MARGIN = 36, 27, 5  # pixels around a tile's picture

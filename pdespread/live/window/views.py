@@ -10,8 +10,8 @@ from PySide6.QtGui import QPainterPath, QPainterPathStroker, QTransform
 from ..colours import OVERVIEW, Painter
 from ..frame import Frame
 from . import theme
-from .borders import Borders, filling
 from .canvas import Canvas
+from .outlines import Borders, filling
 from .plots import line_pen
 
 

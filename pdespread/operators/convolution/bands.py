@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .base import Axis
+from .interface import Axis
 from .native import (
     LANES,
     aligned_zeros,

@@ -15,9 +15,9 @@ from ...errors import InputError, suggest
 from ...model import parse
 from ...model.numeric import to_function
 from ...model.parts import EDGES
-from .base import Axes, Convolution, axes_of
 from .composite import Changing, Factor, Factored, Masked, PartsOrWhole, Sum
 from .general import HOME, TIME, VISITED, DenseKernel
+from .interface import Axes, Convolution, axes_of
 from .matrix import visiting_matrix
 from .profile import R, refuse_invalid
 from .radial import radial_convolution

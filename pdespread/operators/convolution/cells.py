@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .base import Axes
+from .interface import Axes
 from .profile import NODES, WEIGHTS
 
 Radial = Callable[[np.ndarray], np.ndarray]

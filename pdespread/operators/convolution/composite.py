@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from ...errors import InputError
-from .base import Axes, Convolution
+from .interface import Axes, Convolution
 
 Factor = Callable[[float], np.ndarray]
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .base import Axis, Convolution
+from .interface import Axis, Convolution
 from .native import jit
 
 _UNDERFLOW = 1e-300

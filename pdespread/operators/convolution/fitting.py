@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 
 from .bands import gaussian_weights
-from .base import Axes, diagonal, finest_spacing
+from .interface import Axes, diagonal, finest_spacing
 from .mixtures import TOLERANCE, Mixture, trimmed
 from .profile import Profile
 

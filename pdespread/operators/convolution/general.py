@@ -13,7 +13,7 @@ import sympy
 from ...errors import InputError, PdespreadWarning
 from ...limits import check_memory
 from ...model.numeric import to_function
-from .base import Axes
+from .interface import Axes
 from .matrix import Matrix
 from .neighbourhood import integral_rule, lattice_rule, window
 from .profile import R, refuse_invalid

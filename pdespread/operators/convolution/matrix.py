@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from .base import Axes, Convolution
+from .interface import Axes, Convolution
 from .profile import refuse_invalid
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .base import Axes, diagonal, finest_spacing
+from .interface import Axes, diagonal, finest_spacing
 from .profile import FLOOR
 
 _DEPTH = -math.log(FLOOR)

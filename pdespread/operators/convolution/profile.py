@@ -11,7 +11,7 @@ import sympy
 
 from ...errors import InputError
 from ...model.numeric import to_function
-from .base import Axes, diagonal, finest_spacing
+from .interface import Axes, diagonal, finest_spacing
 
 R = sympy.Symbol("r", real=True)
 # A kernel is followed until it has fallen by this factor, which is close to underflow.

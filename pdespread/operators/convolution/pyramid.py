@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from .bands import LEVEL_WIDTH, Band, add_blurred, blur, gaussian_weights, padded_shape
-from .base import Axes, Axis, Convolution, finest_spacing
+from .interface import Axes, Axis, Convolution, finest_spacing
 from .mixtures import Gaussian, Mixture
 from .native import scratch
 from .stencil import Stencil

@@ -9,11 +9,11 @@ import sympy
 
 from ...errors import InputError
 from . import mixtures
-from .base import Axes, Convolution, diagonal, finest_spacing
 from .cells import cell_weights, offset_counts
 from .composite import Sum
 from .exponential import Sweeps
 from .fitting import fitted
+from .interface import Axes, Convolution, diagonal, finest_spacing
 from .profile import Profile, R
 from .pyramid import from_gaussians
 from .recognise import falling_exponential, grows_exponentially, top_hat

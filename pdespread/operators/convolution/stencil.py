@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .base import Axes, Axis, Convolution
+from .interface import Axes, Axis, Convolution
 from .native import LANES, add, jit, load, multiply_add, repeat, round_up, scratch, share_out, store
 
 _STRIDE = 4 * LANES

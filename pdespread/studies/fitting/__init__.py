@@ -1,6 +1,6 @@
 """Calibrate parameters to observed series."""
 
-from .outcome import Fit
-from .running import fit
+from .calibration import fit
+from .fit_result import Fit
 
 __all__ = ["Fit", "fit"]

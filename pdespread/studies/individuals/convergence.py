@@ -36,8 +36,8 @@ class Convergence:
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
         """Draw the distances and the fitted power. With `path`, save the figure there."""
-        from ...plotting.figures import drawing
-        from .figures import draw_convergence
+        from ...plotting.figure_files import drawing
+        from .individual_figures import draw_convergence
 
         with drawing(path, force, size=(5.6, 4)) as figure:
             draw_convergence(figure.subplots(), self)

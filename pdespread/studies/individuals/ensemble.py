@@ -82,8 +82,8 @@ class Individuals:
 
         `time` picks the nearest frame; by default, the middle one. With `path`, save it there.
         """
-        from ...plotting.figures import drawing
-        from .figures import draw_individuals
+        from ...plotting.figure_files import drawing
+        from .individual_figures import draw_individuals
 
         time = self.times[-1] / 2 if time is None else time
         if not 0 <= time <= self.times[-1]:

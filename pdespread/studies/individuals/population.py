@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from ... import catalog
-from ...analysis.waves.surroundings import Surroundings
+from ...analysis.waves.far_field import Surroundings
 from ...errors import InputError
 from ...limits import check_memory
 from ...model import symbol

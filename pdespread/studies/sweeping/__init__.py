@@ -1,6 +1,6 @@
 """Run a scenario at many points of its parameters."""
 
-from .outcome import Sweep
-from .running import sweep
+from .parameter_sweep import sweep
+from .sweep_table import Sweep
 
 __all__ = ["Sweep", "sweep"]

@@ -15,9 +15,9 @@ from typing import Any
 from ...errors import ComputationError, InputError, PdespreadWarning, require
 from ...jit.threads import parallel_region
 from ...scenario.internal import files_read
-from .backlog import Backlog, Batch
-from .runner import Row, Runner, Task, failed_row
-from .shipping import pack, unpack
+from .point_runs import Row, Runner, Task, failed_row
+from .serialisation import pack, unpack
+from .work_queue import Backlog, Batch
 
 _SECONDS_A_BATCH = 0.5  # Dask spends milliseconds on each task
 _BATCHES_A_THREAD = 2

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...scenario.internal import digest_of
-from .runner import Job
+from .point_runs import Job
 
 FORMAT = "v1"
 

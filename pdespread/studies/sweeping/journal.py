@@ -14,9 +14,9 @@ from pathlib import Path
 from ...errors import ComputationError, InputError
 from ...files.output import PathLike, check_new
 from ...files.tables import csv_cell
-from .outcome import WORDS, Sweep
-from .runner import FAILED, Row
-from .stopping import STATUSES
+from .point_runs import FAILED, Row
+from .stop_rules import STATUSES
+from .sweep_table import WORDS, Sweep
 
 _SECONDS_BETWEEN_SYNCS = 5
 _START_ANEW = "Choose another name, or start anew with --force in place of --resume."

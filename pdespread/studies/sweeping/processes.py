@@ -26,9 +26,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from ...errors import ComputationError
 from ...jit.threads import parallel_region
 from ...limits import available_memory
-from .backlog import Backlog, Batch
-from .runner import Job, Runner
-from .shipping import pack, unpack
+from .point_runs import Job, Runner
+from .serialisation import pack, unpack
+from .work_queue import Backlog, Batch
 
 # macOS's system libraries do not survive a fork, and Windows has none.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"

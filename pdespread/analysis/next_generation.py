@@ -1,0 +1,228 @@
+"""The basic reproduction number in space, by the next-generation operator."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ..errors import ComputationError, InputError, PdespreadWarning
+from ..model.infections import negative_infections, new_infections
+from ..model.parts import Transition
+from .disease_free import cured, find_disease_free
+from .numerics import perron
+from .numerics.linear import Linear, NoConvergence, Resolvent, factorise
+from .numerics.spectrum import Spectrum
+from .numerics.steady_problem import Problem
+from .snapshot import Subject, read_subject
+from .stability import seed_spectrum
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..equation import Equation
+    from ..files.output import PathLike
+    from ..scenario import Scenario
+
+
+class ReproductionNumber:
+    """R0, and where the infections are.
+
+    Attributes:
+        value: The factor by which each generation of a small infection exceeds the last. It is
+            infinite if some of the infectious never stop being so.
+        infections: The transitions that were counted as new infections.
+    """
+
+    def __init__(self, subject: Subject, given: Iterable[str] | None) -> None:
+        self._subject = subject
+        self._seed = seed = subject.problem.part(subject.model.infected, subject.data)
+        nobody = np.zeros(len(seed.index))
+        self.infections = infections = tuple(
+            each.label
+            for each in new_infections(seed.model, given)
+            if given is not None or not _only_moves(seed, each)
+        )
+        others = [each.label for each in seed.model.transitions if each.label not in infections]
+        self._gains = seed.jacobian(nobody, infections, transport=False)
+        if (self._gains.T @ np.ones(len(nobody))).min() < -1e-9 * self._gains.norm:
+            raise negative_infections()
+        losses = _with_exits(seed, others, self._gains)
+        try:
+            if losses is None:
+                self.value, self._infected, self._cases = math.inf, None, None
+            else:
+                self.value, self._infected, self._cases = _radius(
+                    self._gains, losses, _people(subject, seed)
+                )
+        except NoConvergence as failure:
+            raise ComputationError(
+                f"R0 could not be found: {failure}. Try a coarser grid, or look at the stability "
+                "of the disease-free state."
+            ) from None
+
+    @cached_property
+    def map(self) -> np.ndarray:
+        """Where a small epidemic's new infections arise, as a density whose integral is 1.
+
+        It is 0 if there are none. With an infinite R0, it is that of the fastest-growing seed.
+        """
+        infected = self._growth.vector if self._infected is None else self._infected
+        new = (self._gains @ (infected / infected[np.abs(infected).argmax()])).real
+        density = self._on_grid(np.maximum(new, 0.0)).sum(axis=0)
+        total = density.sum() * self._seed.cell_volume
+        return density / total if self.value > 0 and total > 0 else np.zeros_like(density)
+
+    @cached_property
+    def secondary_cases(self) -> np.ndarray | None:
+        """How many are infected by one person who falls ill in each cell. None if R0 is infinite.
+
+        Where new cases start in several compartments, it is the largest of their numbers.
+        """
+        if self._cases is None:
+            return None
+        entered = self._seed.largest(self._gains @ np.ones(self._gains.size)) > 0
+        return self._on_grid(self._cases)[entered].max(axis=0, initial=0.0)
+
+    @property
+    def growth_rate(self) -> float:
+        """The rate at which a small infection grows in the end. It has the sign of R0 − 1."""
+        return float(self._growth.values[0].real)
+
+    def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
+        """Draw the population, `secondary_cases` and `map`. With `path`, save the figure there."""
+        from .analysis_figure import draw_page
+
+        return draw_page([self], path, force)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        return f"<R0 = {self.value:.6g}>"
+
+    @cached_property
+    def _growth(self) -> Spectrum:
+        try:
+            return seed_spectrum(self._subject.problem, self._subject.data, 1)
+        except NoConvergence as failure:
+            raise ComputationError(
+                f"The growth rate could not be found: {failure}. Try a coarser grid."
+            ) from None
+
+    def _on_grid(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self._seed.free, self._seed.unpack(values), 0.0)
+
+
+def reproduction_number(
+    system: Scenario | Equation,
+    state: Any = None,
+    *,
+    infections: Iterable[str] | None = None,
+    time: float | None = None,
+) -> ReproductionNumber:
+    """Return R0 at the disease-free state: the spectral radius of the next-generation operator.
+
+    Args:
+        system: A scenario, or an equation.
+        state: The population, from which `disease_free_state` starts. A scenario's own state is
+            the default.
+        infections: The transitions that count as new infections, such as ["S -> E"]. By default,
+            all that lead into an infected compartment from a healthy one or from outside,
+            but for those from outside that only move people.
+        time: The moment whose values, zones and walls are held for ever; 0 by default. A
+            scenario is run up to it, so those who have recovered by then stay immune.
+    """
+    subject = read_subject(system, state, time)
+    chosen = new_infections(subject.model, infections)
+    labels = None if infections is None else [each.label for each in chosen]
+    found = ReproductionNumber(subject.with_data(find_disease_free(subject)), labels)
+    if found.value == 0:
+        start = cured(subject.model, subject.data)
+        emptied = [a.any() and not b.any() for a, b in zip(start, found._subject.data, strict=True)]
+        if any(emptied) and (early := ReproductionNumber(subject.with_data(start), labels)).value:
+            warnings.warn(
+                "Even without infection, nobody stays susceptible in the end, as under lasting "
+                "vaccination. R0 is given for the starting population instead.",
+                PdespreadWarning,
+                stacklevel=2,
+            )
+            return early
+    return found
+
+
+def _only_moves(seed: Problem, transition: Transition) -> bool:
+    """Whether a transition from outside adds no cases on balance, as d*laplace(I) adds none."""
+    if transition.source is not None:
+        return False
+    change = seed.jacobian(np.zeros(len(seed.index)), [transition.label], transport=False)
+    # A closed edge loses some, so the best place counts.
+    # The mass of a kernel on a grid has fewer digits than the sum of a stencil.
+    error = (1e-13 if change.whole is None else 1e-6) * change.norm
+    return bool(change.norm > 0 and abs((change.T @ np.ones(change.size)).max()) <= error)
+
+
+def _people(subject: Subject, seed: Problem) -> np.ndarray:
+    """A first generation that follows the population, and misses no cell."""
+    is_people = ~np.isin(subject.model.compartments, subject.model.auxiliary)
+    people = seed.pack(np.broadcast_to(np.abs(subject.data[is_people]).sum(axis=0), seed.shape))
+    return np.maximum(people / people.max(), 1e-100) if people.any() else np.ones(len(people))
+
+
+def _with_exits(seed: Problem, others: list[str], gains: Linear) -> Linear | None:
+    """Return V, or None if some infectious people can never leave the infected compartments."""
+    nobody, ones = np.zeros(gains.size), np.ones(gains.size)
+    losses, reactions = (
+        -seed.jacobian(nobody, others),
+        seed.jacobian(nobody, others, transport=False),
+    )
+    exits = -(reactions.T @ ones) > 1e-12 * np.abs(reactions.local.diagonal())
+    trapped = ~exits
+    if exits.any() and trapped.any():
+        paths = dijkstra(abs(losses.local), indices=np.flatnonzero(exits), min_only=True)
+        trapped = np.isinf(paths)
+    if not trapped.any():
+        return losses
+    if (gains.T @ ones)[trapped].max() > 0:
+        return None
+    # Those who stay for ever but infect nobody might as well leave.
+    leak = scipy.sparse.diags_array(trapped * (losses.norm or 1.0)).tocsr()
+    return Linear(losses.local + leak) if losses.whole is None else losses
+
+
+def _radius(
+    gains: Linear, losses: Linear, start: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Return R0, the infected who go with it, and the secondary cases of each unknown."""
+    ones = np.ones(gains.size)
+    if losses.whole is None:
+        factors = factorise(losses.local, pivoting=0.0)
+        solve, solve_transposed = factors.solve, lambda b: factors.solve(b, "T")
+    else:
+        solve, solve_transposed = Resolvent(-losses, None), Resolvent(-losses.T, None)
+    cases, durations = solve_transposed(gains.T @ ones), solve_transposed(ones)
+    if not durations.min() > 0:
+        raise InputError(
+            "The infected multiply even without new infections, so R0 has no meaning. Name every "
+            "transition that adds cases in `infections`."
+        )
+    survivors = start
+    for _ in range(2 if cases.all() else 8):
+        survivors = solve(gains @ (survivors / np.abs(survivors).max()))
+        if not survivors.any():
+            return 0.0, start, cases
+    if gains.whole is None and gains.local.min() >= 0 and (-losses).is_cooperative:
+        # Fast diffusion cancels digits of the rates of recovery.
+        tolerance = max(perron.TOLERANCE, 1e-16 * losses.norm * durations.max())
+        value, infected = perron.perron_root(
+            gains.local, losses.local, start, cases.max(), tolerance
+        )
+    else:
+        value, infected = perron.dominant_root(lambda x: solve(gains @ x), start)
+    return value, infected, cases

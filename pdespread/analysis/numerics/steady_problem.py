@@ -1,0 +1,187 @@
+"""An equation frozen at one time, as a function of the densities that are free to change.
+
+All that the analyses need of the compiler and the solvers goes through this file, and through
+`freezing`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pde
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator
+
+from ...compiler import guards, states
+from ...compiler import jacobian as derivatives
+from ...compiler.reference import numpy_rate, reaction_rate
+from ...compiler.system import System
+from ...equation import Equation, system_of
+from ...errors import ComputationError
+from ...solvers.discontinuities import is_timed
+from ...solvers.integrator import Integrator
+from .autonomous import frozen
+from .linear import Linear
+
+_SMALLEST_SHARE = 1e-9
+
+
+class Problem:
+    """The unknowns are the `free` entries of a state, flattened. The others stay as in `fixed`."""
+
+    def __init__(
+        self,
+        system: System,
+        t: float,
+        free: np.ndarray | None = None,
+        fixed: np.ndarray | None = None,
+    ) -> None:
+        self._system, self.t, self.model = system, t, system.model
+        self.grid, self.scheme = system.settings.grid, system.settings.scheme
+        self.cell_volume = float(np.prod(system.geometry.spacing))
+        self.shape = (len(self.model.compartments), *system.geometry.shape)
+        self.cells = int(np.prod(system.geometry.shape))
+        inside = np.broadcast_to(system.geometry.inside(1.0) != 0, self.shape)
+        self.free = inside if free is None else inside & free
+        self.index = np.flatnonzero(self.free)
+        self.rows = self.index // self.cells
+        self._fixed = np.zeros(self.shape) if fixed is None else fixed
+
+    @classmethod
+    def of(cls, equation: Equation, t: float) -> Problem:
+        """Return an equation as it is now. Later updates of it do not reach the problem."""
+        return cls(system_of(equation), t)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the equations depend on the time."""
+        matrices = self._system.settings.matrices.values()
+        return is_timed(self._system) or any(map(callable, matrices))
+
+    def read(self, state: Any) -> np.ndarray:
+        """Return a user's state as a checked array of its own, with 0 outside the domain."""
+        data = np.where(self.free, states.as_array(self._system, state), 0.0)
+        return states.read_state(self._system, data)
+
+    def fields(self, data: np.ndarray) -> pde.FieldCollection:
+        """Return a copy of a state, labelled with its compartments."""
+        return states.as_fields(self._system, data)
+
+    def integrator(self, data: np.ndarray) -> Integrator:
+        """Return a run that starts from a state, and keeps the values of this moment."""
+        system = frozen(self._system, self.t) if self.is_timed else self._system
+        return Integrator(lambda: system, data, self.t, "auto", None, 1e-6, None)
+
+    def violation(self, x: np.ndarray) -> str | None:
+        """Return the sentence with which the model forbids a state, if it does."""
+        if not guards.needs_watching(self._system):
+            return None
+        return guards.violation(self._system, self.unpack(x), self.t, {})
+
+    def within(self, entries: np.ndarray, fixed: np.ndarray | None = None) -> Problem:
+        """Return the problem in which only some entries of a state are free."""
+        return Problem(self._system, self.t, self.free & entries, fixed)
+
+    def part(self, names: Iterable[str], fixed: np.ndarray | None = None) -> Problem:
+        """Return the problem in which only some compartments are free."""
+        chosen = np.isin(self.model.compartments, list(names))
+        return self.within(chosen.reshape(-1, *[1] * self.grid.dim), fixed)
+
+    def among(self, names: Iterable[str]) -> np.ndarray:
+        """Return which unknowns belong to some compartments."""
+        return np.isin(self.model.compartments, list(names))[self.rows]
+
+    def pack(self, data: np.ndarray) -> np.ndarray:
+        """Return the unknowns of a state."""
+        return data.reshape(-1)[self.index]
+
+    def unpack(self, x: np.ndarray) -> np.ndarray:
+        """Return the state with these unknowns."""
+        data = self._fixed.astype(x.dtype, order="C")
+        data.reshape(-1)[self.index] = x
+        return data
+
+    def largest(self, x: np.ndarray) -> np.ndarray:
+        """Return the largest magnitude in each compartment."""
+        data = np.zeros((self.shape[0], self.cells))
+        data.reshape(-1)[self.index] = np.abs(x)
+        return data.max(axis=1)
+
+    def sizes(self, *states: np.ndarray) -> np.ndarray:
+        """Return a scale for each unknown: its compartment's size, or if empty the largest one."""
+        own = np.max([self.largest(x) for x in states], axis=0)
+        overall = own.max() or 1.0
+        return np.where(own > 0, np.maximum(own, _SMALLEST_SHARE * overall), overall)[self.rows]
+
+    def whole_rate(self, x: np.ndarray) -> np.ndarray:
+        """Return the rate of change of every density, free or not."""
+        with np.errstate(all="ignore"):
+            return numpy_rate(self._system, self.unpack(x), self.t)
+
+    def rate(self, x: np.ndarray) -> np.ndarray:
+        """Return the rate of change of the unknowns."""
+        return self.pack(self.whole_rate(x))
+
+    def reactions(self, x: np.ndarray) -> np.ndarray:
+        """Return the part of `rate` that the transitions make."""
+        with np.errstate(all="ignore"):
+            return self.pack(reaction_rate(self._system, self.unpack(x), self.t))
+
+    def jacobian(
+        self, x: np.ndarray, transitions: Iterable[str] | None = None, *, transport: bool = True
+    ) -> Linear:
+        """Return the derivative of `rate`, or of some transitions with or without the fluxes."""
+        labels = None if transitions is None else tuple(transitions)
+        arguments = (self._system, self.unpack(x), self.t, labels, transport)
+        with np.errstate(all="ignore"):
+            local, is_whole = derivatives.local_jacobian(*arguments)
+            whole = None if is_whole else self._restricted(derivatives.jacobian(*arguments))
+        if len(self.index) < local.shape[0]:
+            local = local[self.index][:, self.index]
+        local.eliminate_zeros()
+        if not np.isfinite(local.data).all():
+            raise ComputationError(
+                "The rates have no finite derivative at this state, as happens to a root such as "
+                "sqrt(I) at I = 0. Use rates that are smooth there."
+            )
+        jacobian = Linear(local, whole)
+        if whole is not None:
+            # The convolutions may act on none of these unknowns, as on the healthy alone.
+            probe = np.random.default_rng(0).random(jacobian.size)
+            if (np.abs(jacobian.distant(probe)) <= 1e-15 * (abs(local) @ probe)).all():
+                return Linear(local)
+        return jacobian
+
+    def pace(self, x: np.ndarray) -> float:
+        """Return the rate of the fastest process that can make a disturbance grow or oscillate."""
+        reactions, fluxes = self.jacobian(x, transport=False), self.jacobian(x, ())
+        reacting, moving = self._strengths(reactions), self._strengths(fluxes)
+        # Taxis towards a signal multiplies its production by the ratio of taxis to its diffusion.
+        own = np.diag(moving)
+        cross = moving - np.diag(own)
+        damping = own + np.sqrt(cross * reacting.T)
+        gain = np.divide(cross, damping, out=np.zeros_like(cross), where=damping > 0)
+        fastest = np.abs(np.linalg.eigvals(reacting + gain @ reacting)).max()
+        crossing = own.max() / max(self.grid.shape) ** 2
+        return float(max(fastest, crossing)) or 1.0
+
+    def _strengths(self, jacobian: Linear) -> np.ndarray:
+        """How strongly each compartment, by column, acts on each other one."""
+        magnitudes, columns = abs(jacobian.local), []
+        for row in range(self.shape[0]):
+            ones = (self.rows == row).astype(float)
+            columns.append(self.largest(magnitudes @ ones + np.abs(jacobian.distant(ones))))
+        return np.array(columns).T
+
+    def _restricted(self, whole: LinearOperator) -> LinearOperator:
+        size, count = whole.shape[0], len(self.index)
+        entries = (np.ones(count), (self.index, np.arange(count)))
+        spread = scipy.sparse.csr_array(entries, shape=(size, count))
+        return LinearOperator(
+            (count, count),
+            lambda v: whole.matvec(spread @ v)[self.index],
+            lambda v: whole.rmatvec(spread @ v)[self.index],
+            dtype=float,
+        )

@@ -1,0 +1,128 @@
+"""What is analysed: a scenario as it stands at some time, or an equation with a state."""
+
+from __future__ import annotations
+
+import copy
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import sympy
+
+from ..equation import Equation
+from ..errors import InputError, PdespreadWarning, suggest
+from ..model import Model
+from ..scenario import Scenario
+from .numerics.steady_problem import Problem
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A problem and a state. It shares nothing that the caller could change later."""
+
+    problem: Problem
+    data: np.ndarray
+    crs: str | None = None
+
+    @property
+    def model(self) -> Model:
+        return self.problem.model
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.problem.pack(self.data)
+
+    def with_data(self, data: np.ndarray) -> Subject:
+        return replace(self, data=data)
+
+
+def read_subject(system: Scenario | Equation, state: Any, time: float | None) -> Subject:
+    """Check the arguments that every analysis takes."""
+    if not isinstance(system, Scenario | Equation):
+        raise InputError(
+            f"An analysis needs a Scenario or an Equation, not {type(system).__name__}. "
+            "Get one from pdespread.load or Model.compile."
+        )
+    if time is not None and not (is_number(time) and time >= 0):
+        raise InputError(f"time must be a finite number that is not negative, not {time!r}.")
+    t, crs = float(time or 0), None
+    own: Any
+    if isinstance(system, Equation):
+        if state is None and set(system.model.compartments) != set(system.model.infected):
+            raise InputError(
+                "An equation needs a state, which says how many people there are and where. "
+                "Pass one from eq.state(...), or a table such as {'S': 1}."
+            )
+        equation, own = system, {}
+    else:
+        crs = system.place.crs if system.place else None
+        if t > 0:
+            simulation = system.simulation()
+            simulation.advance(t)
+            equation, own = simulation.equation, simulation.data
+        else:
+            equation, own = system.equation(), system.initial_state()
+    state = own if state is None else getattr(state, "state", state)
+    if isinstance(state, Mapping):
+        state = equation.state(**state)
+    problem = Problem.of(equation, t)
+    if time is None and problem.is_timed:
+        warnings.warn(
+            "The equations depend on t, and are analysed as if they stayed as at t = 0. "
+            "Choose the moment with `time`.",
+            PdespreadWarning,
+            stacklevel=3,
+        )
+    return Subject(problem, problem.read(state), crs)
+
+
+def vary(
+    system: Scenario | Equation, subject: Subject, name: str, keep_state: bool
+) -> tuple[float, Callable[[float], Subject]]:
+    """Return a parameter's own value, and a function that gives the subject for any other."""
+    values = system.values if isinstance(system, Equation) else system.parameters | system.maps
+    if not isinstance(name, str) or name not in values:
+        raise InputError(f"There is no parameter '{name}'.{suggest(name, values)}")
+    own, t = values[name], subject.problem.t
+    if isinstance(own, sympy.Expr) and own.is_number:
+        own = float(own)
+    if not is_number(own):
+        raise InputError(
+            f"'{name}' is a map or an expression, and only a number can be varied. "
+            "Give it a number, or multiply it by a new parameter and vary that."
+        )
+
+    if isinstance(system, Equation):
+        equation = copy.copy(system)
+
+        def with_value(value: float) -> Subject:
+            equation.update({name: value})
+            return replace(subject, problem=Problem.of(equation, t))
+
+        return float(own), with_value
+
+    simulation = system.simulation()
+    simulation.advance(t)
+    moment = (simulation.data, t, simulation.checkpoint())
+
+    # Zones and initial densities may follow the parameter too, so ask the scenario.
+    def restarted(value: float) -> Subject:
+        if t > 0:
+            simulation.restore(*moment, scenario=system.with_values(**{name: value}))
+        else:
+            simulation.restart(**{name: value})
+        problem = Problem.of(simulation.equation, t)
+        if not np.array_equal(problem.free, subject.problem.free):
+            raise InputError(f"'{name}' changes the domain, so it cannot be varied smoothly.")
+        return Subject(problem, subject.data if keep_state else simulation.data, subject.crs)
+
+    return float(own), restarted
+
+
+def is_number(value: Any) -> bool:
+    """Whether a value is one finite number."""
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

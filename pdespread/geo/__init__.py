@@ -1,0 +1,17 @@
+"""Real places: population maps, countries, and the regions and roads on them."""
+
+from .locations import locate
+from .maps import read_map
+from .place import Place
+from .place_loading import GRID_KEYS, load_place
+from .regions import named_regions, region_weights
+
+__all__ = [
+    "GRID_KEYS",
+    "Place",
+    "load_place",
+    "locate",
+    "named_regions",
+    "read_map",
+    "region_weights",
+]

@@ -1,0 +1,143 @@
+"""Read a file as a map: one value for each cell of a grid."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError, PdespreadWarning
+from .formats import is_table, raster_keys, read_raster
+from .options import Options, check_keys, choice, file_options, number, ranges
+from .place import Place, bounds_of, projection_of
+from .rasters import Raster, no_projection
+from .regrid import overlay, sample, scatter
+from .towns import TABLE_KEYS, open_table, read_towns, spread_out
+
+if TYPE_CHECKING:
+    from pde import CartesianGrid
+
+_SHARE_WORTH_A_WARNING = 1e-3
+
+
+def read_map(spec: Any, grid: CartesianGrid, place: Place | None, base: Path) -> np.ndarray:
+    """Return a file's mean over each cell, NaN where it has no value.
+
+    Counts of people, in a table of places or with `units = "people"`, become densities.
+    """
+    path, options = file_options(spec, base)
+    suffix = path.suffix.lower()
+    if is_table(path, options):
+        if grid.dim == 1:
+            return _profile(path, options, grid)
+        return _places(path, options, grid, place)
+    check_keys(options, (*raster_keys(path), "units", "fill"), f"a map from a {suffix} file")
+    raster = read_raster(path, options)
+    counts = choice(options, "units", ("density", "people")) == "people"
+    values = on_grid(raster, options, grid, place, counts=counts)
+    if place is not None:
+        values[~place.mask] = 0
+    if "fill" in options:
+        values[np.isnan(values)] = number(options, "fill")
+    elif place is not None and (gaps := np.isnan(values).sum()):
+        raise InputError(
+            f"{path} has no value for {gaps:,} of the map's {place.mask.sum():,} cells. "
+            "Give one for them, as in { file = ..., fill = 0 }."
+        )
+    return values
+
+
+def on_grid(
+    raster: Raster,
+    options: Options,
+    grid: CartesianGrid,
+    place: Place | None,
+    *,
+    counts: bool = False,
+    beyond: float | None = None,
+) -> np.ndarray:
+    """Return a raster's means, or its `counts` as densities. It is `beyond` past its edges."""
+    cell_area = float(np.prod(grid.discretization))
+    if raster.crs is not None:
+        mend = f"To lay {raster.path} over this grid as it is, give its extent in x and y."
+        crs = projection_of(place, mend)
+        assert place is not None
+        if not counts:
+            return sample(raster, grid, crs, place.mask, beyond)
+        people = scatter(raster, grid, crs)[0]
+    else:
+        values, extent = _picture(raster, options, grid, place)
+        known = overlay(1.0 * ~np.isnan(values), extent, grid)
+        integral = overlay(values, extent, grid)
+        if not counts:
+            if beyond is not None:
+                past = np.maximum(cell_area - overlay(np.ones((1, 1)), extent, grid), 0)
+                known, integral = known + past, integral + beyond * past
+            return np.divide(integral, known, out=np.full(grid.shape, np.nan), where=known > 0)
+        people = integral * values.size / np.prod(np.diff(extent))
+    total = np.nansum(raster.values)
+    lost = total - (people if place is None else people[place.mask]).sum()
+    if lost > _SHARE_WORTH_A_WARNING * total:
+        warnings.warn(
+            f"{raster.path}: {lost:,.6g} of its {total:,.6g} people are off the map.",
+            PdespreadWarning,
+            stacklevel=2,
+        )
+    return people / cell_area
+
+
+def _picture(
+    raster: Raster, options: Options, grid: CartesianGrid, place: Place | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values of a raster with no projection, and the ranges that they cover."""
+    values, path = raster.upright(), raster.path
+    if grid.dim == 1:
+        if min(values.shape) > 1 or "extent" in options:
+            raise InputError(
+                f"The grid is 1D, so {path} must be one row or column, with no extent."
+            )
+        return raster.values.reshape(1, -1), bounds_of(grid)
+    if "extent" in options:
+        return values, ranges(options, "extent", 2)
+    if place is not None and place.crs is not None and values.shape != grid.shape[::-1]:
+        width, height = grid.shape
+        raise no_projection(path, f"or give it the grid's {width} columns and {height} rows")
+    transposed = values.shape == tuple(grid.shape) != values.shape[::-1]
+    if transposed and path.suffix.lower() == ".npy" and "layout" not in options:
+        raise InputError(
+            f"{path} has the shape {values.shape}, like a py-pde field, but maps are read as "
+            "pictures: rows from north to south. Say which it is: layout = 'xy' or 'picture'."
+        )
+    return values, bounds_of(grid) if place is None else place.extent
+
+
+def _places(path: Path, options: Options, grid: CartesianGrid, place: Place | None) -> np.ndarray:
+    check_keys(options, TABLE_KEYS, "a table of places")
+    towns = read_towns(path, options, in_km=place is not None)
+    if towns.crs is not None:
+        towns = towns.to(projection_of(place, f"Give {path} the columns x and y instead."))
+    land = np.ones(grid.shape) if place is None else place.land * place.mask
+    return spread_out(towns, grid, land) / np.prod(grid.discretization)
+
+
+def _profile(path: Path, options: Options, grid: CartesianGrid) -> np.ndarray:
+    """Interpolate a table of x and a value along a 1D grid."""
+    check_keys(options, ("column", "encoding", "decimal"), "a profile")
+    table = open_table(path, options)
+    x = table.numbers("x")
+    others = [name for name in table.columns if name and name != table.find("x")]
+    if "column" not in options and len(others) != 1:
+        raise InputError(f"{path} has the columns {', '.join(others)}. Choose with column = ....")
+    values = table.numbers(str(options.get("column") or others[0]))
+    order, centres = np.argsort(x), grid.axes_coords[0]
+    if np.any(np.diff(x[order]) == 0):
+        raise InputError(f"{path} gives some value of x twice.")
+    slack = grid.discretization[0] / 2
+    if x.min() > centres[0] + slack or x.max() < centres[-1] - slack:
+        low, high = bounds_of(grid)[0]
+        raise InputError(
+            f"{path} covers x from {x.min():g} to {x.max():g}, and the grid {low:g} to {high:g}."
+        )
+    return np.interp(centres, x[order], values[order])

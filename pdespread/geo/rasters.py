@@ -1,0 +1,102 @@
+"""A rectangle of pixels, with its position on the Earth if it has one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..limits import check_memory
+from .coverage import polygon_cover
+from .projection import LONLAT, parse_crs
+from .shapes import Shape
+
+MAX_PIXELS = 400_000_000
+_BYTES_PER_PIXEL = 32
+
+
+@dataclass(frozen=True)
+class Raster:
+    """Values indexed `[row, column]`, NaN where there are none.
+
+    `transform` is the 2 × 3 matrix that takes (column, row, 1) to coordinates in `crs`; whole
+    numbers are the corners of pixels. A bare picture has neither, and its first row is north.
+    """
+
+    values: np.ndarray
+    path: Path
+    transform: np.ndarray | None = None
+    crs: str | None = None
+
+    def position(self, column: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the coordinates of points given in pixels."""
+        assert self.transform is not None
+        (a, b, c), (d, e, f) = self.transform
+        return a * column + b * row + c, d * column + e * row + f
+
+    def pixel(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the columns and rows, with fractions, of points given by coordinates."""
+        assert self.transform is not None
+        (a, b), (d, e) = np.linalg.inv(self.transform[:, :2])
+        x, y = x - self.transform[0, 2], y - self.transform[1, 2]
+        return a * x + b * y, d * x + e * y
+
+    def cover(self, shape: Shape) -> np.ndarray:
+        """Return the share of each pixel that lies inside a shape."""
+        polygons = outline_in_pixels(self, shape).polygons
+        return polygon_cover(polygons, self.values.shape[::-1]).T
+
+    def upright(self) -> np.ndarray:
+        """Return the values with north in the first row and west in the first column."""
+        if self.transform is None:
+            return self.values
+        eastward, southward = self.transform[0, 0] > 0, self.transform[1, 1] < 0
+        return self.values[:: 1 if southward else -1, :: 1 if eastward else -1]
+
+    def with_values(self, values: np.ndarray) -> Raster:
+        """Return other values on the same pixels."""
+        return replace(self, values=values)
+
+
+def in_degrees(crs: str | None) -> bool:
+    """Say whether a coordinate system is one of longitude and latitude."""
+    return crs is not None and (crs == LONLAT or parse_crs(crs).is_geographic)
+
+
+def outline_in_pixels(raster: Raster, shape: Shape) -> Shape:
+    """Return a shape with columns and rows for coordinates."""
+    assert raster.crs is not None
+    shape = shape.to(raster.crs)
+    if in_degrees(raster.crs):
+        # Longitudes run from -180 in one file and from 0 in the next.
+        turns = [shape.mapped(np.array([turn, 0]).__add__) for turn in (-360, 0, 360)]
+        shape = Shape.union(turns, raster.crs)
+    in_pixels = shape.mapped(lambda points: np.column_stack(raster.pixel(*points.T)))
+    size = raster.values.shape[::-1]
+    return Shape(
+        [p for p in in_pixels.polygons if np.all(p[0].max(0) > 0) and np.all(p[0].min(0) < size)]
+    )
+
+
+def spanning(extent: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the transform that lays a picture, north up, over ranges of x and y."""
+    (west, east), (south, north) = extent
+    return np.array([[(east - west) / shape[1], 0, west], [0, (south - north) / shape[0], north]])
+
+
+def check_pixels(pixels: int, path: Path) -> None:
+    """Refuse a file that is too large, before it is read."""
+    mend = "Crop it or make it coarser; 'within' in [grid] reads only a part of a GeoTIFF."
+    if pixels > MAX_PIXELS:
+        raise InputError(f"{path} has {pixels:,} pixels, and the limit is {MAX_PIXELS:,}. {mend}")
+    check_memory(_BYTES_PER_PIXEL * pixels, f"Reading {path}", mend)
+
+
+def no_projection(path: Path, other_mend: str) -> InputError:
+    """Return the error for a raster that does not say where on the Earth it lies."""
+    return InputError(
+        f"{path} has no projection. Name it, as in {{ file = ..., crs = 'EPSG:4326' }} for "
+        f"longitude and latitude, {other_mend}."
+    )

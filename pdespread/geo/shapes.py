@@ -1,0 +1,142 @@
+"""Areas and lines in some coordinate system, written by hand or read from a file."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError, require
+from .coverage import Polygon, line_cells, polygon_cover
+from .options import Options, check_keys, coordinates, flag, positive, ranges
+from .place import bounds_of
+from .projection import FAR_SIDE_KM, LONLAT, check_lonlat, convert
+
+if TYPE_CHECKING:
+    from pde import CartesianGrid
+
+DRAWN_KEYS = {"circle": ("radius",), "box": (), "polygon": (), "line": ("width",)}
+
+_CIRCLE_CORNERS = 720
+_LONGEST_EDGE_DEGREES = 0.1
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Polygons and lines. With no `crs`, their coordinates are the grid's own."""
+
+    polygons: list[Polygon] = field(default_factory=list)
+    lines: list[np.ndarray] = field(default_factory=list)
+    crs: str | None = None
+
+    @classmethod
+    def union(cls, shapes: Iterable[Shape], crs: str | None) -> Shape:
+        """Join shapes that are all in the system `crs`."""
+        parts = list(shapes)
+        polygons = [polygon for part in parts for polygon in part.polygons]
+        return cls(polygons, [line for part in parts for line in part.lines], crs)
+
+    @property
+    def points(self) -> np.ndarray:
+        """Every corner, as rows of (x, y)."""
+        rings = itertools.chain.from_iterable(self.polygons)
+        return np.concatenate([np.empty((0, 2)), *rings, *self.lines])
+
+    @property
+    def dense_points(self) -> np.ndarray:
+        """The corners of a shape in degrees, and more points along its long edges."""
+        return self.mapped(_subdivided).points
+
+    def mapped(self, move: Callable[[np.ndarray], np.ndarray], crs: str | None = None) -> Shape:
+        """Return the shape with each array of points moved."""
+        polygons: list[Polygon] = [[move(ring) for ring in rings] for rings in self.polygons]
+        return Shape(polygons, [move(line) for line in self.lines], crs)
+
+    def swapped(self) -> Shape:
+        """Return the shape with its two coordinates exchanged."""
+        return self.mapped(lambda points: points[:, ::-1], self.crs)
+
+    def to(self, crs: str) -> Shape:
+        """Return the shape in another system, without the parts that cannot be shown in it."""
+        source = self.crs
+        if source is None or source == crs:
+            return self
+
+        def move(points: np.ndarray) -> np.ndarray:
+            points = _subdivided(points) if source == LONLAT else points
+            return np.column_stack(convert(points[:, 0], points[:, 1], source, crs))
+
+        moved = self.mapped(move)
+        return Shape(
+            [rings for rings in moved.polygons if np.isfinite(np.concatenate(rings)).all()],
+            [line for line in moved.lines if np.isfinite(line).all()],
+            crs,
+        )
+
+    def cover(self, grid: CartesianGrid, crs: str | None, width: float = 0) -> np.ndarray:
+        """Return the share of each cell that is covered; cells on a line count whole."""
+        corner, spacing = bounds_of(grid)[:, 0], np.asarray(grid.discretization)
+        shape = self.to(crs) if crs else self
+        in_cells = shape.mapped(lambda points: (points - corner) / spacing)
+        polygons = in_cells.polygons
+        if crs and self.crs:
+            # The projection turns a polygon round the far side of the Earth inside out.
+            polygons = [
+                cells
+                for cells, rings in zip(polygons, shape.polygons, strict=True)
+                if np.hypot(*rings[0].T).min() < FAR_SIDE_KM
+            ]
+        cover = polygon_cover(polygons, grid.shape)
+        if shape.lines:
+            cover[line_cells(in_cells.lines, grid.shape, spacing, width)] = 1
+        return cover
+
+
+def _subdivided(points: np.ndarray) -> np.ndarray:
+    """Add points to long edges, which are straight in degrees and curved once projected."""
+    pieces = np.ceil(np.abs(np.diff(points, axis=0)).max(axis=1) / _LONGEST_EDGE_DEGREES)
+    if not np.any(pieces > 1):
+        return points
+    knots = np.concatenate([[0], np.cumsum(np.maximum(pieces, 1))])
+    steps = np.arange(knots[-1] + 1)
+    return np.column_stack([np.interp(steps, knots, values) for values in points.T])
+
+
+def closed(ring: np.ndarray) -> np.ndarray:
+    """Return a ring that ends where it starts."""
+    return ring if np.array_equal(ring[0], ring[-1]) else np.vstack([ring, ring[:1]])
+
+
+def drawn_shape(kind: str, where: Options, more_keys: tuple[str, ...] = ()) -> Shape:
+    """Build the circle, box, polygon or line that a table describes."""
+    check_keys(where, (kind, *DRAWN_KEYS[kind], "lonlat", *more_keys), f"a {kind}")
+    crs = LONLAT if flag(where, "lonlat") else None
+    if kind == "circle":
+        points = coordinates(where, kind, (2,), "[x, y]")[None]
+    elif kind == "box":
+        (west, east), (south, north) = ranges(where, kind, 2)
+        points = np.array([[west, south], [east, south], [east, north], [west, north]])
+    else:
+        points = coordinates(where, kind, (-1, 2), "[[x1, y1], [x2, y2], ...]")
+        if len(points) < (fewest := 3 if kind == "polygon" else 2):
+            raise InputError(f"A {kind} needs at least {fewest} points.")
+    if crs:
+        check_lonlat(points[:, 0], points[:, 1], f"The {kind}")
+    if kind == "circle":
+        points = _circle(points[0], positive(where, "radius"), crs)
+    return Shape([], [points], crs) if kind == "line" else Shape([[closed(points)]], [], crs)
+
+
+def _circle(centre: np.ndarray, radius: float, crs: str | None) -> np.ndarray:
+    angles = np.linspace(0, 2 * np.pi, _CIRCLE_CORNERS, endpoint=False)
+    if crs is None:
+        return centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    earth: Any = require("pyproj", "geo").Geod(ellps="WGS84")
+    same = np.ones_like(angles)
+    lon, lat, _ = earth.fwd(
+        centre[0] * same, centre[1] * same, np.degrees(angles), 1000 * radius * same
+    )
+    return np.column_stack([centre[0] + (lon - centre[0] + 180) % 360 - 180, lat])

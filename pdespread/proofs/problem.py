@@ -1,0 +1,98 @@
+"""A model with what is known of its parameters and domain, ready for questions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy
+
+from ..errors import InputError
+from ..model.model import Model
+from .check import Check
+from .effort import bounded
+from .equilibria import Equilibrium, find_equilibria
+from .fields import Fields
+from .integrals import integrate
+from .setting import Setting
+from .steady_checks import check_conserved, check_steady, read_total
+
+
+class Problem:
+    """Proves and derives things about a model, for every value of what is left unspecified.
+
+    Expressions are text or SymPy, and a state is a dict of them by compartment.
+
+    Args:
+        values: Numbers or expressions for some names. An array stands for an arbitrary map.
+        bounds: A pair of numbers or expressions for each axis. By default the domain is
+            arbitrary, and convolutions cover all space.
+        dimensions: 1 or 2, where `bounds` does not say.
+        periodic: Whether the domain wraps round, for all axes or for each.
+        maps: The names that are arbitrary functions of place. By default, those under a `grad`.
+        positive: The names that are positive. Others are any real number.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        values: Mapping[Any, Any] | None = None,
+        bounds: Any = None,
+        dimensions: int | None = None,
+        periodic: bool | Iterable[bool] = False,
+        maps: str | Iterable[str] | None = None,
+        positive: str | Iterable[str] = (),
+    ) -> None:
+        self._setting = Setting(
+            model,
+            values=values,
+            bounds=bounds,
+            dimensions=dimensions,
+            periodic=periodic,
+            maps=maps,
+            positive=positive,
+        )
+
+    def rates(self, state: Mapping[Any, Any]) -> dict[str, sympy.Expr]:
+        """Return the right side of each equation at a state, written out in x and y."""
+        fields = Fields(self._setting, self._setting.read_state(state))
+        return bounded(lambda: {n: fields.rate(n) for n in fields.state}, "write out the rates")
+
+    def integrate(self, expression: Any) -> sympy.Expr:
+        """Return the integral over the bounds, as an `Integral` if SymPy finds no closed form."""
+        setting = self._with_bounds("An integral")
+        integrand = setting.read(expression, "the integrand")
+        return bounded(lambda: integrate(integrand, setting.box, setting.positive), "integrate it")
+
+    def check_steady(self, state: Mapping[Any, Any]) -> Check:
+        """Check that a state solves the equations and sends nothing through the walls."""
+        return check_steady(self._setting, self._setting.read_state(state))
+
+    def check_conserved(self, total: Any) -> Check:
+        """Check that the integral of a sum such as "S + I" never changes."""
+        return check_conserved(self._setting, read_total(self._setting, total))
+
+    def equilibria(self, *, totals: Mapping[Any, Any] | None = None) -> list[Equilibrium]:
+        """Return the steady states without flux that SymPy finds and proves, disease-free first.
+
+        `totals`, such as `{"S + I": 2.4}`, fixes their constants by integrals over the bounds.
+        """
+        if totals is not None and not isinstance(totals, Mapping):
+            raise InputError('totals must give the integral of each sum, such as {"S + I": 2.4}.')
+        setting = self._with_bounds("A total") if totals else self._setting
+        read = [
+            (read_total(setting, total), setting.read(value, f"the total of {total}"))
+            for total, value in (totals or {}).items()
+        ]
+        return bounded(lambda: find_equilibria(setting, read), "find the equilibria")
+
+    def _with_bounds(self, what: str) -> Setting:
+        if not self._setting.limits:
+            raise InputError(f"{what} needs a domain. Give bounds, such as [[0, 2]] or [[0, 'L']].")
+        return self._setting
+
+
+def setting_of(problem: Problem) -> Setting:
+    """Return what a problem knows. This is for pdespread's own packages, and not public."""
+    return problem._setting

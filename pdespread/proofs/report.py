@@ -1,0 +1,113 @@
+"""What was derived and checked for one model, as text, JSON or LaTeX."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from ..model.model import Model
+from . import latex
+from .check import Check
+from .equilibria import Equilibrium
+
+
+@dataclass(frozen=True)
+class Report:
+    """It is true only if every claim is proved and every control refuted.
+
+    Attributes:
+        checks: Every claim with its verdict, those of the equilibria included.
+        reproduction_number: The well-mixed R0 as a "formula" and, with values put in, a "value".
+        expansion: The model with its convolutions expanded, if that was asked for.
+        notes: What was left out or assumed.
+    """
+
+    title: str
+    checks: tuple[Check, ...]
+    model: Model | None = None
+    equilibria: tuple[Equilibrium, ...] = ()
+    reproduction_number: Mapping[str, sympy.Expr] | None = None
+    expansion: Model | None = None
+    notes: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return all(self.checks)
+
+    @property
+    def tally(self) -> str:
+        """The count of each verdict, as a sentence."""
+        verdicts = Counter(check.verdict for check in self.checks)
+        text = ", ".join(f"{verdicts[v]} {v}" for v in ("proved", "refuted", "undecided"))
+        controls = [verdict for check in self.checks for verdict in check.controls.values()]
+        if controls:
+            text += f"; {controls.count('refuted')} of {len(controls)} negative controls refuted"
+        return f"{text}."
+
+    def __str__(self) -> str:
+        blocks = [self.title]
+        for heading, model in (("Equations", self.model), ("Expanded", self.expansion)):
+            if model is not None:
+                blocks.append("\n    ".join([heading, *str(model).splitlines()]))
+        if self.reproduction_number:
+            forms = " = ".join(map(str, latex.chain(self.reproduction_number)))
+            blocks.append(f"Well-mixed reproduction number\n    R0 = {forms}")
+        notes = (f"Note: {note}" for note in self.notes)
+        return "\n\n".join([*blocks, *map(str, self.checks), *notes, self.tally])
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
+
+    def latex(self) -> str:
+        """Return the report as a whole LaTeX document."""
+        return latex.document(self)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the report in JSON's types, with expressions as text."""
+        value = (self.reproduction_number or {}).get("value")
+        return {
+            "title": self.title,
+            "ok": bool(self),
+            "equations": _equations(self.model),
+            "expansion": _equations(self.expansion),
+            "conserved": [_texts(weights) for weights in self.model.conserved]
+            if self.model
+            else [],
+            "equilibria": [
+                {
+                    "state": _texts(each.state),
+                    "constants": list(each.constants),
+                    "conditions": _texts(each.conditions),
+                }
+                for each in self.equilibria
+            ],
+            "R0": self.reproduction_number
+            and {
+                **_texts(self.reproduction_number),
+                "number": float(value) if value is not None and latex.is_real(value) else None,
+            },
+            "checks": [
+                {
+                    "claim": check.claim,
+                    "verdict": check.verdict,
+                    "residuals": _texts(check.residuals),
+                    "note": check.note,
+                    "controls": dict(check.controls),
+                }
+                for check in self.checks
+            ],
+            "notes": list(self.notes),
+        }
+
+
+def _texts(expressions: Mapping[str, sympy.Expr]) -> dict[str, str]:
+    return {name: str(expression) for name, expression in expressions.items()}
+
+
+def _equations(model: Model | None) -> dict[str, str] | None:
+    if model is None:
+        return None
+    return {name: str(e.rhs) for name, e in zip(model.compartments, model.equations, strict=True)}

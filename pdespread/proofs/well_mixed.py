@@ -1,0 +1,169 @@
+"""The basic reproduction number of a well-mixed population, by the next-generation matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy
+
+from ..errors import ComputationError, InputError
+from ..model.algebra import derivative
+from ..model.infections import negative_infections, new_infections
+from ..model.model import Model
+from ..model.parts import Transition
+from ..model.vocabulary import RESERVED_NAMES, names_in, symbol
+from .effort import bounded
+from .fields import Fields, is_undefined
+from .integrals import positive_twins
+from .rational import factored
+from .setting import Setting, State
+from .solution_branches import is_negative, solve_branches
+
+
+def well_mixed_reproduction_number(
+    model: Model,
+    *,
+    values: Mapping[Any, Any] | None = None,
+    state: Mapping[Any, Any] | None = None,
+    infections: Iterable[str] | None = None,
+    dimensions: int = 1,
+) -> sympy.Expr:
+    """Return R0 for uniform densities, as a formula. It is infinite if nobody recovers.
+
+    Fluxes play no part, and a convolution multiplies by its kernel's mass in the given
+    `dimensions`. Every name is taken to be positive.
+
+    Args:
+        values: Numbers or expressions to put in for parameters.
+        state: The disease-free densities, with 0 for those left out. By default they solve the
+            transitions. A susceptible density that those leave free, or give several values,
+            keeps its own name.
+        infections: The transitions that count as new infections. By default, all that lead into
+            an infected compartment from a healthy one or from outside.
+    """
+    setting = Setting(model, values=values, dimensions=dimensions)
+    return find_reproduction_number(setting, state, infections)
+
+
+def find_reproduction_number(
+    setting: Setting, state: Any = None, infections: Iterable[str] | None = None
+) -> sympy.Expr:
+    """Return R0. Where a map varies, it is that of a well-mixed population at each point."""
+    model, mixed = setting.model, setting.well_mixed()
+    entering = new_infections(model, infections)
+    given = None if state is None else mixed.read_state(state, own_names=True)
+    for name in model.infected:
+        if given and given[name] != 0:
+            raise InputError(f"A disease-free state has no {name}. Leave it out of `state`.")
+    found = bounded(lambda: _reproduction_number(mixed, given, entering), "find R0")
+    return setting.with_values(found)
+
+
+def _reproduction_number(
+    setting: Setting, state: State | None, entering: list[Transition]
+) -> sympy.Expr:
+    model = setting.model
+    uniform = Fields(setting, {name: symbol(name) for name in model.compartments})
+    reactions = {name: uniform.value(net) for name, net in model.reactions.items()}
+    infections = [
+        Transition(each.source, each.target, uniform.value(each.rate)) for each in entering
+    ]
+    point = {
+        symbol(name): density
+        for name, density in (state or _disease_free(model, reactions, infections)).items()
+    }
+    gains = [sympy.Add(*(e.rate for e in infections if e.target == n)) for n in model.infected]
+    losses = [gain - reactions[name] for name, gain in zip(model.infected, gains, strict=True)]
+    if any(factored(_at(reactions[name], point)) != 0 for name in model.infected):
+        raise InputError("There is no disease-free state: infections arise with nobody infected.")
+
+    births, deaths = (
+        sympy.Matrix(
+            [[_at(derivative(r, symbol(n)), point) for n in model.infected] for r in rates]
+        )
+        for rates in (gains, losses)
+    )
+    powers = births.atoms(sympy.Pow) | deaths.atoms(sympy.Pow)
+    if any(map(is_undefined, [*births, *deaths])) or any(power.base == 0 for power in powers):
+        raise InputError("The rates have no derivative at the disease-free state, so R0 has none.")
+    if any(map(is_negative, births)):
+        raise negative_infections()
+    return _next_generation_radius(births, deaths)
+
+
+def _at(expression: sympy.Expr, point: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+    """Put in a state. Names are positive meanwhile, which decides min(I, beds) and 0**p."""
+    everything = sympy.Tuple(expression, *point.values())
+    twins = positive_twins(everything, names_in(everything) - RESERVED_NAMES)
+    value = expression.xreplace(twins | {name: u.xreplace(twins) for name, u in point.items()})
+    return value.xreplace({twin: name for name, twin in twins.items()})
+
+
+def _disease_free(
+    model: Model, reactions: Mapping[str, sympy.Expr], infections: list[Transition]
+) -> State:
+    healthy = [name for name in model.compartments if name not in model.infected]
+    nobody = {symbol(name): sympy.S.Zero for name in model.infected}
+    susceptible = [
+        name
+        for name in healthy
+        if any(
+            each.source == name
+            or (each.source is None and _at(each.rate, {symbol(name): sympy.S.Zero}) == 0)
+            for each in infections
+        )
+    ]
+    unknowns = [symbol(name) for name in sorted(healthy, key=lambda n: n not in susceptible)[::-1]]
+    branches = solve_branches([_at(net, nobody) for net in reactions.values()], unknowns)
+    # Lasting vaccination leaves no susceptibles in the end. R0 is about the start, then.
+    peopled = [b for b in branches if any(b.get(symbol(name)) != 0 for name in susceptible)]
+    zeros = [list(each.values()).count(0) for each in peopled]
+    first, *rivals = [b for b, n in zip(peopled, zeros, strict=True) if n == min(zeros)] or [{}]
+    # With an Allee effect there are two, and only the values can tell which one lasts.
+    branch = {name: u for name, u in first.items() if all(b.get(name) == u for b in rivals)}
+    disputed = {name.name for each in (first, *rivals) for name in each.keys() - branch.keys()}
+    filled = {each.target for each in model.transitions} - disputed
+    empty = {
+        symbol(name): sympy.S.Zero for name in healthy if name in filled and name not in susceptible
+    }
+    return {
+        name: symbol(name).xreplace(nobody | branch).xreplace(empty) for name in model.compartments
+    }
+
+
+def _next_generation_radius(births: sympy.Matrix, deaths: sympy.Matrix) -> sympy.Expr:
+    if factored(deaths.det(method="berkowitz")) != 0:
+        return _perron_root(births * deaths.adjugate() / deaths.det(method="berkowitz"))
+    # Some compartment is never left. R0 is the limit as a small rate of leaving vanishes.
+    leak = sympy.Dummy("leak", positive=True)
+    radius = _next_generation_radius(births, deaths + leak * sympy.eye(deaths.rows))
+    limit = radius.xreplace({leak: sympy.S.Zero})
+    return sympy.oo if is_undefined(limit) else limit
+
+
+def _perron_root(matrix: sympy.Matrix) -> sympy.Expr:
+    """The spectral radius of a non-negative matrix: the largest over its irreducible blocks."""
+    matrix = matrix.applyfunc(factored)
+    blocks = (matrix[rows, rows] for rows in matrix.strongly_connected_components())
+    roots = [root for root in map(_largest_root, blocks) if root != 0]
+    return sympy.Max(*roots) if len(roots) > 1 else sympy.Add(*roots)
+
+
+def _largest_root(block: sympy.Matrix) -> sympy.Expr:
+    if block.rows == 1:
+        return block[0]
+    coefficients = [factored(each) for each in block.charpoly(simplify=factored).all_coeffs()[1:]]
+    while coefficients and coefficients[-1] == 0:
+        coefficients.pop()
+    if not any(each != 0 for each in coefficients[:-1]):
+        return sympy.root(-coefficients[-1], len(coefficients))
+    if len(coefficients) == 2:
+        b, c = coefficients
+        return (-b + sympy.sqrt(factored(b**2 - 4 * c))) / 2
+    if all(each.is_Rational for each in coefficients):
+        return sympy.Poly([1, *coefficients], sympy.Dummy("x")).real_roots()[-1]
+    raise ComputationError(
+        f"R0 is the largest root of a polynomial of degree {len(coefficients)}, which has no "
+        "short formula. Give every parameter and disease-free density a value."
+    )

@@ -1,0 +1,134 @@
+"""`fit` itself."""
+
+from __future__ import annotations
+
+import functools
+import math
+import numbers
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, PdespreadWarning
+from ...scenario import Scenario
+from ...scenario.internal import plan_of
+from ..notices import collected_warnings, progress_bar
+from ..variants import ScenarioLike, as_scenario, check_names
+from .diagnostics import find_doubts
+from .fit_result import Fit
+from .noise import Noise, read_loss
+from .observations import Layout, Series, read_series
+from .prediction import Predictor
+from .search import Search
+from .space import read_space
+from .timetable import as_table
+from .uncertainty import Uncertainty
+
+MAX_STARTS = 1000
+_BAR = "fitting: {n} runs [{elapsed}]"
+
+
+def fit(
+    scenario: ScenarioLike,
+    data: Any,
+    vary: Mapping[str, Sequence[float]],
+    *,
+    observe: str | Mapping[str, str] | None = None,
+    loss: str = "least_squares",
+    level: float = 0.95,
+    starts: int = 3,
+    time: str | None = None,
+    region: str | None = None,
+    rename: Mapping[str, str | None] | None = None,
+    period: float | str | None = None,
+    until: Any = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Find the values of some parameters that best explain observed series, with intervals.
+
+    Args:
+        scenario: A scenario, its file, or its name in the catalog.
+        data: A CSV file, a data frame or a dict of columns. Empty cells are skipped.
+        vary: `(low, high)` or `(low, high, guess)` for each parameter or dotted path.
+        observe: What each column measures: "I", "infected", "prevalence", "rho*incidence",
+            "cumulative(I -> D) in north". One expression serves for the only column, or for all
+            if they are named after regions.
+        loss: "least_squares", "poisson" or "negative_binomial".
+        level: The confidence level of the intervals.
+        starts: The number of local searches. The first is from the guess, or the scenario's values.
+        time: The column of times or dates, if it cannot be told by its name.
+        region: The column of regions in a long table, if it is not called "region".
+        rename: The scenario's region for a name in the table, or None to leave that out. Names
+            with the same region are added up. "*" is any unknown name.
+        period: The time that a row of incidence counts, or "previous" for all since the row
+            before. Evenly spaced rows need none.
+        until: The last time or date to fit.
+        encoding: Of the file, where it cannot be detected; likewise `decimal` and `date_format`.
+        progress: Count the runs. By default that shows on a terminal and in a notebook.
+    """
+    scenario, loss = as_scenario(scenario), read_loss(loss)
+    _check_options(level, starts, period)
+    space = read_space(vary, scenario)
+    table = as_table(data, encoding=encoding, decimal=decimal, date_format=date_format)
+    layout = Layout(observe, time, region, rename or {}, period, until)
+    with collected_warnings() as notes:
+        series, origin = read_series(table, layout, scenario, space.names)
+        noise = Noise(loss, series, table.path)
+    observed = {name for each in series for name in each.quantity.numbers}
+    own = (observed & set(space.names)) - plan_of(scenario).declared
+    guesses = (space.position(space.start), 0.5, 0.1, 0.9)
+    check_names(scenario, [_without(observed, space.point(np.array(each))) for each in guesses])
+    if len(noise.observed) <= (unknowns := len(space.names) + len(noise.dispersions)):
+        raise InputError(
+            f"{table.path}: {unknowns} unknowns need more than {len(noise.observed)} observations. "
+            "Fit fewer parameters."
+        )
+
+    if (first := min(each.times[0] for each in series)) > scenario.until:
+        raise InputError(
+            f"{table.path}: the data begin at time {first:g}, after run.until = "
+            f"{scenario.until:g}. Check the column of times and run.start_date, or raise run.until."
+        )
+
+    rtol = plan_of(scenario).run.solver_options.get("rtol", 1e-6)
+    with progress_bar(progress, bar_format=_BAR) as bar, collected_warnings():
+        tick = (lambda: None) if bar is None else bar.update
+        search = Search(space, Predictor(scenario, series, own), noise, rtol, tick)
+        descents = search.run(int(starts))
+        spread = Uncertainty(search, descents[0], level)
+
+    best = space.point(descents[0].position)
+    dated = {"run.start_date": origin} if origin and not scenario.start_date else {}
+    fitted = scenario.with_overrides(_without(own, best) | dated)
+    predict = functools.partial(_predict, fitted, {name: best[name] for name in own})
+    with collected_warnings() as of_last_run:
+        result = Fit(fitted, space, noise, spread, predict, origin)
+    result.warnings = [*notes, *of_last_run, *find_doubts(search, descents, spread)]
+    for message in result.warnings:
+        warnings.warn(message, PdespreadWarning, stacklevel=2)
+    return result
+
+
+def _check_options(level: Any, starts: Any, period: Any) -> None:
+    if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
+        raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+    if not (isinstance(starts, numbers.Integral) and 1 <= int(starts) <= MAX_STARTS):
+        raise InputError(f"starts must be from 1 to {MAX_STARTS:,}, not {starts!r}.")
+    is_length = isinstance(period, numbers.Real) and 0 < float(period) < math.inf
+    if not is_length and period not in (None, "previous"):
+        raise InputError(f'period must be a positive time or "previous", not {period!r}.')
+
+
+def _without(names: set[str], point: Mapping[str, float]) -> dict[str, float]:
+    return {name: value for name, value in point.items() if name not in names}
+
+
+def _predict(
+    scenario: Scenario, own: dict[str, float], series: Sequence[Series]
+) -> list[np.ndarray]:
+    return Predictor(scenario, series, set(own))(own)

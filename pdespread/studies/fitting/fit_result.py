@@ -1,0 +1,113 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...files.output import PathLike
+from ...files.tables import write_csv
+from ...result.times import date_text
+from ...scenario import Scenario
+from .noise import Noise
+from .observations import Series
+from .space import Space
+from .uncertainty import Uncertainty
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit:
+    """What `fit` returns. Printing it gives a table.
+
+    Attributes:
+        values: The best value of each parameter.
+        intervals: Its confidence interval, which ends at the bounds.
+        correlation: A matrix in the order of `values`; NaN for what the data cannot determine.
+        dispersion: The negative binomial's k for each observed expression.
+        log_likelihood: At the best values. For least squares, that of Gaussian noise.
+        aic: Akaike's criterion, to compare models on the same data and loss.
+        scenario: The scenario with the best values, ready to run or save.
+        warnings: The warnings that the fit gave.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        space: Space,
+        noise: Noise,
+        spread: Uncertainty,
+        predict: Callable[[Sequence[Series]], list[np.ndarray]],
+        origin: datetime.datetime | None,
+    ) -> None:
+        self._noise, self._predict, self._origin = noise, predict, origin
+        self._level, self._fitted = spread.level, predict(noise.series)
+        self.scenario = scenario
+        self.values: dict[str, float] = dict(zip(space.names, spread.values.tolist(), strict=True))
+        self.intervals: dict[str, tuple[float, float]] = {
+            name: (low, high)
+            for name, (low, high) in zip(space.names, spread.intervals.tolist(), strict=True)
+        }
+        self.correlation: np.ndarray = spread.correlation
+        self.dispersion = noise.dispersions
+        self.log_likelihood = noise.log_likelihood(noise.gather(self._fitted))
+        estimated = len(self.values) + (len(self.dispersion) if noise.counts else 1)
+        self.aic = 2 * estimated - 2 * self.log_likelihood
+        self.warnings: list[str] = []
+
+    def summary(self) -> dict[str, Any]:
+        """Return what `pdespread fit --json` prints."""
+        return {
+            "values": self.values,
+            "intervals": {name: list(ends) for name, ends in self.intervals.items()},
+            "level": self._level,
+            "correlation": self.correlation.tolist(),
+            "loss": self._noise.loss,
+            "dispersion": self.dispersion,
+            "log_likelihood": self.log_likelihood,
+            "aic": self.aic,
+            "observations": len(self._noise.observed),
+            "start_date": self._origin and self._date(0.0),
+            "warnings": self.warnings,
+        }
+
+    def to_csv(self, path: PathLike, *, force: bool = False) -> None:
+        """Write each observation beside the model's value for it."""
+        header = ["time", *(["date"] if self._origin else []), "column", "region"]
+        rows = (
+            [time, *([self._date(time)] if self._origin else []), each.column, each.region, *pair]
+            for each, fitted in zip(self._noise.series, self._fitted, strict=True)
+            for time, *pair in zip(each.times.tolist(), each.values, fitted, strict=True)
+        )
+        write_csv(path, [*header, "observed", "fitted"], rows, force=force)
+
+    def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
+        """Draw each series with the fitted curve, and save the figure if given a `path`."""
+        from .fit_figure import draw
+
+        return draw(self, path, force)
+
+    def __repr__(self) -> str:
+        rows = [("", "value", f"{100 * self._level:g}% interval")]
+        rows += [
+            (name, f"{value:.5g}", "{:.5g} to {:.5g}".format(*self.intervals[name]))
+            for name, value in self.values.items()
+        ]
+        first, second = (max(len(row[index]) for row in rows) for index in (0, 1))
+        lines = [f"{name:<{first}}  {value:>{second}}  {ends}" for name, value, ends in rows]
+        lines += [
+            "",
+            f"{len(self._noise.observed):,} observations in {len(self._noise.series)} series, "
+            f"{self._noise.loss}: log-likelihood {self.log_likelihood:.6g}, AIC {self.aic:.6g}.",
+            *(f"Dispersion of {text}: k = {k:.3g}." for text, k in self.dispersion.items()),
+            *([f"Time 0 is {self._date(0.0)}."] if self._origin else []),
+        ]
+        return "\n".join(lines)
+
+    def _date(self, time: float) -> str:
+        assert self._origin is not None
+        return date_text(self._origin, time)

@@ -1,0 +1,174 @@
+"""Run the points of a sweep, one after another, wherever this object is."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ...errors import ComputationError, InputError
+from ...model import Model
+from ...scenario import Scenario, Simulation
+from ...scenario.internal import plan_of
+from ...scenario.recording import add_frame, frame_times, open_recorder
+from ..notices import collected_warnings
+from ..variants import Point, Variants
+from .observables import Ending, Formulas, Measure, Observable, as_number, summarise
+from .peaks import Moment, Peak
+from .stop_rules import STATUSES, Stopper
+
+FAILED = "failed"
+_LONGEST_NOTE = 1000
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that is the same at every point."""
+
+    scenario: Scenario
+    observables: dict[str, Observable]
+    columns: list[str]
+    stop: str
+    tolerance: float
+
+
+class Row(NamedTuple):
+    """The value of each of a job's columns at one point."""
+
+    values: list[float]
+    status: str
+    note: str
+
+
+class Task(NamedTuple):
+    """A point, with its own scenario if that has read files which the job's has not."""
+
+    point: Point
+    variant: Scenario | None = None
+
+
+def failed_row(job: Job, reason: str) -> Row:
+    """Return the row of a point that gave no numbers."""
+    return Row([math.nan] * len(job.columns), FAILED, _one_line(reason))
+
+
+class Runner:
+    """Keeps the compiled simulation from point to point."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self._texts = {k: v for k, v in job.observables.items() if isinstance(v, str)}
+        self._functions = {k: v for k, v in job.observables.items() if not isinstance(v, str)}
+        formulas = Formulas(self._texts, job.scenario)
+        self._formulas: dict[Model, Formulas] = {job.scenario.model: formulas}
+        counters = formulas.need_counters or bool(self._functions)
+        self.variants = Variants(job.scenario, counters=counters)
+
+    def warm_up(self, tasks: Sequence[Task]) -> float:
+        """Compile, on the first of `tasks` that starts, and return the seconds of one step."""
+        with collected_warnings():
+            for task in tasks:
+                with suppress(Exception):  # its turn will come, and its failure be recorded
+                    simulation, scenario = self.variants.start(*task)
+                    simulation.advance(scenario.until, max_steps=1)
+                    began = time.perf_counter()
+                    simulation.advance(scenario.until, max_steps=1)
+                    return time.perf_counter() - began
+        return 0.0
+
+    def run(self, tasks: Sequence[Task]) -> tuple[list[Row], float]:
+        """Return a row for each task, and the seconds that they took."""
+        began, rows = time.perf_counter(), []
+        with collected_warnings() as notes:
+            for task in tasks:
+                notes.clear()
+                try:
+                    rows.append(self._run(task, notes))
+                except Exception as error:
+                    rows.append(failed_row(self.job, _reason(error)))
+        return rows, time.perf_counter() - began
+
+    def _run(self, task: Task, notes: list[str]) -> Row:
+        simulation, scenario = self.variants.start(*task)
+        if scenario.model not in self._formulas:
+            self._formulas[scenario.model] = Formulas(self._texts, scenario)
+        formulas = self._formulas[scenario.model]
+        first = simulation.data
+        peaks = {field: Peak(field, simulation, scenario) for field in formulas.peaks}
+        has_stopped, result = self._advance(simulation, scenario, list(peaks.values()))
+
+        ending = Ending(simulation, scenario, first, simulation.data)
+        values, measured = summarise(ending), formulas.at_end(ending)
+        for field, peak in peaks.items():
+            with collected_warnings():
+                found = peak.find()
+            measured[Measure("peak", field)], measured[Measure("peak_time", field)] = found
+        values |= formulas.values(measured)
+        faults = {}
+        for name, function in self._functions.items():
+            try:
+                values[name] = as_number(function(result), name)
+            except Exception as error:
+                faults[name] = f"'{name}' failed: {_reason(error)}"
+        row = [values.get(name, math.nan) for name in self.job.columns]
+        if math.isfinite(sum(row)):
+            return Row(row, STATUSES[self.job.stop][not has_stopped], _one_line(" ".join(notes)))
+        reasons = [
+            faults.get(name, f"'{name}' is not finite.")
+            for name, value in zip(self.job.columns, row, strict=True)
+            if not math.isfinite(value)
+        ]
+        return Row(row, FAILED, _one_line(" ".join(reasons + notes)))
+
+    def _advance(
+        self, simulation: Simulation, scenario: Scenario, peaks: list[Peak]
+    ) -> tuple[bool, Any]:
+        """Return whether the rule stopped the run, and its `Result` if a function needs one."""
+        job, until, recorder = self.job, scenario.until, None
+        frames = [until]
+        if self._functions or plan_of(scenario).run.unbounded:
+            frames = frame_times(scenario).tolist()
+        if self._functions:
+            recorder = open_recorder(simulation.scenario, len(frames))
+        stopper = None
+        if job.stop != "time":
+            stopper = Stopper(job.stop, job.tolerance, simulation, scenario)
+        has_stopped = False
+        _show(peaks, simulation)
+        for frame in frames:
+            while True:
+                _step_to(min(frame, stopper.next_time) if stopper else frame, simulation, peaks)
+                if stopper and simulation.t >= min(stopper.next_time, until):
+                    has_stopped = stopper.look(simulation.t, simulation.data)
+                if has_stopped or simulation.t >= frame:
+                    break
+            if recorder:
+                add_frame(recorder, simulation)
+            if has_stopped:
+                break
+        return has_stopped, recorder and recorder.finish()
+
+
+def _step_to(t_end: float, simulation: Simulation, peaks: list[Peak]) -> None:
+    while simulation.t < t_end:
+        simulation.advance(t_end, max_steps=1 if peaks else None)
+        _show(peaks, simulation)
+
+
+def _show(peaks: list[Peak], simulation: Simulation) -> None:
+    if peaks:
+        moment = Moment(simulation.data, simulation.t, simulation.checkpoint())
+        for peak in peaks:
+            peak.see(moment)
+
+
+def _reason(error: Exception) -> str:
+    is_ours = isinstance(error, InputError | ComputationError)
+    return str(error) if is_ours else f"{type(error).__name__}: {error}"
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())[:_LONGEST_NOTE]
