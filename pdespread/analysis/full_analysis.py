@@ -12,7 +12,7 @@ import sympy
 from ..compiler.values import locate
 from ..errors import ComputationError, InputError
 from ..scenario import Scenario
-from ..scenario.internal import plan_of
+from ..simulation.internal import plan_of
 from . import report_text
 from .diagram import Diagram
 from .next_generation import ReproductionNumber, reproduction_number

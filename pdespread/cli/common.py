@@ -33,7 +33,7 @@ def add_scenario_arguments(parser: argparse.ArgumentParser, *, optional: bool = 
 
 def read_overrides(args: argparse.Namespace) -> dict[str, Any]:
     """Return the values of `--set`, by name or path."""
-    from ..scenario.document import read_value
+    from ..schema.document import read_value
 
     overrides = {}
     for setting in args.set:

@@ -102,7 +102,7 @@ def write(args: argparse.Namespace) -> None:
 
 
 def _copy(name: str) -> str:
-    from ..scenario.loading import locate
+    from ..schema.loading import locate
 
     path = locate(name)
     if path not in catalog.scenarios().values():

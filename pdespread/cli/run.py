@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
     _check_outputs(args)
     scenario = load_scenario(args)
 
-    from ..scenario.running import final_summary, record
+    from ..simulation.whole_run import final_summary, record
 
     written = [path for path in (args.out, args.figure, args.animation) if path]
     if args.json and not written and not args.resume:

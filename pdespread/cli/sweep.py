@@ -80,7 +80,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run the sweep and write what was asked for."""
-    from ..scenario.document import read_value
+    from ..schema.document import read_value
     from ..studies import sweep
 
     points, observe = _read_points(args), _read_observables(args.observe)

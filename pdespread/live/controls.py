@@ -15,9 +15,9 @@ from ..files import read_text
 from ..model import grad
 from ..model.name_checks import expressions_of
 from ..scenario import Scenario, Simulation
-from ..scenario.internal import plan_of, source_of
-from ..scenario.loading import locate
-from ..scenario.reader import names_in, needs
+from ..schema.loading import locate
+from ..schema.reader import names_in, needs
+from ..simulation.internal import plan_of, source_of
 from .zone_edits import ZoneTable
 
 _COMMENTED = re.compile(r"^(\w+)\s*=[^#\n]*#\s*(.+)$", re.MULTILINE)

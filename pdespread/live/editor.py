@@ -8,8 +8,8 @@ import numpy as np
 
 from ..compiler.values import evaluate
 from ..errors import InputError
-from ..scenario import checks
-from ..scenario.internal import plan_of
+from ..schema import checks
+from ..simulation.internal import plan_of
 from .brush import stroke
 from .roles import Roles
 from .timeline import Timeline

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..scenario.internal import plan_of
+from ..simulation.internal import plan_of
 from .controls import Control, parameter_notes, read_controls
 from .roles import Roles
 from .session import Session

@@ -10,9 +10,9 @@ import sympy
 
 from ..model import Model, conv, convT, grad
 from ..scenario import Scenario
-from ..scenario.internal import plan_of
-from ..scenario.outbreaks import Outbreak
-from ..scenario.reader import names_in, needs
+from ..schema.outbreaks import Outbreak
+from ..schema.reader import names_in, needs
+from ..simulation.internal import plan_of
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from ..scenario import Scenario, Simulation
-from ..scenario.checks import Table
-from ..scenario.internal import plan_of, tables_of, with_tables
-from ..scenario.models import read_model
-from ..scenario.names import given_names
+from ..schema.checks import Table
+from ..schema.model_table import read_model
+from ..schema.value_tables import given_names
+from ..simulation.internal import plan_of, tables_of, with_tables
 from .zone_edits import ZoneTable
 
 

@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..files.output import PathLike
-from ..scenario import Scenario, checks, load
-from ..scenario.internal import plan_of, tables_of, with_tables
-from ..scenario.reader import needs
+from ..scenario import Scenario, load
+from ..schema import checks
+from ..schema.reader import needs
+from ..simulation.internal import plan_of, tables_of, with_tables
 from .controls import is_one_number, read_controls
 from .curves import Curves, export_curves
 from .editor import Editor

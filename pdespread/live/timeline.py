@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..scenario import Scenario
-from ..scenario.internal import tables_of, with_tables
+from ..simulation.internal import tables_of, with_tables
 from .curves import Curves, extended, start_curves
 
 _MOST_GHOSTS = 5

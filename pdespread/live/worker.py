@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 from ..errors import BlowUpError, ComputationError, InputError
 from ..scenario import Scenario
-from ..scenario.internal import source_of
+from ..simulation.internal import source_of
 from .frame import Camera, Frame
 from .session import Session
 

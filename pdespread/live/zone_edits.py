@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..scenario import Simulation
-from ..scenario.checks import Table
-from ..scenario.internal import plan_of, tables_of
-from ..scenario.regions import encode_cells
-from ..scenario.zones import Zone
+from ..schema.checks import Table
+from ..schema.where import encode_cells
+from ..schema.zones import Zone
+from ..simulation.internal import plan_of, tables_of
 
 DRAWN = {"zones": "drawn quarantine", "roads": "drawn road"}
 FACTOR = "factor on "  # begins the name of the zone through which a slider scales a map

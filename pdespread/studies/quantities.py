@@ -14,7 +14,7 @@ from ..files.tables import fold
 from ..limits import MAX_EXPRESSION_CHARACTERS
 from ..model import Model, parse, symbol
 from ..scenario import Scenario
-from ..scenario.internal import plan_of
+from ..simulation.internal import plan_of
 
 EVERYWHERE = "everywhere"
 _CALL = re.compile(r"(?<!\w)(\w+)\s*\(")

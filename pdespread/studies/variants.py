@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import InputError, suggest
 from ..scenario import Scenario, Simulation, load
-from ..scenario.internal import plan_of
+from ..simulation.internal import plan_of
 
 Point = Mapping[str, Any]
 ScenarioLike = Scenario | str | os.PathLike[str]

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..model import parse, symbol
 from ..proofs import Problem
 from ..scenario import Scenario, load
-from ..scenario.internal import plan_of
+from ..simulation.internal import plan_of
 
 
 class Reading(NamedTuple):

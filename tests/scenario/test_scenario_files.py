@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdespread as ps
-from pdespread.scenario import encode_cells
+from pdespread.schema.where import encode_cells
 
 TEXT = """\
 # Эпидемия в городе: восприимчивые и заражённые

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...model import Model
 from ...model.name_checks import table
 from ...scenario import Scenario
-from ...scenario.internal import plan_of
+from ...simulation.internal import plan_of
 from .dispersion import Dispersion
 from .far_field import Surroundings
 from .linearise import Linearisation

@@ -10,7 +10,7 @@ from PySide6.QtGui import QCloseEvent, QKeySequence, QPixmap, QShortcut
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
 from ...scenario import Scenario
-from ...scenario.internal import source_of
+from ...simulation.internal import source_of
 from ..brush import cell_at
 from ..frame import Frame
 from ..session import Session

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import InputError, PdespreadWarning
 from ...scenario import Scenario
-from ...scenario.internal import plan_of
+from ...simulation.internal import plan_of
 from ..notices import collected_warnings, progress_bar
 from ..variants import ScenarioLike, as_scenario, check_names
 from .diagnostics import find_doubts

@@ -16,8 +16,8 @@ from ...files.numbers import is_missing
 from ...files.rows import is_value
 from ...files.tables import Table, fold
 from ...scenario import Scenario
-from ...scenario.internal import plan_of
-from ...scenario.settings import as_date, days_since
+from ...schema.run_table import as_date, days_since
+from ...simulation.internal import plan_of
 from ..quantities import EVERYWHERE, find_region, no_such_region
 from .quantity import WORDS, Quantity
 from .timetable import column_of, interval_starts, read_times, time_column

@@ -8,8 +8,8 @@ from ...errors import InputError, suggest
 from ...model import symbol
 from ...model.numeric import Evaluator
 from ...scenario import Scenario
-from ...scenario.checks import naming
-from ...scenario.internal import plan_of
+from ...schema.checks import naming
+from ...simulation.internal import plan_of
 from ..quantities import Call, counter_rows, in_totals, parse_calls, split_region
 
 WORDS = ("infected", "prevalence", "incidence", "cumulative")

@@ -12,11 +12,11 @@ import numpy as np
 from ...compiler.values import evaluate
 from ...errors import InputError
 from ...scenario import Scenario
-from ...scenario.checks import naming
-from ...scenario.document import lookup
-from ...scenario.internal import plan_of, tables_of
-from ...scenario.reader import needs
-from ...scenario.schedules import is_schedule
+from ...schema.checks import naming
+from ...schema.document import lookup
+from ...schema.reader import needs
+from ...schema.schedules import is_schedule
+from ...simulation.internal import plan_of, tables_of
 
 MAX_PARAMETERS = 50
 

@@ -15,7 +15,7 @@ from ...limits import check_memory
 from ...model import symbol
 from ...model.numeric import to_function
 from ...scenario import Scenario
-from ...scenario.internal import plan_of
+from ...simulation.internal import plan_of
 
 NAMES = ("S", "I", "R")
 _BYTES_PER_PERSON = 250

@@ -14,7 +14,7 @@ from typing import Any
 
 from ...errors import ComputationError, InputError, PdespreadWarning, require
 from ...jit.threads import parallel_region
-from ...scenario.internal import files_read
+from ...simulation.internal import files_read
 from .point_runs import Row, Runner, Task, failed_row
 from .serialisation import pack, unpack
 from .work_queue import Backlog, Batch

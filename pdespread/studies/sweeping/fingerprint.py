@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...scenario.internal import digest_of
+from ...simulation.internal import digest_of
 from .point_runs import Job
 
 FORMAT = "v1"

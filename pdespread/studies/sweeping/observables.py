@@ -16,8 +16,8 @@ from ...errors import InputError, suggest
 from ...model import parse
 from ...model.numeric import Evaluator
 from ...scenario import Scenario, Simulation
-from ...scenario.checks import naming
-from ...scenario.internal import plan_of
+from ...schema.checks import naming
+from ...simulation.internal import plan_of
 from ..quantities import (
     EVERYWHERE,
     Call,

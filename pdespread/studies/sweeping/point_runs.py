@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from ...errors import ComputationError, InputError
 from ...model import Model
 from ...scenario import Scenario, Simulation
-from ...scenario.internal import plan_of
-from ...scenario.recording import add_frame, frame_times, open_recorder
+from ...simulation.internal import plan_of
+from ...simulation.recording import add_frame, frame_times, open_recorder
 from ..notices import collected_warnings
 from ..variants import Point, Variants
 from .observables import Ending, Formulas, Measure, Observable, as_number, summarise

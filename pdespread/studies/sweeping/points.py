@@ -17,8 +17,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...files.tables import Table
-from ...scenario.checks import naming
-from ...scenario.document import plain, read_value
+from ...schema.checks import naming
+from ...schema.document import plain, read_value
 
 MAX_POINTS = 1_000_000
 _FORMS = "Write start:stop:count, start:stop:count:log, or values with commas between them."

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError, suggest
 from ...scenario import Scenario, Simulation
-from ...scenario.tracking import last_switch
+from ...simulation.tracking import last_switch
 from ...trackers.criteria import EndCriterion, SteadyCriterion
 from ..quantities import infected_rows
 

@@ -159,7 +159,7 @@ def overridden(document: Table, overrides: Mapping[str, Any], names: Collection[
 
 
 def _hint(name: str, document: Table, names: Collection[str]) -> str:
-    from .settings import RUN_KEYS
+    from .run_table import RUN_KEYS
 
     for section, keys in (("run", RUN_KEYS), *document.items()):
         if isinstance(keys, dict | tuple) and name in keys:

@@ -13,7 +13,7 @@ from ..model.vocabulary import RESERVED_NAMES
 from . import checks
 from .checks import Table
 from .document import overridden
-from .models import read_model
+from .model_table import read_model
 from .reader import Reader, names_in, needs
 from .schedules import Schedule, is_schedule, read_schedule
 

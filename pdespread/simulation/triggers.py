@@ -9,8 +9,8 @@ import numpy as np
 
 from ..compiler.values import evaluate
 from ..errors import InputError
-from .world import World
-from .zones import Zone
+from ..schema.zones import Zone
+from .environment import World
 
 _NEAR = 0.25  # of the threshold; a step that starts and ends further off is not searched
 _TIME_TOLERANCE = 1e-10  # of a step

@@ -11,11 +11,11 @@ from ..errors import InputError
 from . import checks, outbreaks
 from .checks import Table
 from .reader import Reader, Value
-from .regions import Region, check_open, read_open_region, read_region
 from .schedules import Schedule
+from .where import Region, check_open, read_open_region, read_region
 
 if TYPE_CHECKING:
-    from .world import World
+    from ..simulation.environment import World
 
 _KEYS_OF_ACTION = {
     "set": (),

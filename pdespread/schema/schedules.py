@@ -15,7 +15,7 @@ from . import checks
 from .checks import Table
 from .document import is_file_name
 from .reader import Reader, Value
-from .settings import days_since
+from .run_table import days_since
 
 _TABLE_OPTIONS = ("encoding", "decimal", "date_format")
 # A workbook is among them so that it gets the message about tables.

@@ -5,11 +5,11 @@ from __future__ import annotations
 import copy
 from typing import TYPE_CHECKING
 
-from . import checks
-from .changes import NewValues, ScheduleRow, Wall
+from ..schema import checks
+from ..schema.changes import NewValues, ScheduleRow, Wall
+from ..schema.plan import Plan
+from .environment import World
 from .equations import update_equation
-from .plan import Plan
-from .world import World
 
 if TYPE_CHECKING:
     from ..equation import Equation

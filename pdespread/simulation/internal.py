@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .checks import Table
-from .plan import Plan
-from .scenario import Scenario
+from ..scenario import Scenario
+from ..schema.checks import Table
+from ..schema.plan import Plan
 
 
 def plan_of(scenario: Scenario) -> Plan:

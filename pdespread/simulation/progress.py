@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import time
 
-from .simulation import Simulation
+from .run import Simulation
 
 _SECONDS_A_REFRESH = 0.1
 _BAR = "{percentage:3.0f}%|{bar}| t = {n:.6g} of {total:.6g} [{elapsed}<{remaining}]"

@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from ..errors import InputError
-from .scenario import Scenario, as_fields
-from .simulation import Simulation
+from ..scenario import Scenario, as_fields
+from .run import Simulation
 
 
 def last_switch(scenario: Scenario, simulation: Simulation) -> float:

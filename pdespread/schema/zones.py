@@ -14,7 +14,7 @@ from ..model import symbol
 from ..model.vocabulary import SpatialOperator
 from . import checks
 from .reader import Reader, names_in, needs
-from .regions import Region, read_open_region
+from .where import Region, read_open_region
 
 _KEYS = ("where", "scale", "start", "end", "trigger", "name")
 _LINE_KEYS = ("line", "width", "lonlat", "file", "match")

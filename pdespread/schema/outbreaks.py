@@ -15,7 +15,7 @@ from .domain import Domain
 from .reader import Reader
 
 if TYPE_CHECKING:
-    from .world import World
+    from ..simulation.environment import World
 
 KEYS = ("x", "y", "lon", "lat", "people", "move", "radius")
 

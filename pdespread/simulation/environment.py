@@ -13,11 +13,11 @@ import numpy as np
 
 from ..compiler.values import evaluate, locate
 from ..errors import InputError
-from . import checks
-from .changes import Wall
-from .plan import Plan
-from .reader import Value, names_in, needs
-from .zones import Zone
+from ..schema import checks
+from ..schema.changes import Wall
+from ..schema.plan import Plan
+from ..schema.reader import Value, names_in, needs
+from ..schema.zones import Zone
 
 
 class World:

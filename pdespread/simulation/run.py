@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
-from . import checks
-from .edges import EdgeWatch
+from ..schema import checks
+from ..schema.zones import Zone
+from .edge_watch import EdgeWatch
+from .environment import World
 from .equations import compile_world, scalable, update_equation
 from .triggers import Watch, switch_due, watched_zones
-from .world import World
-from .zones import Zone
 
 if TYPE_CHECKING:
     from ..equation import Equation
-    from .scenario import Scenario
+    from ..scenario import Scenario
 
 
 class Simulation:

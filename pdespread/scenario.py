@@ -11,24 +11,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model import Model
-from . import checks, document
-from .checks import Table
-from .equations import compile_world
-from .models import read_model
-from .names import apply_overrides, given_names, report_unused
-from .plan import read_plan
-from .simulation import Simulation
-from .sources import Sources
-from .triggers import switch_due
-from .world import World
+from .model import Model
+from .schema import checks, document
+from .schema.checks import Table
+from .schema.loading import locate, read_tables
+from .schema.model_table import read_model
+from .schema.plan import read_plan
+from .schema.sources import Sources
+from .schema.value_tables import apply_overrides, given_names, report_unused
+from .simulation.environment import World
+from .simulation.equations import compile_world
+from .simulation.run import Simulation
+from .simulation.triggers import switch_due
 
 if TYPE_CHECKING:
     import pde
 
-    from ..equation import Equation
-    from ..geo import Place
-    from ..result import Result
+    from .equation import Equation
+    from .geo import Place
+    from .result import Result
 
 
 class Scenario:
@@ -86,7 +87,7 @@ class Scenario:
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the scenario to a file, with its paths made relative to that file."""
-        from ..files.output import new_file
+        from .files.output import new_file
 
         tables = document.rebased(self._tables, self._sources.base, Path(path).absolute().parent)
         with new_file(path, force=force) as temporary:
@@ -184,7 +185,7 @@ class Scenario:
         The `progress` bar shows by default on a terminal and in a notebook. `tracker` takes
         py-pde trackers, and one that raises `StopIteration` ends the run there.
         """
-        from .running import record
+        from .simulation.whole_run import record
 
         scenario = self.with_values(**parameters)
         return record(
@@ -227,6 +228,20 @@ class Scenario:
         for name in sorted(unused):
             is_new = name not in given_names(before)
             report_unused(name, self._tables, self._plan.used & self._plan.declared, is_new)
+
+
+def load(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario from a TOML file, or by its name in the catalog.
+
+    `overrides` maps parameters, or dotted paths such as `"run.until"`, to other values.
+    The name of a catalog model gives that model's basic scenario.
+    """
+    path = locate(source)
+    # The catalog's scenarios read no files, so any that an override names are the user's.
+    base = path.parent if path == Path(source) else Path.cwd()
+    return Scenario._build(
+        read_tables(path), base=base, source=os.fspath(source), overrides=overrides or {}
+    )
 
 
 def as_fields(scenario: Scenario, data: np.ndarray) -> pde.FieldCollection:

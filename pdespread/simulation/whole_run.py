@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from . import checks
+from ..scenario import Scenario
+from ..schema import checks
+from .later_values import rehearse
 from .progress import Progress
 from .recording import add_frame, frame_times, open_recorder, reopen_recorder
-from .rehearsal import rehearse
-from .scenario import Scenario
-from .simulation import Simulation
+from .run import Simulation
 from .tracking import Trackers
 
 if TYPE_CHECKING:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
-from . import checks
+from ..scenario import Scenario
+from ..schema import checks
 from .internal import digest_of
-from .scenario import Scenario
-from .simulation import Simulation
+from .run import Simulation
 
 if TYPE_CHECKING:
     from ..result import Recorder

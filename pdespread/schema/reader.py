@@ -15,11 +15,11 @@ from ..model import Model, parse
 from . import checks
 from .document import is_file_name
 from .domain import Domain
-from .settings import RunSettings, as_date, days_since
+from .run_table import RunSettings, as_date, days_since
 from .sources import Loaded, Sources
 
 if TYPE_CHECKING:
-    from .regions import Region
+    from .where import Region
 
 _SCHEDULE = " A schedule is a CSV file, or { times = [...], values = [...] }."
 
@@ -145,7 +145,7 @@ class Reader:
         self.used |= mentioned
 
     def _painted(self, spec: checks.Table, key: str) -> np.ndarray:
-        from .regions import read_region
+        from .where import read_region
 
         checks.table(spec, key, ["where", "inside", "outside"])
         share = read_region(spec["where"], f"{key}.where", self).dense()

@@ -5,31 +5,14 @@ from __future__ import annotations
 import os
 import re
 import tomllib
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from .. import catalog
 from ..errors import InputError, suggest
 from ..files.text import check_file, read_text
 from .checks import Table
-from .scenario import Scenario
 
 MAX_FILE_BYTES = 50 * 2**20
-
-
-def load(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a scenario from a TOML file, or by its name in the catalog.
-
-    `overrides` maps parameters, or dotted paths such as `"run.until"`, to other values.
-    The name of a catalog model gives that model's basic scenario.
-    """
-    path = locate(source)
-    # The catalog's scenarios read no files, so any that an override names are the user's.
-    base = path.parent if path == Path(source) else Path.cwd()
-    return Scenario._build(
-        _read(path), base=base, source=os.fspath(source), overrides=overrides or {}
-    )
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
@@ -41,7 +24,9 @@ def locate(source: str | os.PathLike[str]) -> Path:
     if (kebab := name.lower().replace("_", "-")) in shipped:
         return shipped[kebab]
     if (model := kebab.replace("-", "_")) in catalog.models():
-        users = [key for key, path in shipped.items() if _read(path)["model"].get("name") == model]
+        users = [
+            key for key, path in shipped.items() if read_tables(path)["model"].get("name") == model
+        ]
         if users:
             return shipped[min(users, key=lambda key: (len(key), key))]
     if os.path.isdir(name):
@@ -57,7 +42,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
     )
 
 
-def _read(path: Path) -> Table:
+def read_tables(path: Path) -> Table:
     if path.suffix.lower() == ".nc":
         raise InputError(f"{path}: this is a stored run, not a scenario. Try `pdespread plot`.")
     content = read_text(check_file(path, MAX_FILE_BYTES))

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import checks
-from .checks import Table
-from .plan import Plan
-from .world import World
+from ..schema import checks
+from ..schema.checks import Table
+from ..schema.plan import Plan
+from .environment import World
 
 if TYPE_CHECKING:
     from ..equation import Equation

@@ -16,12 +16,12 @@ from .checks import Table
 from .document import SECTIONS
 from .domain import Domain, read_domain
 from .matrices import read_matrix
-from .models import read_model
-from .names import declare_values, read_values
+from .model_table import read_model
 from .reader import Reader, Value, names_in, needs
-from .regions import Region, check_open, read_named_regions, read_region
-from .settings import RunSettings, read_settings
+from .run_table import RunSettings, read_settings
 from .sources import Sources
+from .value_tables import declare_values, read_values
+from .where import Region, check_open, read_named_regions, read_region
 from .zones import Zone, read_zone
 
 
