@@ -53,7 +53,7 @@ def test_the_windows_tests_skip_where_qt_does_not_load(tmp_path):
     (broken / "QtCore.py").touch()
     (broken / "QtWidgets.py").write_text("raise ImportError('libEGL.so.1 is missing')")
     path = os.pathsep.join([str(tmp_path), *sys.path])
-    tests = Path(__file__).with_name("test_live_window.py")
+    tests = Path(__file__).parents[1] / "live" / "window" / "test_live_window.py"
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", str(tests)],
         env=os.environ | {"PYTHONPATH": path},
