@@ -1,11 +1,10 @@
 """Epidemics that spread in space: write a model once, then prove, simulate and study it."""
 
-from __future__ import annotations
-
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .errors import BlowUpError, ComputationError, InputError, PdespreadWarning, StepTooLargeError
+from .lazy import on_first_use
+from .version import __version__
 
 if TYPE_CHECKING:
     from . import (
@@ -25,8 +24,6 @@ if TYPE_CHECKING:
     from .result import Result, open_result
     from .scenario import Scenario, load
     from .studies import fit, sweep
-
-__version__ = "0.1.0"
 
 __all__ = [
     "BlowUpError",
@@ -55,25 +52,4 @@ __all__ = [
 ]
 
 # Names load on first use, so that `pdespread --help` does not wait for SymPy and numba.
-_HOMES = {
-    "Equation": "equation",
-    "Model": "model",
-    "Result": "result",
-    "Scenario": "scenario",
-    "fit": "studies",
-    "load": "scenario",
-    "open_result": "result",
-    "sweep": "studies",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
-    if name in __all__:
-        return importlib.import_module(f".{name}", __name__)
-    raise AttributeError(f"module 'pdespread' has no attribute '{name}'")
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
+__getattr__, __dir__ = on_first_use(__name__)

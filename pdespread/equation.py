@@ -11,22 +11,24 @@ import numba
 import numpy as np
 import pde
 
-from .compiler.guards import check_signs
-from .compiler.jacobian import jacobian
-from .compiler.kernel import rate_constants, rate_kernel
-from .compiler.probe import probe
-from .compiler.reference import numpy_rate
-from .compiler.settings import UNCHANGED, Settings
-from .compiler.states import as_array, as_fields, build_state
-from .compiler.system import System
+from .compiler import (
+    UNCHANGED,
+    Settings,
+    System,
+    as_array,
+    as_fields,
+    build_state,
+    check_signs,
+    numpy_rate,
+    probe,
+    rate_constants,
+    rate_kernel,
+    whole_jacobian,
+)
 from .errors import InputError, suggest
 from .limits import check_cells
-from .model import Model, name_checks, parse
-from .solvers.choice import SOLVERS
-from .solvers.discontinuities import last_jump
-from .solvers.integrator import Integrator
-from .solvers.py_pde import Solver, introduced
-from .solvers.workspace import Machine
+from .model import Model, as_table, parse
+from .solvers import SOLVERS, Integrator, Solver, Workspace, introduced, last_jump
 
 
 class Equation(pde.PDEBase):
@@ -62,9 +64,7 @@ class Equation(pde.PDEBase):
             raise InputError("The grid must be a pde.CartesianGrid in one or two dimensions.")
         check_cells(int(np.prod(grid.shape, dtype=object)))
         self.model, self.grid = model, grid
-        settings = Settings(
-            model, grid, scheme, matrices=dict(name_checks.table(kernels, "kernels"))
-        )
+        settings = Settings(model, grid, scheme, matrices=dict(as_table(kernels, "kernels")))
         self._adopt(settings.changed(parameters, maps, scales, mask), None)
 
     def _adopt(self, settings: Settings, previous: System | None) -> None:
@@ -116,12 +116,12 @@ class Equation(pde.PDEBase):
     def rate(self, state: Any, t: float = 0.0) -> np.ndarray:
         """Return the rate of change of a state, from the compiled kernel."""
         system, data = self._system, as_array(self._system, state)
-        machines = self._cache.setdefault("machines", threading.local())
-        if not hasattr(machines, "own") or not machines.own.fits(system):
-            machines.own = Machine(system, 2)
-        machines.own.connect(system)
-        machines.own.store(0, data)
-        return np.array(machines.own.find_rate(float(t)), order="C")
+        workspaces = self._cache.setdefault("workspaces", threading.local())
+        if not hasattr(workspaces, "own") or not workspaces.own.fits(system):
+            workspaces.own = Workspace(system, 2)
+        workspaces.own.connect(system)
+        workspaces.own.store(0, data)
+        return np.array(workspaces.own.find_rate(float(t)), order="C")
 
     def evaluate(self, expression: Any, state: Any, t: float = 0.0) -> np.ndarray:
         """Return any expression that could be a rate, in each cell of a state."""
@@ -145,7 +145,7 @@ class Equation(pde.PDEBase):
         known = [each.label for each in self.model.transitions]
         for label in set(labels or ()) - set(known):
             raise InputError(f"The model has no transition '{label}'.{suggest(label, known)}")
-        return jacobian(self._system, as_array(self._system, state), t, labels, transport)
+        return whole_jacobian(self._system, as_array(self._system, state), t, labels, transport)
 
     def integrator(
         self,

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
@@ -52,6 +53,17 @@ def suggest(name: str, options: Iterable[str]) -> str:
     if not known:
         return ""
     return f" Known: {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."
+
+
+@contextmanager
+def naming(label: str) -> Iterator[None]:
+    """Put a file name or a key before the message of an `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if label and not str(error).startswith((f"{label}:", f"{label}.")):
+            error.args = (f"{label}: {error}",)
+        raise
 
 
 def require(module: str, extra: str) -> ModuleType:

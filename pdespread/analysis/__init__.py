@@ -1,9 +1,10 @@
 """Steady states, their stability, R0, bifurcation diagrams and travelling waves."""
 
-from .branches import continuation
+from .branch_search import continuation
+from .full_analysis import FullAnalysis
 from .next_generation import reproduction_number
 from .steady import disease_free_state, steady_state
-from .waves import PhasePlane, spreading_speed
+from .waves import FarField, PhasePlane, spreading_speed
 
 __all__ = [
     "PhasePlane",

@@ -6,11 +6,8 @@ import numpy as np
 
 from ..errors import ComputationError, InputError
 from ..model import Model
-from .numerics.linear import NoConvergence
-from .numerics.newton import newton, relax
-from .numerics.steady_problem import Problem
-from .numerics.totals import find_totals
-from .snapshot import Subject
+from .numerics import NoConvergence, SteadyProblem, find_totals, newton, relax
+from .snapshot import Snapshot
 
 
 def healthy_names(model: Model) -> list[str]:
@@ -18,12 +15,12 @@ def healthy_names(model: Model) -> list[str]:
     return [name for name in model.compartments if name not in model.infected]
 
 
-def is_disease_free(problem: Problem, x: np.ndarray) -> bool:
+def is_disease_free(problem: SteadyProblem, x: np.ndarray) -> bool:
     """Whether the model has infected compartments, and they are empty."""
     return bool(problem.model.infected) and not x[problem.among(problem.model.infected)].any()
 
 
-def count_neutral(problem: Problem, x: np.ndarray) -> int:
+def count_neutral(problem: SteadyProblem, x: np.ndarray) -> int:
     """Count the totals that only an epidemic changes, such as S in SIR.
 
     Each is a direction in which the disease-free states form a continuum.
@@ -35,15 +32,15 @@ def count_neutral(problem: Problem, x: np.ndarray) -> int:
     return max(0, own - find_totals(problem, x).count)
 
 
-def find_disease_free(subject: Subject) -> np.ndarray:
+def find_disease_free(snapshot: Snapshot) -> np.ndarray:
     """Return the infected to the susceptible, and let the population come to rest."""
-    model = subject.model
+    model = snapshot.model
     if not model.infected:
         raise InputError(
             "The model does not say who is infected. List those compartments in `infected`."
         )
-    start = cured(model, subject.data)
-    problem = subject.problem.part(healthy_names(model))
+    start = cured(model, snapshot.data)
+    problem = snapshot.problem.part(healthy_names(model))
     x = problem.pack(start)
     _refuse_imports(problem, x)
     if problem.rate(x).any():
@@ -59,7 +56,7 @@ def find_disease_free(subject: Subject) -> np.ndarray:
     return problem.unpack(x)
 
 
-def _refuse_imports(problem: Problem, x: np.ndarray) -> None:
+def _refuse_imports(problem: SteadyProblem, x: np.ndarray) -> None:
     model = problem.model
     for name, rate in zip(model.compartments, problem.whole_rate(x), strict=True):
         if name in model.infected and not np.isfinite(rate).all():
@@ -71,7 +68,7 @@ def _refuse_imports(problem: Problem, x: np.ndarray) -> None:
             )
 
 
-def _come_to_rest(problem: Problem, x: np.ndarray) -> np.ndarray:
+def _come_to_rest(problem: SteadyProblem, x: np.ndarray) -> np.ndarray:
     totals = find_totals(problem, x)
     other = problem.sizes(x) * np.random.default_rng(0).uniform(0.3, 1, len(x))
     here, there = problem.jacobian(x), problem.jacobian(other)

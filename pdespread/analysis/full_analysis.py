@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 import numpy as np
 import sympy
 
-from ..compiler.values import locate
+from ..compiler import locate
 from ..errors import ComputationError, InputError
+from ..files import PathLike
 from ..scenario import Scenario
-from ..simulation.internal import plan_of
 from . import report_text
 from .diagram import Diagram
 from .next_generation import ReproductionNumber, reproduction_number
-from .steady import Equilibrium, steady_state
+from .steady import SteadySolution, steady_state
 from .waves import spreading_speed
 
 Found = TypeVar("Found")
@@ -26,7 +26,7 @@ STEADY_UP_TO = 50_000
 _LONGEST_FORMULA = 300
 
 
-class Report:
+class FullAnalysis:
     """Runs the analyses. `content` is their JSON object, and `lines` says the same in words.
 
     Attributes:
@@ -72,6 +72,12 @@ class Report:
         yield ""
         yield from self._text
 
+    def plot(self, path: PathLike, *, compartment: str | None, force: bool) -> None:
+        """Save a figure with a row for each result that has one."""
+        from .analysis_figure import draw_page
+
+        draw_page([part._figure_row() for part in self.drawable], path, force, compartment)
+
     def _attempt(self, key: str, title: str, work: Callable[[], Found]) -> Found | None:
         try:
             return work()
@@ -108,12 +114,12 @@ class Report:
         if rate is not None or math.isfinite(found.value):
             self.drawable.append(found)
             self._text += [f"  {line}" for line in self._places(found)]
-        state = Equilibrium(found._subject)
+        state = SteadySolution(found._snapshot)
         self.content["disease_free"] = {"total": state.totals, "mean": state.means}
         self._text.append(f"  Without infection: {report_text.means(state)}.")
 
     def _places(self, found: ReproductionNumber) -> Iterator[str]:
-        inside = found._subject.problem.free[0]
+        inside = found._snapshot.problem.free[0]
         if found.value == 0:
             yield "R0 is about vanishingly few cases. A larger outbreak may still spread."
         elif found.secondary_cases is not None:
@@ -134,11 +140,10 @@ class Report:
             self._text.append(f"Well-mixed R0: {'infinite' if text == 'oo' else shown}")
 
     def _formula(self) -> sympy.Expr:
-        from ..proofs.setting import Setting
-        from ..proofs.well_mixed import find_reproduction_number
+        from ..proofs import Setting, find_reproduction_number
 
         scenario = self._scenario
-        if plan_of(scenario).kernels:
+        if scenario.plan.kernels:
             raise InputError("A kernel is a matrix, which has no formula.")
         values = scenario.parameters | scenario.maps
         setting = Setting(scenario.model, values=values, dimensions=scenario.grid.dim)
@@ -182,7 +187,7 @@ class Report:
         self._text.append(f"Steady state, found from a run:\n  {kind}{report_text.means(state)}")
         return self._add_stability(state)
 
-    def _add_stability(self, state: Equilibrium) -> None:
+    def _add_stability(self, state: SteadySolution) -> None:
         stability = self._attempt("stability", "Stability", state.stability)
         if stability is None:
             return
@@ -203,7 +208,7 @@ class Report:
         if stability.verdict == "unstable":
             model = self._scenario.model
             rows = [model.compartments.index(name) for name in model.infected]
-            seed, infected = np.abs(stability.mode[rows]), state._subject.data[rows]
+            seed, infected = np.abs(stability.mode[rows]), state._snapshot.data[rows]
             if seed.any() and infected.flat[seed.argmax()] == 0:
                 self._text.append("  A new seed would grow where this run leaves no infection.")
             else:

@@ -13,22 +13,29 @@ import scipy.sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..errors import ComputationError, InputError, PdespreadWarning
-from ..model.infections import negative_infections, new_infections
-from ..model.parts import Transition
+from ..model import Transition, negative_infections, new_infections
 from .disease_free import cured, find_disease_free
-from .numerics import perron
-from .numerics.linear import Linear, NoConvergence, Resolvent, factorise
-from .numerics.spectrum import Spectrum
-from .numerics.steady_problem import Problem
-from .snapshot import Subject, read_subject
+from .numerics import (
+    PERRON_TOLERANCE,
+    Linear,
+    NoConvergence,
+    Resolvent,
+    Spectrum,
+    SteadyProblem,
+    dominant_root,
+    factorise,
+    perron_root,
+)
+from .snapshot import Snapshot, take_snapshot
 from .stability import seed_spectrum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..equation import Equation
-    from ..files.output import PathLike
+    from ..files import PathLike
     from ..scenario import Scenario
+    from .analysis_figure import FigureRow
 
 
 class ReproductionNumber:
@@ -40,9 +47,9 @@ class ReproductionNumber:
         infections: The transitions that were counted as new infections.
     """
 
-    def __init__(self, subject: Subject, given: Iterable[str] | None) -> None:
-        self._subject = subject
-        self._seed = seed = subject.problem.part(subject.model.infected, subject.data)
+    def __init__(self, snapshot: Snapshot, given: Iterable[str] | None) -> None:
+        self._snapshot = snapshot
+        self._seed = seed = snapshot.problem.part(snapshot.model.infected, snapshot.data)
         nobody = np.zeros(len(seed.index))
         self.infections = infections = tuple(
             each.label
@@ -59,7 +66,7 @@ class ReproductionNumber:
                 self.value, self._infected, self._cases = math.inf, None, None
             else:
                 self.value, self._infected, self._cases = _radius(
-                    self._gains, losses, _people(subject, seed)
+                    self._gains, losses, _people(snapshot, seed)
                 )
         except NoConvergence as failure:
             raise ComputationError(
@@ -99,7 +106,15 @@ class ReproductionNumber:
         """Draw the population, `secondary_cases` and `map`. With `path`, save the figure there."""
         from .analysis_figure import draw_page
 
-        return draw_page([self], path, force)
+        return draw_page([self._figure_row()], path, force)
+
+    def _figure_row(self) -> FigureRow:
+        from .analysis_figure import FigureRow, draw_reproduction
+
+        parts = self._snapshot, self.value, self.secondary_cases, self.map
+        return FigureRow(
+            self._snapshot, lambda row, scene, _: draw_reproduction(row, scene, *parts)
+        )
 
     def __float__(self) -> float:
         return self.value
@@ -110,7 +125,7 @@ class ReproductionNumber:
     @cached_property
     def _growth(self) -> Spectrum:
         try:
-            return seed_spectrum(self._subject.problem, self._subject.data, 1)
+            return seed_spectrum(self._snapshot.problem, self._snapshot.data, 1)
         except NoConvergence as failure:
             raise ComputationError(
                 f"The growth rate could not be found: {failure}. Try a coarser grid."
@@ -139,14 +154,16 @@ def reproduction_number(
         time: The moment whose values, zones and walls are held for ever; 0 by default. A
             scenario is run up to it, so those who have recovered by then stay immune.
     """
-    subject = read_subject(system, state, time)
-    chosen = new_infections(subject.model, infections)
+    snapshot = take_snapshot(system, state, time)
+    chosen = new_infections(snapshot.model, infections)
     labels = None if infections is None else [each.label for each in chosen]
-    found = ReproductionNumber(subject.with_data(find_disease_free(subject)), labels)
+    found = ReproductionNumber(snapshot.with_data(find_disease_free(snapshot)), labels)
     if found.value == 0:
-        start = cured(subject.model, subject.data)
-        emptied = [a.any() and not b.any() for a, b in zip(start, found._subject.data, strict=True)]
-        if any(emptied) and (early := ReproductionNumber(subject.with_data(start), labels)).value:
+        start = cured(snapshot.model, snapshot.data)
+        emptied = [
+            a.any() and not b.any() for a, b in zip(start, found._snapshot.data, strict=True)
+        ]
+        if any(emptied) and (early := ReproductionNumber(snapshot.with_data(start), labels)).value:
             warnings.warn(
                 "Even without infection, nobody stays susceptible in the end, as under lasting "
                 "vaccination. R0 is given for the starting population instead.",
@@ -157,7 +174,7 @@ def reproduction_number(
     return found
 
 
-def _only_moves(seed: Problem, transition: Transition) -> bool:
+def _only_moves(seed: SteadyProblem, transition: Transition) -> bool:
     """Whether a transition from outside adds no cases on balance, as d*laplace(I) adds none."""
     if transition.source is not None:
         return False
@@ -168,14 +185,14 @@ def _only_moves(seed: Problem, transition: Transition) -> bool:
     return bool(change.norm > 0 and abs((change.T @ np.ones(change.size)).max()) <= error)
 
 
-def _people(subject: Subject, seed: Problem) -> np.ndarray:
+def _people(snapshot: Snapshot, seed: SteadyProblem) -> np.ndarray:
     """A first generation that follows the population, and misses no cell."""
-    is_people = ~np.isin(subject.model.compartments, subject.model.auxiliary)
-    people = seed.pack(np.broadcast_to(np.abs(subject.data[is_people]).sum(axis=0), seed.shape))
+    is_people = ~np.isin(snapshot.model.compartments, snapshot.model.auxiliary)
+    people = seed.pack(np.broadcast_to(np.abs(snapshot.data[is_people]).sum(axis=0), seed.shape))
     return np.maximum(people / people.max(), 1e-100) if people.any() else np.ones(len(people))
 
 
-def _with_exits(seed: Problem, others: list[str], gains: Linear) -> Linear | None:
+def _with_exits(seed: SteadyProblem, others: list[str], gains: Linear) -> Linear | None:
     """Return V, or None if some infectious people can never leave the infected compartments."""
     nobody, ones = np.zeros(gains.size), np.ones(gains.size)
     losses, reactions = (
@@ -219,10 +236,8 @@ def _radius(
             return 0.0, start, cases
     if gains.whole is None and gains.local.min() >= 0 and (-losses).is_cooperative:
         # Fast diffusion cancels digits of the rates of recovery.
-        tolerance = max(perron.TOLERANCE, 1e-16 * losses.norm * durations.max())
-        value, infected = perron.perron_root(
-            gains.local, losses.local, start, cases.max(), tolerance
-        )
+        tolerance = max(PERRON_TOLERANCE, 1e-16 * losses.norm * durations.max())
+        value, infected = perron_root(gains.local, losses.local, start, cases.max(), tolerance)
     else:
-        value, infected = perron.dominant_root(lambda x: solve(gains @ x), start)
+        value, infected = dominant_root(lambda x: solve(gains @ x), start)
     return value, infected, cases

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .diagram import Diagram
-from .steady import Equilibrium
+from .steady import SteadySolution
 
 _KINDS = {"threshold": "R0 = 1", "hopf": "Hopf point"}
 
@@ -60,7 +60,7 @@ def growth(rate: float, reproduction: float) -> str:
     )
 
 
-def means(state: Equilibrium) -> str:
+def means(state: SteadySolution) -> str:
     """List the mean of each compartment."""
     return "mean " + ", ".join(f"{name} = {mean:.6g}" for name, mean in state.means.items())
 

@@ -9,11 +9,8 @@ import numpy as np
 
 from ..errors import PdespreadWarning
 from .disease_free import count_neutral, find_disease_free, is_disease_free
-from .numerics.linear import NoConvergence
-from .numerics.newton import newton, verified
-from .numerics.steady_problem import Problem
-from .numerics.totals import find_totals
-from .snapshot import Subject
+from .numerics import NoConvergence, SteadyProblem, find_totals, newton, verified
+from .snapshot import Snapshot
 from .stability import find_stability
 
 _MOST_ROUNDS = 45
@@ -26,16 +23,16 @@ _NEAR, _ARRIVED = 0.02, 1e-11
 _OVER = 1e-7  # of its peak, the infection at which an epidemic has ended
 
 
-def settle(subject: Subject) -> np.ndarray:
+def settle(snapshot: Snapshot) -> np.ndarray:
     """Return the state in which a run ends, or raise `NoConvergence`."""
-    whole, x = subject.problem, subject.x
+    whole, x = snapshot.problem, snapshot.x
     if not whole.rate(x).any():
         return whole.unpack(verified(whole, x, x))
 
     infected, is_continuum = whole.among(whole.model.infected), count_neutral(whole, x) > 0
     peak, before, earlier = np.abs(x), x, None
     failures, failure = 0, NoConvergence("the run did not come to rest")
-    for x, is_last in _run(whole, subject.data):
+    for x, is_last in _run(whole, snapshot.data):
         peak = np.maximum(peak, np.abs(x))
         sizes = whole.sizes(peak)
         # What the run never reaches, such as an island without a seed, stays exactly empty.
@@ -46,7 +43,7 @@ def settle(subject: Subject) -> np.ndarray:
         if not (is_calm or is_over or is_last):
             continue
         try:
-            data = _nearest(subject, reached, whole.unpack(x), is_over, is_continuum)
+            data = _nearest(snapshot, reached, whole.unpack(x), is_over, is_continuum)
         except NoConvergence as error:
             failures, failure, earlier = failures + 1, error, None
             is_costly = bool(whole.model.kernels) or len(x) > _COSTLY_SIZE
@@ -74,7 +71,7 @@ def settle(subject: Subject) -> np.ndarray:
     return whole.unpack(earlier)
 
 
-def _run(problem: Problem, data: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
+def _run(problem: SteadyProblem, data: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
     """Yield the state at ever later times, and whether the allowed work has been spent."""
     integrator = problem.integrator(data)
     span = 5 / problem.pace(problem.pack(data))
@@ -91,19 +88,19 @@ def _run(problem: Problem, data: np.ndarray) -> Iterator[tuple[np.ndarray, bool]
 
 
 def _nearest(
-    subject: Subject, reached: Problem, data: np.ndarray, is_over: bool, is_continuum: bool
+    snapshot: Snapshot, reached: SteadyProblem, data: np.ndarray, is_over: bool, is_continuum: bool
 ) -> np.ndarray:
     if is_over:
-        return find_disease_free(subject.with_data(data))
-    guess, whole = reached.pack(data), subject.problem
+        return find_disease_free(snapshot.with_data(data))
+    guess, whole = reached.pack(data), snapshot.problem
     totals = find_totals(reached, guess)
-    x = newton(reached, totals, guess, totals(reached.pack(subject.data)))
+    x = newton(reached, totals, guess, totals(reached.pack(snapshot.data)))
     if is_continuum and is_disease_free(reached, x):
         raise NoConvergence("the epidemic had not ended, and where it ends depends on its course")
     return whole.unpack(verified(whole, whole.pack(reached.unpack(x)), whole.pack(data)))
 
 
-def _repels(reached: Problem, data: np.ndarray, is_over: bool) -> bool:
+def _repels(reached: SteadyProblem, data: np.ndarray, is_over: bool) -> bool:
     if is_over and reached.among(reached.model.infected).any():
         reached = reached.part(reached.model.infected, data)
     return find_stability(reached, reached.pack(data), 1).verdict == "unstable"

@@ -17,14 +17,14 @@ from ..equation import Equation
 from ..errors import InputError, PdespreadWarning, suggest
 from ..model import Model
 from ..scenario import Scenario
-from .numerics.steady_problem import Problem
+from .numerics import SteadyProblem
 
 
 @dataclass(frozen=True)
-class Subject:
+class Snapshot:
     """A problem and a state. It shares nothing that the caller could change later."""
 
-    problem: Problem
+    problem: SteadyProblem
     data: np.ndarray
     crs: str | None = None
 
@@ -36,11 +36,11 @@ class Subject:
     def x(self) -> np.ndarray:
         return self.problem.pack(self.data)
 
-    def with_data(self, data: np.ndarray) -> Subject:
+    def with_data(self, data: np.ndarray) -> Snapshot:
         return replace(self, data=data)
 
 
-def read_subject(system: Scenario | Equation, state: Any, time: float | None) -> Subject:
+def take_snapshot(system: Scenario | Equation, state: Any, time: float | None) -> Snapshot:
     """Check the arguments that every analysis takes."""
     if not isinstance(system, Scenario | Equation):
         raise InputError(
@@ -69,7 +69,7 @@ def read_subject(system: Scenario | Equation, state: Any, time: float | None) ->
     state = own if state is None else getattr(state, "state", state)
     if isinstance(state, Mapping):
         state = equation.state(**state)
-    problem = Problem.of(equation, t)
+    problem = SteadyProblem.of(equation, t)
     if time is None and problem.is_timed:
         warnings.warn(
             "The equations depend on t, and are analysed as if they stayed as at t = 0. "
@@ -77,17 +77,17 @@ def read_subject(system: Scenario | Equation, state: Any, time: float | None) ->
             PdespreadWarning,
             stacklevel=3,
         )
-    return Subject(problem, problem.read(state), crs)
+    return Snapshot(problem, problem.read(state), crs)
 
 
 def vary(
-    system: Scenario | Equation, subject: Subject, name: str, keep_state: bool
-) -> tuple[float, Callable[[float], Subject]]:
-    """Return a parameter's own value, and a function that gives the subject for any other."""
+    system: Scenario | Equation, snapshot: Snapshot, name: str, keep_state: bool
+) -> tuple[float, Callable[[float], Snapshot]]:
+    """Return a parameter's own value, and a function that gives the snapshot for any other."""
     values = system.values if isinstance(system, Equation) else system.parameters | system.maps
     if not isinstance(name, str) or name not in values:
         raise InputError(f"There is no parameter '{name}'.{suggest(name, values)}")
-    own, t = values[name], subject.problem.t
+    own, t = values[name], snapshot.problem.t
     if isinstance(own, sympy.Expr) and own.is_number:
         own = float(own)
     if not is_number(own):
@@ -99,9 +99,9 @@ def vary(
     if isinstance(system, Equation):
         equation = copy.copy(system)
 
-        def with_value(value: float) -> Subject:
+        def with_value(value: float) -> Snapshot:
             equation.update({name: value})
-            return replace(subject, problem=Problem.of(equation, t))
+            return replace(snapshot, problem=SteadyProblem.of(equation, t))
 
         return float(own), with_value
 
@@ -110,15 +110,15 @@ def vary(
     moment = (simulation.data, t, simulation.checkpoint())
 
     # Zones and initial densities may follow the parameter too, so ask the scenario.
-    def restarted(value: float) -> Subject:
+    def restarted(value: float) -> Snapshot:
         if t > 0:
             simulation.restore(*moment, scenario=system.with_values(**{name: value}))
         else:
             simulation.restart(**{name: value})
-        problem = Problem.of(simulation.equation, t)
-        if not np.array_equal(problem.free, subject.problem.free):
+        problem = SteadyProblem.of(simulation.equation, t)
+        if not np.array_equal(problem.free, snapshot.problem.free):
             raise InputError(f"'{name}' changes the domain, so it cannot be varied smoothly.")
-        return Subject(problem, subject.data if keep_state else simulation.data, subject.crs)
+        return Snapshot(problem, snapshot.data if keep_state else simulation.data, snapshot.crs)
 
     return float(own), restarted
 

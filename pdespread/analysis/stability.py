@@ -10,10 +10,16 @@ import numpy as np
 
 from ..errors import ComputationError
 from .disease_free import count_neutral, healthy_names, is_disease_free
-from .numerics.linear import NoConvergence, Resolvent
-from .numerics.spectrum import Spectrum, leading, rightmost
-from .numerics.steady_problem import Problem
-from .numerics.totals import Totals, find_totals
+from .numerics import (
+    NoConvergence,
+    Resolvent,
+    Spectrum,
+    SteadyProblem,
+    Totals,
+    find_totals,
+    leading,
+    rightmost,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +58,7 @@ class Stability:
 
 
 def find_stability(
-    problem: Problem, x: np.ndarray, count: int, totals: Totals | None = None
+    problem: SteadyProblem, x: np.ndarray, count: int, totals: Totals | None = None
 ) -> Stability:
     """Return the stability of the steady state `x`."""
     infected = problem.among(problem.model.infected)
@@ -71,14 +77,14 @@ def find_stability(
     )
 
 
-def seed_spectrum(problem: Problem, data: np.ndarray, count: int) -> Spectrum:
+def seed_spectrum(problem: SteadyProblem, data: np.ndarray, count: int) -> Spectrum:
     """Return the growth rates of a small infection in the disease-free state `data`."""
     seed = problem.part(problem.model.infected, data)
     nobody = np.zeros(len(seed.index))
     return rightmost(seed.jacobian(nobody), None, seed.pace(nobody), count)
 
 
-def _without_infection(problem: Problem, x: np.ndarray, count: int) -> Stability:
+def _without_infection(problem: SteadyProblem, x: np.ndarray, count: int) -> Stability:
     """Nobody falls ill through a change of the healthy, so the spectrum has two separate parts."""
     data, infected = problem.unpack(x), problem.among(problem.model.infected)
     healthy = problem.part(healthy_names(problem.model))

@@ -11,10 +11,8 @@ import numpy as np
 from ..errors import BlowUpError, ComputationError, InputError
 from . import settling
 from .disease_free import count_neutral, find_disease_free, healthy_names, is_disease_free
-from .numerics.linear import NoConvergence
-from .numerics.newton import newton
-from .numerics.totals import find_totals
-from .snapshot import Subject, read_subject
+from .numerics import NoConvergence, find_totals, newton
+from .snapshot import Snapshot, take_snapshot
 from .stability import Stability, find_stability
 
 if TYPE_CHECKING:
@@ -22,47 +20,48 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..equation import Equation
-    from ..files.output import PathLike
+    from ..files import PathLike
     from ..scenario import Scenario
+    from .analysis_figure import FigureRow
 
 _MOST_EIGENVALUES = 50
 
 
-class Equilibrium:
+class SteadySolution:
     """A steady state. It has converged, and no density of people in it is negative."""
 
-    def __init__(self, subject: Subject) -> None:
-        self._subject = subject
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
         self._stability: dict[int, Stability] = {}
 
     @property
     def state(self) -> pde.FieldCollection:
         """A copy of the densities, labelled with their compartments."""
-        return self._subject.problem.fields(self._subject.data)
+        return self._snapshot.problem.fields(self._snapshot.data)
 
     @property
     def totals(self) -> dict[str, float]:
         """The integral of each compartment."""
-        volume = self._subject.problem.cell_volume
-        pairs = zip(self._subject.model.compartments, self._subject.data, strict=True)
+        volume = self._snapshot.problem.cell_volume
+        pairs = zip(self._snapshot.model.compartments, self._snapshot.data, strict=True)
         return {name: float(density.sum() * volume) for name, density in pairs}
 
     @property
     def means(self) -> dict[str, float]:
         """The mean of each compartment over the domain."""
-        inside = self._subject.problem.free[0]
-        pairs = zip(self._subject.model.compartments, self._subject.data, strict=True)
+        inside = self._snapshot.problem.free[0]
+        pairs = zip(self._snapshot.model.compartments, self._snapshot.data, strict=True)
         return {name: float(density[inside].mean()) for name, density in pairs}
 
     @property
     def disease_free(self) -> bool:
         """Whether the infected compartments are empty."""
-        return is_disease_free(self._subject.problem, self._subject.x)
+        return is_disease_free(self._snapshot.problem, self._snapshot.x)
 
     @cached_property
     def residual(self) -> float:
         """The largest rate of change that is left, over the size of its compartment."""
-        problem, x = self._subject.problem, self._subject.x
+        problem, x = self._snapshot.problem, self._snapshot.x
         return float(np.abs(problem.rate(x) / problem.sizes(x)).max())
 
     def stability(self, *, count: int = 6) -> Stability:
@@ -70,14 +69,20 @@ class Equilibrium:
         if not isinstance(count, Integral) or not 1 <= count <= _MOST_EIGENVALUES:
             raise InputError(f"count must be from 1 to {_MOST_EIGENVALUES}, not {count!r}.")
         if count not in self._stability:
-            self._stability[count] = find_stability(self._subject.problem, self._subject.x, count)
+            self._stability[count] = find_stability(self._snapshot.problem, self._snapshot.x, count)
         return self._stability[count]
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
         """Draw the densities and the leading eigenvalues. With `path`, save the figure there."""
         from .analysis_figure import draw_page
 
-        return draw_page([self], path, force)
+        return draw_page([self._figure_row()], path, force)
+
+    def _figure_row(self) -> FigureRow:
+        from .analysis_figure import FigureRow, draw_steady
+
+        at = self._snapshot
+        return FigureRow(at, lambda row, scene, _: draw_steady(row, scene, at, self.stability))
 
     def __repr__(self) -> str:
         means = ", ".join(f"{name} = {mean:.6g}" for name, mean in self.means.items())
@@ -90,7 +95,7 @@ def steady_state(
     *,
     settle: bool | None = None,
     time: float | None = None,
-) -> Equilibrium:
+) -> SteadySolution:
     """Return a steady state that has the conserved totals of the starting state.
 
     Args:
@@ -103,33 +108,37 @@ def steady_state(
         time: The moment whose values, zones and walls are held for ever; 0 by default. A
             scenario is run up to it.
     """
-    subject = read_subject(system, state, time)
+    snapshot = take_snapshot(system, state, time)
     find = settled if (state is None if settle is None else settle) else nearest
-    return Equilibrium(subject.with_data(find(subject)))
+    return SteadySolution(snapshot.with_data(find(snapshot)))
 
 
 def disease_free_state(
     system: Scenario | Equation, state: Any = None, *, time: float | None = None
-) -> Equilibrium:
+) -> SteadySolution:
     """Return the steady state that the population reaches if its infected were never infected.
 
     The arguments are those of `steady_state`. Where the disease-free states form a continuum, as
     in SIR, this is the one with the starting state's totals on each island.
     """
-    subject = read_subject(system, state, time)
-    return Equilibrium(subject.with_data(find_disease_free(subject)))
+    snapshot = take_snapshot(system, state, time)
+    return SteadySolution(snapshot.with_data(find_disease_free(snapshot)))
 
 
-def nearest(subject: Subject) -> np.ndarray:
+def nearest(snapshot: Snapshot) -> np.ndarray:
     """Return the steady state near a guess, or say what to try."""
-    problem, guess = subject.problem, subject.x
+    problem, guess = snapshot.problem, snapshot.x
     try:
-        if is_disease_free(problem, guess) and not _imports_infection(subject):
+        if is_disease_free(problem, guess) and not _imports_infection(snapshot):
             problem = problem.part(healthy_names(problem.model))
-            guess = problem.pack(subject.data)
+            guess = problem.pack(snapshot.data)
         totals = find_totals(problem, guess)
         x = newton(problem, totals, guess, totals(guess))
-        if problem is subject.problem and is_disease_free(problem, x) and count_neutral(problem, x):
+        if (
+            problem is snapshot.problem
+            and is_disease_free(problem, x)
+            and count_neutral(problem, x)
+        ):
             raise NoConvergence(
                 "the epidemic ends, and which of a continuum of disease-free states it leaves "
                 "depends on its whole course"
@@ -138,31 +147,31 @@ def nearest(subject: Subject) -> np.ndarray:
         raise ComputationError(
             f"Newton's method found no steady state: {failure}. Try settle=True, which steps in "
             "time first; or a better guess, such as the end of a run; or `continuation` from "
-            f"values at which it converges.{_central_hint(subject)}"
+            f"values at which it converges.{_central_hint(snapshot)}"
         ) from None
     return problem.unpack(x)
 
 
-def settled(subject: Subject) -> np.ndarray:
+def settled(snapshot: Snapshot) -> np.ndarray:
     """Return the state in which a run ends, or say what to try."""
     try:
-        return settling.settle(subject)
+        return settling.settle(snapshot)
     except BlowUpError as error:
         raise ComputationError(f"The run stops before it reaches a steady state. {error}") from None
     except NoConvergence as failure:
         raise ComputationError(
             f"No steady state was found by a run and Newton's method: {failure}. The model may "
             "oscillate, grow for ever, or have a continuum of steady states. Try looking at a "
-            f"long run, other values, or a coarser grid.{_central_hint(subject)}"
+            f"long run, other values, or a coarser grid.{_central_hint(snapshot)}"
         ) from None
 
 
-def _imports_infection(subject: Subject) -> bool:
-    problem = subject.problem
-    return bool(problem.rate(subject.x)[problem.among(subject.model.infected)].any())
+def _imports_infection(snapshot: Snapshot) -> bool:
+    problem = snapshot.problem
+    return bool(problem.rate(snapshot.x)[problem.among(snapshot.model.infected)].any())
 
 
-def _central_hint(subject: Subject) -> str:
-    if subject.problem.scheme != "central":
+def _central_hint(snapshot: Snapshot) -> str:
+    if snapshot.problem.scheme != "central":
         return ""
     return ' The central scheme can make densities negative, and the "fitted" one cannot.'

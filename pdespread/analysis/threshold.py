@@ -8,12 +8,12 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from .diagram import Bifurcation, Branch
+from .branch import Bifurcation, Branch
 from .disease_free import find_disease_free
-from .numerics.spectrum import Spectrum
-from .snapshot import Subject
+from .numerics import Spectrum
+from .snapshot import Snapshot
 from .stability import find_stability, seed_spectrum
-from .steady import Equilibrium
+from .steady import SteadySolution
 
 
 class DiseaseFreeBranch:
@@ -24,7 +24,7 @@ class DiseaseFreeBranch:
     """
 
     def __init__(
-        self, family: Callable[[float], Subject], bounds: tuple[float, float], step: float
+        self, family: Callable[[float], Snapshot], bounds: tuple[float, float], step: float
     ) -> None:
         self._family, self._bounds, self._width = family, bounds, bounds[1] - bounds[0]
         self._reach = 0.1 * step * self._width
@@ -38,10 +38,10 @@ class DiseaseFreeBranch:
             elif first != second and (value := high if first else low) not in self._found:
                 self._add(value)
 
-    def at(self, value: float) -> Equilibrium:
+    def at(self, value: float) -> SteadySolution:
         """Return the disease-free state for a value."""
-        subject = self._family(float(value))
-        return Equilibrium(subject.with_data(find_disease_free(subject)))
+        snapshot = self._family(float(value))
+        return SteadySolution(snapshot.with_data(find_disease_free(snapshot)))
 
     def threshold_near(self, value: float) -> Bifurcation | None:
         """Return the threshold at which an endemic branch ends, even one that the scan missed."""
@@ -68,19 +68,19 @@ class DiseaseFreeBranch:
         )
 
     def _add(self, value: float) -> Bifurcation:
-        threshold = self._states[value] = Bifurcation(self.at(value)._subject, "threshold", value)
+        threshold = self._states[value] = Bifurcation(self.at(value)._snapshot, "threshold", value)
         self.thresholds.append(threshold)
         return threshold
 
 
-def growth_of(state: Equilibrium) -> float:
+def growth_of(state: SteadySolution) -> float:
     """Return a steady state's growth rate, or 0 if its sign cannot be told."""
-    stability = find_stability(state._subject.problem, state._subject.x, 1)
+    stability = find_stability(state._snapshot.problem, state._snapshot.x, 1)
     return 0.0 if stability.verdict == "neutral" else stability.growth_rate
 
 
-def _seed(state: Equilibrium) -> Spectrum:
-    return seed_spectrum(state._subject.problem, state._subject.data, 1)
+def _seed(state: SteadySolution) -> Spectrum:
+    return seed_spectrum(state._snapshot.problem, state._snapshot.data, 1)
 
 
 def _sign(spectrum: Spectrum) -> float:

@@ -11,9 +11,7 @@ from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import ComputationError
-from .numerics.arclength import Curve, Point
-from .numerics.linear import NoConvergence
-from .numerics.newton import verified
+from .numerics import Curve, NoConvergence, Point, verified
 from .stability import Stability, find_stability
 
 _MOST_POINTS = 2000

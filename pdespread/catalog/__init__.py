@@ -33,11 +33,15 @@ def models() -> tuple[str, ...]:
 
 def model(name: str, **options: Any) -> Model:
     """Return a model by its name. Options choose among its forms, such as `movement`."""
-    build = _module(name).build
-    known = inspect.signature(build).parameters
-    for option in options.keys() - known.keys():
+    known = option_names(name)
+    for option in options.keys() - known:
         raise InputError(f"The model '{name}' has no option '{option}'.{suggest(option, known)}")
-    return build(**options)
+    return _module(name).build(**options)
+
+
+def option_names(name: str) -> set[str]:
+    """Return the options that a model takes. This is for pdespread's own use."""
+    return set(inspect.signature(_module(name).build).parameters)
 
 
 def parameters(name: str) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..model import Model
-from ..proofs.expansion import expand_convolutions
+from ..proofs import expand_convolutions
 from . import contact_epidemic
 
 PARAMETERS = contact_epidemic.PARAMETERS

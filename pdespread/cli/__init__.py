@@ -13,8 +13,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .. import __version__
 from ..errors import ComputationError, InputError, PdespreadWarning, suggest
+from ..version import __version__
 
 __all__ = ["main"]
 

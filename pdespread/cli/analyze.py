@@ -65,7 +65,7 @@ def analyze(args: argparse.Namespace) -> int:
     if args.compartment and not (varied and args.figure):
         raise InputError("--compartment chooses a curve to draw, so it needs --vary and --figure.")
     if args.figure:
-        from ..plotting.figure_files import check_picture
+        from ..plotting import check_picture
 
         check_picture(args.figure, args.force)
     scenario = load_scenario(args)
@@ -74,7 +74,7 @@ def analyze(args: argparse.Namespace) -> int:
         hint = suggest(args.compartment, names)
         raise InputError(f"--compartment {args.compartment}: there is no such compartment.{hint}")
     if args.infection:
-        from ..model.infections import new_infections
+        from ..model import new_infections
 
         try:
             new_infections(scenario.model, args.infection)
@@ -82,8 +82,7 @@ def analyze(args: argparse.Namespace) -> int:
             raise InputError(f"--infection: {error}") from None
     scenario.equation()  # a bad value is bad input, and not a part that does not apply
 
-    from ..analysis import continuation
-    from ..analysis.full_analysis import Report
+    from ..analysis import FullAnalysis, continuation
 
     diagram: Any = None
     with warnings.catch_warnings(record=True) as caught:
@@ -96,22 +95,22 @@ def analyze(args: argparse.Namespace) -> int:
                 raise InputError(f"--vary {args.vary[0]}: {error}") from None
             except ComputationError as error:
                 diagram = error
-        report = Report(scenario, time=args.time, steady=args.steady, infections=args.infection)
-    doubts = list(dict.fromkeys(str(each.message).replace("`time`", "--time") for each in caught))
-    for message in doubts:
+        report = FullAnalysis(
+            scenario, time=args.time, steady=args.steady, infections=args.infection
+        )
+    cautions = list(dict.fromkeys(str(each.message).replace("`time`", "--time") for each in caught))
+    for message in cautions:
         warnings.warn(message, PdespreadWarning, stacklevel=1)
     if diagram is not None:
         report.add_diagram(diagram)
 
     if args.json:
-        print_json({**report.content, "skipped": report.skipped, "warnings": doubts})
+        print_json({**report.content, "skipped": report.skipped, "warnings": cautions})
     else:
         cells = " x ".join(map(str, scenario.grid.shape))
         print(f"{args.scenario}: {', '.join(names)} on {cells} cells", *report.lines(), sep="\n")
     if args.figure and report.drawable:
-        from ..analysis.analysis_figure import draw_page
-
-        draw_page(report.drawable, args.figure, args.force, args.compartment)
+        report.plot(args.figure, compartment=args.compartment, force=args.force)
         if not args.json:
             print(f"\nWrote {args.figure}.")
 

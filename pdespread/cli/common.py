@@ -33,7 +33,7 @@ def add_scenario_arguments(parser: argparse.ArgumentParser, *, optional: bool = 
 
 def read_overrides(args: argparse.Namespace) -> dict[str, Any]:
     """Return the values of `--set`, by name or path."""
-    from ..schema.document import read_value
+    from ..schema import read_value
 
     overrides = {}
     for setting in args.set:
@@ -68,6 +68,6 @@ def _jsonable(value: Any) -> Any:
 
 def check_output(path: str | os.PathLike[str] | None, force: bool) -> Path | None:
     """Refuse, before any work, an output that cannot be written or would replace a file."""
-    from ..files.output import check_new
+    from ..files import check_new
 
     return None if path is None else check_new(path, force)

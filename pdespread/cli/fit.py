@@ -122,7 +122,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _check_outputs(args: argparse.Namespace) -> None:
     if args.figure:
-        from ..plotting.figure_files import check_picture
+        from ..plotting import check_picture
 
         check_picture(args.figure, args.force)
     for option, path, suffix in (("--out", args.out, ".csv"), ("--save", args.save, ".toml")):

@@ -29,11 +29,10 @@ def add_parser(subparsers: Any) -> None:
 
 def live(args: argparse.Namespace) -> None:
     """Open the window, and return when it is closed."""
-    from ..live.launch import check_display
-    from ..live.session import SANDBOX
+    from ..live import SANDBOX, check_display
 
     check_display()
-    from ..live.window import run_window
+    from ..live import run_window
 
     args.scenario = args.scenario or SANDBOX
     run_window(load_scenario(args))

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import catalog
 from ..errors import InputError
-from ..files.output import new_file
+from ..files import new_file
 
 _EXAMPLES = """\
 examples:
@@ -102,9 +102,9 @@ def write(args: argparse.Namespace) -> None:
 
 
 def _copy(name: str) -> str:
-    from ..schema.loading import locate
+    from ..schema import find_scenario
 
-    path = locate(name)
+    path = find_scenario(name)
     if path not in catalog.scenarios().values():
         raise InputError(f"--from {name}: this is a file. Name an entry of `pdespread list`.")
     return path.read_text(encoding="utf-8")

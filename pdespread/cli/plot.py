@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..files.output import check_new
+from ..files import check_new
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -77,9 +77,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def handle(args: argparse.Namespace) -> int:
-    from ..plotting.movie import FPS, check_movie
-    from ..result import open_result
-    from ..result.export import check_geotiff
+    from ..plotting import FPS, check_movie
+    from ..result import check_geotiff, open_result
 
     result = open_result(args.run)
     outputs = {path: _kind(path) for path in args.out or [args.run.with_suffix(".png")]}

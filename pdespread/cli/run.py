@@ -13,7 +13,8 @@ from .common import add_scenario_arguments, check_output, load_scenario, print_j
 
 if TYPE_CHECKING:
     from ..result import Result
-    from ..scenario import Scenario, Simulation
+    from ..scenario import Scenario
+    from ..simulation import Run
 
 _EXAMPLES = """\
 examples:
@@ -52,16 +53,16 @@ def run(args: argparse.Namespace) -> None:
     _check_outputs(args)
     scenario = load_scenario(args)
 
-    from ..simulation.whole_run import final_summary, record
+    from ..simulation import final_summary, record_run
 
     written = [path for path in (args.out, args.figure, args.animation) if path]
     if args.json and not written and not args.resume:
-        print_json(final_summary(scenario))
+        print_json(final_summary(scenario.plan))
         return
     try:
         # With --resume, --force is about the pictures alone.
         force = args.force and not args.resume
-        result, simulation = record(scenario, args.out, force=force, resume=args.resume)
+        result, simulation = record_run(scenario.plan, args.out, force=force, resume=args.resume)
     except KeyboardInterrupt:
         if args.out and os.path.exists(args.out):
             raise KeyboardInterrupt(
@@ -103,7 +104,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
             require("imageio_ffmpeg", "movie")
 
 
-def _report(name: str, scenario: Scenario, result: Result, simulation: Simulation) -> Iterator[str]:
+def _report(name: str, scenario: Scenario, result: Result, simulation: Run) -> Iterator[str]:
     summary, model = result.summary(), scenario.model
     cells = " x ".join(map(str, scenario.grid.shape))
     solver, steps = simulation.info["solver"], simulation.info["steps"]

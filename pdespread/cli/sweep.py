@@ -12,7 +12,7 @@ from ..errors import ComputationError, InputError
 from .common import add_scenario_arguments, load_scenario, print_json
 
 if TYPE_CHECKING:
-    from ..studies.sweeping.points import Points
+    from ..studies import Points
 
 _EXAMPLES = """\
 examples:
@@ -80,7 +80,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run the sweep and write what was asked for."""
-    from ..schema.document import read_value
+    from ..schema import read_value
     from ..studies import sweep
 
     points, observe = _read_points(args), _read_observables(args.observe)
@@ -123,7 +123,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _read_points(args: argparse.Namespace) -> Points:
     from ..files import read_table
-    from ..studies.sweeping.points import points_in, read_points
+    from ..studies import points_in, read_points
 
     if bool(args.vary) == bool(args.points):
         raise InputError("Give either --vary NAME=START:STOP:COUNT, or --points FILE.csv.")
@@ -154,8 +154,8 @@ def _read_observables(settings: Sequence[str]) -> dict[str, str]:
 
 def _check_figure(args: argparse.Namespace, points: Points, observables: int) -> None:
     """A long sweep must not end in a figure that cannot be drawn."""
-    from ..plotting.figure_files import check_picture
-    from ..studies.sweeping.sweep_figure import check_drawable
+    from ..plotting import check_picture
+    from ..studies import check_drawable
 
     check_picture(args.figure, args.force)
     check_drawable(points, args.kind, observables)

@@ -61,9 +61,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the report, and return 1 unless all of it is proved."""
-    from ..files.output import new_file
-    from ..symbolic import verify
-    from ..symbolic.survey import is_model_name
+    from ..files import new_file
+    from ..symbolic import is_model_name, verify
 
     if args.json and args.latex == "-":
         raise InputError("--json and --latex cannot both print. Give --latex a file name.")

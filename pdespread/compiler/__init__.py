@@ -1,1 +1,23 @@
 """From a model to kernels: discretise, emit source, and keep it compiled on disk. Internal."""
+
+from typing import TYPE_CHECKING
+
+from ..lazy import on_first_use
+
+if TYPE_CHECKING:
+    from .discrete import Discretisation, Formula
+    from .emit_implicit import BEFORE, IN_CELL, ImplicitWriter
+    from .guards import check_signs, needs_watching, violation
+    from .jacobian import local_jacobian, whole_jacobian
+    from .kernel import CompiledKernel, rate_constants, rate_kernel
+    from .layout import LANES, address, aligned_zeros, padded
+    from .probing import probe
+    from .reference import numpy_rate, reaction_rate
+    from .settings import UNCHANGED, Settings
+    from .states import as_array, as_fields, build_state, read_state
+    from .stencils import even_sample
+    from .stiffness import Stiffness, find_stiffness
+    from .system import System
+    from .values import Value, circular_definition, evaluate, locate
+
+__getattr__, __dir__ = on_first_use(__name__)

@@ -14,8 +14,8 @@ from types import ModuleType
 
 import numba
 
-from .. import __version__
-from ..jit import pointers, vector_math
+from ..jit import inlined_source
+from ..version import __version__
 
 _loading = threading.Lock()
 
@@ -31,8 +31,7 @@ def cache_folder() -> Path:
 @cache
 def _toolchain() -> bytes:
     """All that decides the machine code, other than the generated source."""
-    inlined = (Path(str(module.__file__)) for module in (pointers, vector_math))
-    return f"{__version__} {numba.__version__}".encode() + b"".join(map(Path.read_bytes, inlined))
+    return f"{__version__} {numba.__version__}".encode() + inlined_source()
 
 
 def load_module(source: str) -> ModuleType:

@@ -11,18 +11,18 @@ from dataclasses import dataclass
 import sympy
 
 from ..errors import InputError
-from ..model.algebra import split_factors
-from ..model.vectors import as_scalar
-from ..model.vocabulary import (
+from ..model import (
     COORDINATES,
     KERNEL_VARIABLES,
     SpatialOperator,
     T,
+    as_scalar,
     conv,
     convT,
     grad,
     graddot,
     laplace,
+    split_factors,
     symbol,
 )
 from .settings import Structure, written_out

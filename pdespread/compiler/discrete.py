@@ -9,13 +9,19 @@ from typing import Any, TypeVar
 import sympy
 
 from ..errors import InputError
-from ..model import FluxForm, Transition, symbol
-from ..model.algebra import derivative
-from ..model.balance import net_reactions
-from ..model.flux import split_flux
-from ..model.numeric import Evaluator
-from ..model.vectors import split_vector
-from ..model.vocabulary import COORDINATES, T, laplace
+from ..model import (
+    COORDINATES,
+    Evaluator,
+    FluxForm,
+    T,
+    Transition,
+    derivative,
+    laplace,
+    net_reactions,
+    split_flux,
+    split_vector,
+    symbol,
+)
 from .derived import FieldCollector
 from .faces import ACROSS, INSIDE, OPEN, FaceFlux, FaceRules, high, low
 from .primitives import protect

@@ -7,10 +7,7 @@ from dataclasses import dataclass
 
 import sympy
 
-from ..model import FluxForm, symbol
-from ..model.algebra import shared_factors, split_factors
-from ..model.flux import KINKED
-from ..model.vocabulary import COORDINATES
+from ..model import COORDINATES, KINKED, FluxForm, shared_factors, split_factors, symbol
 from .primitives import fitted, upwind
 
 # Per axis: the spacing, and on each face the distance across it, which is 0 on a wall.

@@ -11,8 +11,7 @@ import numpy as np
 import sympy
 
 from ..errors import InputError
-from ..model.algebra import derivative, split_factors
-from ..model.vocabulary import Abs
+from ..model import Abs, derivative, split_factors
 from .discrete import Discretisation, Formula
 from .system import System
 from .values import locate

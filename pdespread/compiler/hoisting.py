@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from ..errors import InputError
-from ..model.functions import CONDITIONS, as_number
+from ..model import CONDITIONS, as_number
 from .discrete import Discretisation, Formula
 from .layout import aligned_zeros
 from .system import System

@@ -39,7 +39,7 @@ def argument_slopes(scheme: Discretisation) -> Slopes:
     return Slopes(scheme, scheme.slopes(enumerate(arguments, start=len(scheme.states))))
 
 
-def jacobian(
+def whole_jacobian(
     system: System, data: np.ndarray, t: float, labels: tuple[str, ...] | None, transport: bool
 ) -> Any:
     """Return a sparse matrix, or a linear operator if the model has a convolution."""
@@ -62,7 +62,7 @@ def local_jacobian(
 ) -> tuple[Any, bool]:
     """Return a sparse Jacobian with convolutions held fixed, and whether that is all of it."""
     if not any(field.is_integral for field in system.scheme.moving_fields):
-        return jacobian(system, data, t, labels, transport), True
+        return whole_jacobian(system, data, t, labels, transport), True
     direct = _by_slots(system, system.cell_values(data, t), labels, transport)
     return direct[:, : data.size], not direct[:, data.size :].count_nonzero()
 

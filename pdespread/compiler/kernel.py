@@ -14,7 +14,7 @@ from .loops import ModuleWriter
 from .system import System
 
 
-class Kernel:
+class CompiledKernel:
     """Generated source, with the table that computes its run-time constants."""
 
     def __init__(self, writer: ModuleWriter) -> None:
@@ -27,9 +27,9 @@ class Kernel:
         return load_module(self.source)
 
 
-def rate_kernel(scheme: Discretisation) -> Kernel:
+def rate_kernel(scheme: Discretisation) -> CompiledKernel:
     """Return the kernel for the rate of change. Call it through `scheme.once`."""
-    return Kernel(emit_rate(scheme))
+    return CompiledKernel(emit_rate(scheme))
 
 
 def rate_constants(system: System) -> tuple[np.ndarray, np.ndarray]:

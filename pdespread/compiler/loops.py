@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import sympy
 
-from ..model.vocabulary import T
+from ..model import T
 from .discrete import Discretisation
 from .hoisting import SCALAR, ConstantTable, Hoister
 from .printer import Identifiers, Printer, assignments
@@ -17,8 +17,8 @@ _IMPORTS = """import math
 
 import numpy as np
 
-from pdespread.jit.pointers import aligned_stack, entry, inline, kernel, no_overlap, shift
-from pdespread.jit.vector_math import (
+from pdespread.jit import (
+    aligned_stack, entry, inline, kernel, no_overlap, shift,
     exp, fitted, fitted_by_diffusion, fitted_by_drift, log, power, ratio, tanh, upwind,
 )"""
 

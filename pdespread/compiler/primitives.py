@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ..jit.vector_math import NEGLIGIBLE, SERIES_BELOW
-from ..model.vocabulary import Abs
+from ..jit import NEGLIGIBLE, SERIES_BELOW
+from ..model import Abs
 
 
 class Primitive(sympy.Function):

@@ -14,8 +14,8 @@ import sympy
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom
 
-from ..jit import vector_math
-from ..model.vocabulary import Abs
+from .. import jit
+from ..model import Abs
 from . import primitives
 
 _CALLS = {
@@ -49,7 +49,7 @@ class Identifiers:
             while (
                 keyword.iskeyword(wish)
                 or _TAKEN.fullmatch(wish)
-                or hasattr(vector_math, wish)
+                or hasattr(jit, wish)
                 or wish in self._given.values()
             ):
                 wish += "_"
@@ -141,7 +141,5 @@ class Printer:
 
     def _call(self, node: sympy.Basic) -> str:
         name = type(node).__name__
-        function = _CALLS.get(type(node)) or (
-            name if hasattr(vector_math, name) else f"math.{name}"
-        )
+        function = _CALLS.get(type(node)) or (name if hasattr(jit, name) else f"math.{name}")
         return f"{function}({', '.join(map(self, node.args))})"

@@ -13,10 +13,18 @@ import sympy
 from sympy.core.relational import Relational
 
 from ..errors import InputError, suggest
-from ..model import Model, name_checks
-from ..model.functions import check_cases
-from ..model.parser import check_size
-from ..model.vocabulary import SpatialOperator, names_in, symbol
+from ..model import (
+    Model,
+    SpatialOperator,
+    as_table,
+    check_cases,
+    check_kernel_use,
+    check_size,
+    expressions_of,
+    names_in,
+    new_name,
+    symbol,
+)
 from .values import (
     Number,
     Resolver,
@@ -78,7 +86,7 @@ class Settings:
             raise InputError(f"'{name}' is given under both parameters and maps.")
         values = {**self.values, **numbers, **arrays}
         factors = {**self.scales}
-        for name, scale in name_checks.table(scales, "scales").items():
+        for name, scale in as_table(scales, "scales").items():
             factors.pop(name, None)
             factors.update({} if scale is None else self._read({name: scale}, "scales"))
         cells = self.mask if mask is UNCHANGED else _read_mask(mask, self.grid, values)
@@ -94,8 +102,8 @@ class Settings:
     def _read(self, given: Any, what: str) -> dict[str, Value]:
         """Check the names of a table of values, and read the values."""
         values = {}
-        for key, value in name_checks.table(given, what).items():
-            name = name_checks.new_name(key, "a parameter")
+        for key, value in as_table(given, what).items():
+            name = new_name(key, "a parameter")
             if name in self.model.compartments or name in self.model.kernels:
                 raise InputError(f"'{name}' under {what} already names a compartment or a kernel.")
             values[name] = read_value(value, self.grid, f"the value of '{name}'")
@@ -202,7 +210,7 @@ class Resolution:
         for role, factor in factors.items():
             words = f"the {role} of '{name}'"
             if role in moving:
-                name_checks.check_kernel_use(factor, self.settings.model.kernels, words)
+                check_kernel_use(factor, self.settings.model.kernels, words)
                 known = {symbol(other): value for other, value in self._definitions.items()}
                 product *= written_out(factor, known, words)
             else:
@@ -234,9 +242,7 @@ def _survey(expression: sympy.Basic) -> tuple[frozenset[str], bool]:
 @lru_cache(maxsize=64)
 def _uses(model: Model, matrix_kernels: frozenset[str]) -> tuple[tuple[str, str], ...]:
     """Each name that a model uses, with the words for a place where it does."""
-    uses = {
-        name: what for what, e in name_checks.expressions_of(model).items() for name in names_in(e)
-    }
+    uses = {name: what for what, e in expressions_of(model).items() for name in names_in(e)}
     for kernel_name, kernel in model.kernels.items():
         if kernel_name not in matrix_kernels:
             for name in kernel.parameters:

@@ -25,7 +25,7 @@ class Stiffness:
     outflow: float
 
 
-def stiffness(system: System, data: np.ndarray, t: float, *, sample: bool = True) -> Stiffness:
+def find_stiffness(system: System, data: np.ndarray, t: float, *, sample: bool = True) -> Stiffness:
     """Bound the Jacobian block by block, so that the compartments' units do not matter."""
     scheme, states = system.scheme, len(system.scheme.states)
     cells = system.cell_values(data, t)

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from ..limits import check_memory
-from ..model.vocabulary import KERNEL_VARIABLES
+from ..model import KERNEL_VARIABLES
 from .derived import DerivedField
 from .discrete import Built, Discretisation, Formula, discretise
 from .faces import ACROSS, INSIDE, OPEN, SPACING
@@ -131,7 +131,7 @@ class System:
         return self._kept(field.detail, lambda: self.geometry.partial(int(field.detail or 0)))
 
     def _convolution(self, name: str) -> Any:
-        from ..operators.convolution import make_convolution
+        from ..operators import make_convolution
 
         settings = self.settings
         if name in settings.matrices:

@@ -11,8 +11,7 @@ import numpy as np
 import sympy
 
 from ..errors import InputError, suggest
-from ..model.numeric import to_function
-from ..model.parser import parse
+from ..model import parse, to_function
 
 if TYPE_CHECKING:
     import pde

@@ -1,6 +1,10 @@
 """Text files and tables, read as people save them and written so that they stay data."""
 
-from .tables import Table, read_table, write_csv
-from .text import read_text
-
-__all__ = ["Table", "read_table", "read_text", "write_csv"]
+from .dates import ORDERS, parse_date
+from .decimals import NumberReader
+from .grids import has_named_columns, read_grid
+from .numbers import is_missing
+from .output import PathLike, check_new, draft_of, new_file, publish
+from .rows import Row, is_value
+from .tables import Table, csv_cell, fold, read_table, write_csv
+from .text import check_file, named_path, read_text

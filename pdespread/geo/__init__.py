@@ -5,13 +5,3 @@ from .maps import read_map
 from .place import Place
 from .place_loading import GRID_KEYS, load_place
 from .regions import named_regions, region_weights
-
-__all__ = [
-    "GRID_KEYS",
-    "Place",
-    "load_place",
-    "locate",
-    "named_regions",
-    "read_map",
-    "region_weights",
-]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require, suggest
-from ..files.tables import fold
+from ..files import fold
 from .geojson import geometry_shape
 from .land import land_around
 from .projection import KM_PER_DEGREE, LONLAT

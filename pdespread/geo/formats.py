@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, require
-from ..files.grids import has_named_columns, read_grid
-from ..files.text import read_text
+from ..files import has_named_columns, read_grid, read_text
 from .images import IMAGE_SUFFIXES, grey_levels
 from .options import Options, choice, coordinates, flag, number, ranges
 from .projection import LONLAT, check_lonlat

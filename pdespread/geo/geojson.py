@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggest
-from ..files.tables import fold
-from ..files.text import read_text
+from ..files import fold, read_text
 from .options import Options, flag
 from .projection import LONLAT, check_lonlat
 from .shapes import Shape, closed

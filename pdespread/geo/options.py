@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggest
-from ..files.text import check_file, named_path
+from ..files import check_file, named_path
 
 Options = Mapping[str, Any]
 

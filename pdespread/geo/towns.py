@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
-from ..files.tables import Table, read_table
+from ..files import Table, read_table
 from .options import Options, flag, number
 from .place import bounds_of
 from .projection import LONLAT, check_lonlat, convert

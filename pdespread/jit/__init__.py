@@ -1,1 +1,30 @@
 """Building blocks for numba code: pointers, vectorised functions, a disk cache and threads."""
+
+from .caching import cached_jit, inlined_source
+from .pointers import (
+    aligned_stack,
+    call,
+    call_for_float,
+    entry,
+    from_bits,
+    inline,
+    kernel,
+    no_overlap,
+    pointer,
+    shift,
+    to_bits,
+)
+from .threads import parallel_region
+from .vector_math import (
+    NEGLIGIBLE,
+    SERIES_BELOW,
+    exp,
+    fitted,
+    fitted_by_diffusion,
+    fitted_by_drift,
+    log,
+    power,
+    ratio,
+    tanh,
+    upwind,
+)

@@ -21,6 +21,13 @@ def _package_digest() -> bytes:
     return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).digest()
 
 
+def inlined_source() -> bytes:
+    """Return the source that numba builds into every generated kernel."""
+    return b"".join(
+        Path(__file__).with_name(f).read_bytes() for f in ("pointers.py", "vector_math.py")
+    )
+
+
 class _Sealed(CompileResultCacheImpl):
     """Adds a checksum. numba would load damaged machine code, and crash or miscompute."""
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from ..plotting import style
-from ..plotting.scales import Scale, round_up
+from ..plotting import EMPTY, SEA, Scale, colormap, colour, round_up
 from .frame import Frame
 
 OVERVIEW = ""  # stands where a compartment's name would
@@ -20,7 +19,7 @@ class Painter:
     """Keeps the colour scales of one scenario, which follow its densities in round steps."""
 
     def __init__(self, frame: Frame) -> None:
-        self._model, roles = frame.moment.scenario.model, frame.subject.roles
+        self._model, roles = frame.moment.scenario.model, frame.setup.roles
         names = self._model.compartments
         self._infected = [names.index(name) for name in self._model.infected]
         self._people = [names.index(name) for name in roles.people]
@@ -29,13 +28,12 @@ class Painter:
         self.has_overview = (
             len(self._people) > 1 if is_line else bool(self._infected and self._well)
         )
-        self.colours = {name: style.colour(name, names) for name in names}
+        self.colours = {name: colour(name, names) for name in names}
         self.ramps = {
-            name: style.colormap(name, names)(np.linspace(0, 1, _SHADES), bytes=True)
-            for name in names
+            name: colormap(name, names)(np.linspace(0, 1, _SHADES), bytes=True) for name in names
         }
         self._rgb = 255 * np.array([to_rgb(self.colours[name]) for name in names], dtype="f4")
-        self._empty = 255 * np.array(to_rgb(style.EMPTY), dtype="f4")[:, None]
+        self._empty = 255 * np.array(to_rgb(EMPTY), dtype="f4")[:, None]
         self._alarm = self._rgb[self._infected[-1] if self._infected else 0][:, None]
         ramp = np.full((_SHADES, 4), 255, dtype=np.uint8)
         ramp[:, :3] = (self._empty + (self._alarm - self._empty) * np.linspace(0, 1, _SHADES)).T
@@ -80,7 +78,7 @@ class Painter:
             shades = self.heights(name, data[self._model.compartments.index(name)])
             pixels = _packed(self.ramps[name]).take((shades * (_SHADES - 1)).astype(np.uint8))
         if not (is_open := layers.open[part]).all():
-            np.putmask(pixels, ~is_open, _pixel(style.SEA))
+            np.putmask(pixels, ~is_open, _pixel(SEA))
             np.putmask(pixels, layers.walls[part], _pixel(WALL))
         return np.ascontiguousarray(pixels.T)[..., None].view(np.uint8)
 

@@ -9,15 +9,12 @@ from dataclasses import dataclass
 
 import sympy
 
-from ..compiler.values import evaluate
+from ..compiler import evaluate
 from ..errors import InputError
 from ..files import read_text
-from ..model import grad
-from ..model.name_checks import expressions_of
+from ..model import expressions_of, grad
 from ..scenario import Scenario, Simulation
-from ..schema.loading import locate
-from ..schema.reader import names_in, needs
-from ..simulation.internal import plan_of, source_of
+from ..schema import find_scenario, names_in, needs
 from .zone_edits import ZoneTable
 
 _COMMENTED = re.compile(r"^(\w+)\s*=[^#\n]*#\s*(.+)$", re.MULTILINE)
@@ -36,7 +33,7 @@ class Control:
 def read_controls(simulation: Simulation) -> dict[str, Control]:
     """Return the control of every parameter, and of every map that is one number."""
     scenario, values = simulation.scenario, simulation.values
-    plan, model, grid, maps = plan_of(scenario), scenario.model, scenario.grid, scenario.maps
+    plan, model, grid, maps = scenario.plan, scenario.model, scenario.grid, scenario.maps
     in_equations = needs(model.parameters, values)
     in_zones = [value for zone in plan.zones for value in zone.scale.values()]
     in_zones += [zone.trigger.measure for zone in plan.zones if zone.trigger]
@@ -68,7 +65,7 @@ def slider_ranges(
     """Return a range about each value. Only taxis goes below 0, and no divisor reaches 0."""
     model = scenario.model
     expressions = [*expressions_of(model).values(), *(k.shape for k in model.kernels.values())]
-    expressions += [v for v in plan_of(scenario).values.values() if isinstance(v, sympy.Basic)]
+    expressions += [v for v in scenario.plan.values.values() if isinstance(v, sympy.Basic)]
     powers = [power for each in expressions for power in each.atoms(sympy.Pow)]
     divisors = {name for p in powers if p.exp.is_negative for name in names_in(p.base)}
     taxis = {
@@ -94,9 +91,9 @@ def slider_ranges(
 def parameter_notes(scenario: Scenario) -> dict[str, str]:
     """Return the comment beside each parameter in its file, or in its catalog model's."""
     notes: dict[str, str] = {}
-    for source in filter(None, (scenario.model.name, source_of(scenario))):
+    for source in filter(None, (scenario.model.name, scenario.plan.name)):
         try:
-            text = read_text(locate(source))
+            text = read_text(find_scenario(source))
         except InputError:
             continue
         notes |= {name: note.partition(";")[0].strip() for name, note in _COMMENTED.findall(text)}

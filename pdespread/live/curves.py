@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..files import write_csv
-from ..files.output import PathLike
+from ..files import PathLike, write_csv
 
 _MOST_ROWS = 20_000
 

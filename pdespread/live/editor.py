@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.values import evaluate
+from ..compiler import evaluate
 from ..errors import InputError
-from ..schema import checks
-from ..simulation.internal import plan_of
+from ..schema import check_choice, check_number
 from .brush import stroke
 from .roles import Roles
 from .timeline import Timeline
@@ -44,12 +43,12 @@ class Editor:
         grid, model = now.scenario.grid, now.scenario.model
         if np.size(point) != grid.dim:
             raise InputError(f"point: expected {'x' if grid.dim == 1 else '(x, y)'}.")
-        if not 0 < checks.number(share, "share") <= 1:
+        if not 0 < check_number(share, "share") <= 1:
             raise InputError(f"share: expected more than 0 and at most 1, not {share:g}.")
         cells = self.brush(point, radius=radius) & self._open
         source = move.partition("->")[0].strip()
         if source:
-            checks.choice(source, "move", model.compartments, "compartment")
+            check_choice(source, "move", model.compartments, "compartment")
             present = now.data[model.compartments.index(source)][cells].sum()
         elif self._roles.healthy:
             present = sum(
@@ -135,7 +134,7 @@ class Editor:
     @property
     def _land(self) -> np.ndarray:
         """The cells that are open unless a wall stands on them."""
-        mask = plan_of(self._timeline.now.scenario).mask
+        mask = self._timeline.now.scenario.plan.mask
         return np.ones_like(self._open) if mask is None else mask | self._open
 
     def _cells(self, where: Where) -> np.ndarray:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..simulation.internal import plan_of
 from .controls import Control, parameter_notes, read_controls
 from .roles import Roles
 from .session import Session
@@ -16,7 +15,7 @@ from .zone_edits import ZoneTable
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class Setup:
     """What stays the same for as long as a scenario is open."""
 
     roles: Roles
@@ -41,7 +40,7 @@ class Layers:
 class Frame:
     """Everything that the window shows."""
 
-    subject: Subject
+    setup: Setup
     layers: Layers
     moment: Moment
     unsaved: bool
@@ -56,7 +55,7 @@ class Camera:
         self._session, self._key = session, self._circumstances(session)
         self._layers = _layers(session)
         scenario, roles = session.scenario, session._roles
-        self._subject = Subject(
+        self._setup = Setup(
             roles,
             parameter_notes(scenario),
             _crowded_density(session),
@@ -68,12 +67,12 @@ class Camera:
         if (key := self._circumstances(session)) != self._key:
             self._key, self._layers = key, _layers(session)
         undo, redo = (edits[-1][0] if edits else None for edits in (timeline.past, timeline.future))
-        return Frame(self._subject, self._layers, timeline.now, session.unsaved, undo, redo)
+        return Frame(self._setup, self._layers, timeline.now, session.unsaved, undo, redo)
 
     @staticmethod
     def _circumstances(session: Session) -> tuple[object, ...]:
         now = session._timeline.now
-        return now.scenario, bisect.bisect_right(plan_of(now.scenario).stops, now.t), now.checkpoint
+        return now.scenario, bisect.bisect_right(now.scenario.plan.stops, now.t), now.checkpoint
 
 
 def _layers(session: Session) -> Layers:

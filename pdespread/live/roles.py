@@ -10,9 +10,7 @@ import sympy
 
 from ..model import Model, conv, convT, grad
 from ..scenario import Scenario
-from ..schema.outbreaks import Outbreak
-from ..schema.reader import names_in, needs
-from ..simulation.internal import plan_of
+from ..schema import Outbreak, names_in, needs
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Roles:
 
 def find_roles(scenario: Scenario) -> Roles:
     """Return the roles in a scenario's model."""
-    model, values = scenario.model, plan_of(scenario).values
+    model, values = scenario.model, scenario.plan.values
     people = tuple(name for name in model.compartments if name not in model.auxiliary)
     infections = [
         each
@@ -103,7 +101,7 @@ def _moves(
     scenario: Scenario, infections: list[tuple[str | None, str | None]], infectious: set[str]
 ) -> tuple[str, ...]:
     model = scenario.model
-    outbreaks = [event for event in plan_of(scenario).events if isinstance(event, Outbreak)]
+    outbreaks = [event for event in scenario.plan.events if isinstance(event, Outbreak)]
     pairs: list[tuple[str | None, str | None]] = [(each.source, each.target) for each in outbreaks]
     for source, target in infections:
         # Cases that are infectious at once show sooner than those still incubating.

@@ -5,10 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from ..scenario import Scenario, Simulation
-from ..schema.checks import Table
-from ..schema.model_table import read_model
-from ..schema.value_tables import given_names
-from ..simulation.internal import plan_of, tables_of, with_tables
+from ..schema import Table, given_names, read_model
 from .zone_edits import ZoneTable
 
 
@@ -28,7 +25,7 @@ def reset_scenario(simulation: Simulation, origin: Scenario) -> Scenario:
     """
     if simulation.scenario is origin:
         return origin
-    now, tables = tables_of(simulation.scenario), dict(tables_of(origin))
+    now, tables = simulation.scenario.plan.tables, dict(origin.plan.tables)
     changes = list(tables.get("changes", []))
     values: dict[str, float] = {}
     for entry in now.get("changes", [])[len(changes) :]:
@@ -39,22 +36,26 @@ def reset_scenario(simulation: Simulation, origin: Scenario) -> Scenario:
     for table in ("zones", "roads"):
         if now.get(table) is not tables.get(table):
             tables[table] = ZoneTable(simulation, table).from_the_start(tables.get(table, []))
-    return with_tables(origin, with_start_values(tables | {"changes": changes}, values))
+    return Scenario.of(
+        origin.plan.with_tables(with_start_values(tables | {"changes": changes}, values))
+    )
 
 
 def replay_scenario(simulation: Simulation) -> Scenario:
     """Return the scenario that ends now, without the names that edits have left unused."""
     scenario = simulation.scenario
     if simulation.t > 0:
-        tables = tables_of(scenario)
-        scenario = with_tables(scenario, tables | {"run": tables["run"] | {"until": simulation.t}})
-    defaults = read_model(tables_of(scenario))[1].keys()
-    while unused := given_names(tables_of(scenario)) - plan_of(scenario).used - defaults:
-        tables = dict(tables_of(scenario))
+        tables = scenario.plan.tables
+        scenario = Scenario.of(
+            scenario.plan.with_tables(tables | {"run": tables["run"] | {"until": simulation.t}})
+        )
+    defaults = read_model(scenario.plan.tables)[1].keys()
+    while unused := given_names(scenario.plan.tables) - scenario.plan.used - defaults:
+        tables = dict(scenario.plan.tables)
         for section in {"parameters", "maps"} & tables.keys():
             tables[section] = {k: v for k, v in tables[section].items() if k not in unused}
         tables["changes"] = _without(tables.get("changes", []), unused)
-        scenario = with_tables(scenario, tables)
+        scenario = Scenario.of(scenario.plan.with_tables(tables))
     return scenario
 
 

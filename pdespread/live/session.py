@@ -7,11 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..files.output import PathLike
+from ..files import PathLike
 from ..scenario import Scenario, load
-from ..schema import checks
-from ..schema.reader import needs
-from ..simulation.internal import plan_of, tables_of, with_tables
+from ..schema import check_choice, check_number, needs
 from .controls import is_one_number, read_controls
 from .curves import Curves, export_curves
 from .editor import Editor
@@ -125,11 +123,11 @@ class Session(Editor):
         )
         values = {}
         for name, value in given.items():
-            control = controls[checks.choice(name, name, controls, "parameter")]
+            control = controls[check_choice(name, name, controls, "parameter")]
             if control.is_factor:
-                zones.set_factor(name, checks.number(value, f"The factor on {name}", least=0))
+                zones.set_factor(name, check_number(value, f"The factor on {name}", least=0))
             else:
-                values[name] = checks.number(value, name)
+                values[name] = check_number(value, name)
         with timeline.edit(f"change of {', '.join(given)}", continues=continues):
             self._adopt(zones)
             if values:
@@ -139,11 +137,13 @@ class Session(Editor):
         timeline = self._timeline
         scenario, now = timeline.simulation.scenario, timeline.now
         if now.t == 0:
-            scenario = with_tables(scenario, with_start_values(tables_of(scenario), values))
+            scenario = Scenario.of(
+                scenario.plan.with_tables(with_start_values(scenario.plan.tables, values))
+            )
             timeline.begin_after(scenario, now)
             return
-        changes = tables_of(scenario).get("changes", [])
-        own = changes[len(tables_of(now.origin).get("changes", [])) :]
+        changes = scenario.plan.tables.get("changes", [])
+        own = changes[len(now.origin.plan.tables.get("changes", [])) :]
         if own and own[-1]["time"] == now.t and "set" in own[-1]:  # A paused drag is one change.
             timeline.amend(changes=[*changes[:-1], own[-1] | {"set": own[-1]["set"] | values}])
         else:
@@ -152,7 +152,7 @@ class Session(Editor):
 
 def _editable(scenario: Scenario, roles: Roles) -> list[str]:
     """Return the names that an edit may turn into maps. Each costs memory traffic, so no others."""
-    plan, model = plan_of(scenario), scenario.model
+    plan, model = scenario.plan, scenario.model
     names = {*roles.movement, *roles.contacts, *(n for zone in plan.zones for n in zone.scale)}
     names |= {name for name in scenario.parameters if not is_one_number(name, plan.values)}
     if roles.residents and is_one_number(roles.residents, plan.values):

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..errors import InputError
 from ..scenario import Scenario
-from ..simulation.internal import tables_of, with_tables
 from .curves import Curves, extended, start_curves
 
 _MOST_GHOSTS = 5
@@ -62,7 +61,9 @@ class Timeline:
     def amend(self, **tables: Any) -> None:
         """Replace some tables by ones that have the same past, and move nobody now."""
         simulation = self.simulation
-        scenario = with_tables(simulation.scenario, tables_of(simulation.scenario) | tables)
+        scenario = Scenario.of(
+            simulation.scenario.plan.with_tables(simulation.scenario.plan.tables | tables)
+        )
         simulation.restore(
             simulation.data, simulation.t, simulation.checkpoint(), scenario=scenario
         )
@@ -92,7 +93,7 @@ class Timeline:
             self._return_to(self._refuge)
             raise
 
-    def rehearse(self) -> None:
+    def warm_up(self) -> None:
         """Take a step and go back, so that the solver is compiled before anybody waits for it."""
         try:
             self.simulation.advance(self.now.t + (self.now.scenario.until or 1.0), max_steps=1)

@@ -15,7 +15,6 @@ from dataclasses import dataclass
 
 from ..errors import BlowUpError, ComputationError, InputError
 from ..scenario import Scenario
-from ..simulation.internal import source_of
 from .frame import Camera, Frame
 from .session import Session
 
@@ -151,7 +150,7 @@ class Worker:
 
     def _explain(self, error: Exception) -> str:
         if isinstance(error, InputError | ComputationError):
-            source = source_of(self.frame.moment.scenario) if self.frame else ""
+            source = self.frame.moment.scenario.plan.name if self.frame else ""
             mend = " Change a value, or undo the last change." * isinstance(error, BlowUpError)
             return str(error).removeprefix(f"{source}: ") + mend
         if isinstance(error, MemoryError):
@@ -170,7 +169,7 @@ class Worker:
         self._session, self._camera = session, Camera(session)
         self.frame, self.activity = self._camera.take(), "Compiling the model…"
         with suppress(InputError, ComputationError):  # The first real step will report it.
-            session._timeline.rehearse()
+            session._timeline.warm_up()
 
     def _advance(self, elapsed: float) -> None:
         session, goal = self._session, self._goal

@@ -11,10 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..scenario import Simulation
-from ..schema.checks import Table
-from ..schema.where import encode_cells
-from ..schema.zones import Zone
-from ..simulation.internal import plan_of, tables_of
+from ..schema import Table, Zone, encode_cells
 
 DRAWN = {"zones": "drawn quarantine", "roads": "drawn road"}
 FACTOR = "factor on "  # begins the name of the zone through which a slider scales a map
@@ -35,7 +32,7 @@ class ZoneTable:
     def __init__(self, simulation: Simulation, table: str) -> None:
         scenario = simulation.scenario
         self.table, self._t, self._shape = table, simulation.t, scenario.grid.shape
-        self.entries: list[Table] = list(tables_of(scenario).get(table, []))
+        self.entries: list[Table] = list(scenario.plan.tables.get(table, []))
         self.is_changed = False
         active = [zone for zone in simulation.active_zones if zone.table == table]
         self.factors = {
@@ -44,7 +41,7 @@ class ZoneTable:
         self.in_force = [zone for zone in active if not zone.name.startswith(FACTOR)]
         self.lifted = [
             zone
-            for zone in plan_of(scenario).zones
+            for zone in scenario.plan.zones
             if zone.table == table and zone.name.endswith(_OFF) and zone.start == zone.end
         ]
 

@@ -3,12 +3,34 @@
 `__all__` is for users who write equations in SymPy. The other names are for pdespread's own use.
 """
 
-from .flux import FluxForm as FluxForm
-from .model import Model as Model
-from .parser import parse as parse
-from .parts import Kernel as Kernel
-from .parts import Transition as Transition
-from .vocabulary import conv, convT, grad, laplace
-from .vocabulary import symbol as symbol
+from .algebra import Shield, derivative, factored, shared_factors, split_factors, terms
+from .balance import net_reactions
+from .flux import KINKED, FluxForm, split_flux
+from .functions import CONDITIONS, as_number, check_cases
+from .grammar import exact, is_name
+from .infections import negative_infections, new_infections
+from .model import Model, expressions_of
+from .name_checks import as_table, check_kernel_use, new_name
+from .numeric import Evaluator, to_function
+from .parser import check_size, parse, parse_condition
+from .parts import EDGES, Kernel, Transition
+from .vectors import as_scalar, split_vector
+from .vocabulary import (
+    COORDINATES,
+    KERNEL_VARIABLES,
+    RESERVED_NAMES,
+    Abs,
+    SpatialOperator,
+    T,
+    X,
+    Y,
+    conv,
+    convT,
+    grad,
+    graddot,
+    laplace,
+    names_in,
+    symbol,
+)
 
 __all__ = ["conv", "convT", "grad", "laplace"]

@@ -59,15 +59,15 @@ class Model:
             raise InputError(f"A model needs from 1 to {MAX_COMPARTMENTS} compartments.")
         self.infected = name_checks.name_list(infected, "infected", self.compartments)
         self.auxiliary = name_checks.name_list(auxiliary, "auxiliary", self.compartments)
-        self.transitions = self._read_transitions(name_checks.table(transitions, "transitions"))
-        self._fluxes = self._read_fluxes(name_checks.table(fluxes, "fluxes"))
+        self.transitions = self._read_transitions(name_checks.as_table(transitions, "transitions"))
+        self._fluxes = self._read_fluxes(name_checks.as_table(fluxes, "fluxes"))
         self._kernels = {
             name_checks.new_name(key, "a kernel"): read_kernel(key, given)
-            for key, given in name_checks.table(kernels, "kernels").items()
+            for key, given in name_checks.as_table(kernels, "kernels").items()
         }
         self._requires = {
             parse_condition(condition): str(message)
-            for condition, message in name_checks.table(requires, "requires").items()
+            for condition, message in name_checks.as_table(requires, "requires").items()
         }
         self._counters: dict[str, str] = {}
         self._check_kernels()
@@ -95,7 +95,7 @@ class Model:
             for used in kernel.parameters:
                 if used in self.compartments or used in self._kernels:
                     raise InputError(f"The shape of the kernel '{name}' cannot depend on '{used}'.")
-        for what, expression in name_checks.expressions_of(self).items():
+        for what, expression in expressions_of(self).items():
             name_checks.check_kernel_use(expression, self._kernels, what)
 
     @property
@@ -121,7 +121,7 @@ class Model:
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """The names that need a value, whether a number or a map."""
-        names = set().union(*map(names_in, name_checks.expressions_of(self).values()))
+        names = set().union(*map(names_in, expressions_of(self).values()))
         for kernel in self._kernels.values():
             names.update(kernel.parameters)
         return tuple(sorted(names - RESERVED_NAMES - {*self.compartments, *self._kernels}))
@@ -233,13 +233,14 @@ class Model:
 
     def latex(self) -> str:
         """Return the equations as a LaTeX `aligned` environment."""
-        return typeset.latex(self)
+        return typeset.latex(self.reactions, self._fluxes, self._kernels)
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
 
     def __str__(self) -> str:
-        return typeset.plain_text(self)
+        equations = dict(zip(self.compartments, self.equations, strict=True))
+        return typeset.plain_text(equations, self._kernels)
 
     def __repr__(self) -> str:
         return f"<Model {self.name + ': ' if self.name else ''}{', '.join(self.compartments)}>"
@@ -254,3 +255,12 @@ class Model:
 
     def __hash__(self) -> int:
         return hash((self.compartments, self.parameters))
+
+
+def expressions_of(model: Model) -> dict[str, sympy.Basic]:
+    """Return each rate, flux and condition, under the words that name it in a message."""
+    return {
+        **{f"the rate of '{each.label}'": each.rate for each in model.transitions},
+        **{f"the flux of {name}": flux for name, flux in model.fluxes.items()},
+        **{f"the condition {condition}": condition for condition in model.requires},
+    }

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy
 
 from ..errors import InputError, suggest
 from .grammar import is_name
 from .vocabulary import RESERVED_NAMES, conv, convT, names_in
-
-if TYPE_CHECKING:
-    from .model import Model
 
 
 def new_name(given: Any, what: str) -> str:
@@ -42,20 +39,11 @@ def name_list(given: Any, what: str, among: Collection[str] | None = None) -> tu
     return names
 
 
-def table(given: Any, what: str) -> Mapping[Any, Any]:
+def as_table(given: Any, what: str) -> Mapping[Any, Any]:
     """Return a mapping, which is empty for None."""
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"{what} must be a table (a dict), not {type(given).__name__}.")
     return given or {}
-
-
-def expressions_of(model: Model) -> dict[str, sympy.Basic]:
-    """Return each rate, flux and condition, under the words that name it in a message."""
-    return {
-        **{f"the rate of '{each.label}'": each.rate for each in model.transitions},
-        **{f"the flux of {name}": flux for name, flux in model.fluxes.items()},
-        **{f"the condition {condition}": condition for condition in model.requires},
-    }
 
 
 def check_kernel_use(expression: sympy.Basic, kernels: Collection[str], what: str) -> None:

@@ -11,8 +11,7 @@ import pde
 from pde.backends.numba.backend import NumbaBackend
 
 from ..errors import InputError
-from ..jit.caching import cached_jit
-from ..jit.vector_math import fitted, upwind
+from ..jit import cached_jit, fitted, upwind
 
 
 @cached_jit()

@@ -13,7 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..files.output import PathLike, check_new, new_file
+from ..files import PathLike, check_new, new_file
 
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import ComputationError, InputError, require
-from ..files.output import PathLike, check_new, draft_of, publish
+from ..files import PathLike, check_new, draft_of, publish
 
 MOVIES = (".gif", ".mp4")
 DPI, FPS = 80, 12

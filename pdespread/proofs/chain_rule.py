@@ -6,8 +6,7 @@ from collections.abc import Collection
 
 import sympy
 
-from ..model.algebra import Shield, derivative
-from ..model.vocabulary import COORDINATES, SpatialOperator, graddot, laplace
+from ..model import COORDINATES, Shield, SpatialOperator, derivative, graddot, laplace
 
 # The chain rule would lose the jumps of these, or of their slopes.
 _KINKED = (

@@ -10,10 +10,7 @@ from typing import Any
 import sympy
 
 from ..errors import InputError
-from ..model.algebra import Shield
-from ..model.grammar import exact
-from ..model.parser import parse
-from ..model.vocabulary import SpatialOperator, symbol
+from ..model import Shield, SpatialOperator, exact, parse, symbol
 from .chain_rule import is_kinked
 from .check import Check, all_of
 from .effort import OutOfTime, attempt, bounded

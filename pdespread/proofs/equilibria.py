@@ -9,8 +9,7 @@ from typing import Any
 
 import sympy
 
-from ..model.algebra import derivative
-from ..model.vocabulary import COORDINATES, T, grad, names_in, symbol
+from ..model import COORDINATES, T, derivative, grad, names_in, symbol
 from .check import Check
 from .effort import attempt
 from .fields import Fields

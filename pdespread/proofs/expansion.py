@@ -11,20 +11,23 @@ from typing import Any
 import sympy
 
 from ..errors import InputError, suggest
-from ..model.algebra import Shield, derivative
-from ..model.model import Model
-from ..model.name_checks import table
-from ..model.parser import check_size, parse
-from ..model.vectors import as_scalar, split_vector
-from ..model.vocabulary import (
+from ..model import (
     COORDINATES,
+    Model,
+    Shield,
     SpatialOperator,
+    as_scalar,
+    as_table,
+    check_size,
     conv,
     convT,
+    derivative,
     grad,
     graddot,
     laplace,
     names_in,
+    parse,
+    split_vector,
     symbol,
 )
 from . import power_series
@@ -79,7 +82,7 @@ def expand_convolutions(
 
 def _read_moments(model: Model, given: Any, order: int) -> dict[str, list[sympy.Expr]]:
     read = {}
-    for name, values in table(given, "moments").items():
+    for name, values in as_table(given, "moments").items():
         if name not in model.kernels:
             raise InputError(
                 f"moments names '{name}', which is not a kernel.{suggest(name, model.kernels)}"

@@ -7,9 +7,17 @@ from typing import Any
 import sympy
 
 from ..errors import ComputationError
-from ..model.algebra import Shield
-from ..model.vectors import as_scalar, split_vector
-from ..model.vocabulary import SpatialOperator, conv, convT, graddot, laplace, symbol
+from ..model import (
+    Shield,
+    SpatialOperator,
+    as_scalar,
+    conv,
+    convT,
+    graddot,
+    laplace,
+    split_vector,
+    symbol,
+)
 from .chain_rule import is_kinked
 from .effort import attempt
 from .integrals import NOT_FINITE

@@ -11,7 +11,7 @@ import mpmath
 import sympy
 from sympy.core.relational import Relational
 
-from ..model.vocabulary import Abs
+from ..model import Abs
 
 _DIGITS = 50
 _intervals = mpmath.MPIntervalContext()

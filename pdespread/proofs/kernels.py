@@ -6,8 +6,7 @@ from collections.abc import Collection, Sequence
 
 import sympy
 
-from ..model.parts import Kernel
-from ..model.vocabulary import COORDINATES, KERNEL_VARIABLES, names_in, symbol
+from ..model import COORDINATES, KERNEL_VARIABLES, Kernel, names_in, symbol
 from .integrals import Limits, half_line_integral, integrate, positive_twins, whole_space_integral
 
 _DISTANCE = symbol("r")

@@ -1,17 +1,13 @@
-"""Typeset a report."""
+"""Typeset the parts of a report."""
 
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
 
 import sympy
 
 from .check import Check, shortened, summary
-
-if TYPE_CHECKING:
-    from .report import Report
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2cm]{geometry}
@@ -42,35 +38,26 @@ def chain(forms: Mapping[str, sympy.Expr]) -> list[sympy.Expr]:
     return [*dict.fromkeys(forms.values()), *decimal]
 
 
-def document(report: Report) -> str:
+def document(title: str, blocks: Iterable[str]) -> str:
     """Return a document that pdfLaTeX compiles."""
-    blocks = [_PREAMBLE, rf"\section*{{{_text(report.title)}}}"]
-    for heading, model in (("Equations", report.model), ("Expanded", report.expansion)):
-        if model is not None:
-            blocks += [rf"\subsection*{{{heading}}}", rf"\[{model.latex()}\]"]
-    if report.reproduction_number:
-        forms = " = ".join(map(sympy.latex, chain(report.reproduction_number)))
-        blocks += [r"\subsection*{Well-mixed reproduction number}", rf"\[R_0 = {forms}\]"]
-    if report.equilibria:
-        blocks.append(r"\subsection*{Equilibria without flux}")
-        blocks += [rf"$\displaystyle {each.latex()}$" for each in report.equilibria]
-    blocks += [r"\subsection*{Claims}", *map(_check, report.checks)]
-    blocks += [*(f"Note: {_text(note)}" for note in report.notes), _text(report.tally)]
-    return "".join(map(_greek, "\n\n".join([*blocks, r"\end{document}"]))) + "\n"
+    whole = [_PREAMBLE, rf"\section*{{{escaped(title)}}}", *blocks, r"\end{document}"]
+    return "".join(map(_greek, "\n\n".join(whole))) + "\n"
 
 
-def _check(check: Check) -> str:
-    lines = [rf"\textbf{{{check.verdict.capitalize()}.}} {_text(check.claim)}"]
+def paragraph(check: Check) -> str:
+    """Return a claim with its verdict, its residuals and its controls."""
+    lines = [rf"\textbf{{{check.verdict.capitalize()}.}} {escaped(check.claim)}"]
     for part, value in summary(check):
         is_short = shortened(value) == str(value)
-        shown = f"${sympy.latex(value)}$" if is_short else _text(shortened(value))
-        lines.append(f"Residual{f' ({_text(part)})' if part else ''}: {shown}")
-    lines += [f"Control: {_text(wrong)} is {result}." for wrong, result in check.controls.items()]
-    lines += [_text(check.note)] if check.note else []
+        shown = f"${sympy.latex(value)}$" if is_short else escaped(shortened(value))
+        lines.append(f"Residual{f' ({escaped(part)})' if part else ''}: {shown}")
+    lines += [f"Control: {escaped(wrong)} is {result}." for wrong, result in check.controls.items()]
+    lines += [escaped(check.note)] if check.note else []
     return "\\newline\n\\hspace*{2em}".join(lines)
 
 
-def _text(words: str) -> str:
+def escaped(words: str) -> str:
+    """Return text with none of it left as markup."""
     return "".join(_ESCAPES.get(character, character) for character in " ".join(words.split()))
 
 

@@ -8,8 +8,7 @@ from functools import reduce
 import sympy
 
 from ..errors import InputError
-from ..model.algebra import Shield, derivative, factored, shared_factors
-from ..model.vocabulary import SpatialOperator, grad, graddot
+from ..model import Shield, SpatialOperator, derivative, factored, grad, graddot, shared_factors
 from .rational import is_count, multiplied_out
 
 # The coefficient of each power of the small parameter.

@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 
 from ..errors import InputError
-from ..model.model import Model
+from ..model import Model
 from .check import Check
 from .effort import bounded
 from .equilibria import Equilibrium, find_equilibria

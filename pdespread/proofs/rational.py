@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sympy
 
-from ..model.algebra import Shield
+from ..model import Shield
 
 
 def multiplied_out(expression: sympy.Expr) -> sympy.Expr:

@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-from ..model.model import Model
+from ..model import Model
 from . import latex
 from .check import Check
 from .equilibria import Equilibrium
@@ -63,7 +63,22 @@ class Report:
 
     def latex(self) -> str:
         """Return the report as a whole LaTeX document."""
-        return latex.document(self)
+        blocks = []
+        for heading, model in (("Equations", self.model), ("Expanded", self.expansion)):
+            if model is not None:
+                blocks += [rf"\subsection*{{{heading}}}", rf"\[{model.latex()}\]"]
+        if self.reproduction_number:
+            forms = " = ".join(map(sympy.latex, latex.chain(self.reproduction_number)))
+            blocks += [r"\subsection*{Well-mixed reproduction number}", rf"\[R_0 = {forms}\]"]
+        if self.equilibria:
+            blocks.append(r"\subsection*{Equilibria without flux}")
+            blocks += [rf"$\displaystyle {each.latex()}$" for each in self.equilibria]
+        blocks += [r"\subsection*{Claims}", *map(latex.paragraph, self.checks)]
+        blocks += [
+            *(f"Note: {latex.escaped(note)}" for note in self.notes),
+            latex.escaped(self.tally),
+        ]
+        return latex.document(self.title, blocks)
 
     def summary(self) -> dict[str, Any]:
         """Return the report in JSON's types, with expressions as text."""

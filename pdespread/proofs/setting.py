@@ -11,14 +11,14 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from ..errors import InputError, suggest
-from ..model.model import Model
-from ..model.name_checks import table
-from ..model.parts import Kernel
-from ..model.vocabulary import (
+from ..model import (
     COORDINATES,
     KERNEL_VARIABLES,
     RESERVED_NAMES,
+    Kernel,
+    Model,
     SpatialOperator,
+    as_table,
     grad,
     names_in,
     symbol,
@@ -61,7 +61,7 @@ class Setting:
             raise InputError("periodic needs bounds, and one True or False for all or each axis.")
         self.positive = name_set(positive).union(*map(kernel_parameters, model.kernels.values()))
 
-        given = {str(name): value for name, value in table(values, "values").items()}
+        given = {str(name): value for name, value in as_table(values, "values").items()}
         arrays = {name for name, value in given.items() if _is_array(value)}
         self._values = {
             symbol(name): by_name(read_expression(value, f"the value of '{name}'"))
@@ -184,7 +184,7 @@ class Setting:
         With `own_names`, a compartment may stand for its own, uniform density.
         """
         names = self.model.compartments
-        densities = {str(name): value for name, value in table(given, "The state").items()}
+        densities = {str(name): value for name, value in as_table(given, "The state").items()}
         for name in densities.keys() - set(names):
             raise InputError(f"'{name}' is not a compartment.{suggest(name, names)}")
         state = {

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy
 
-from ..model.algebra import Shield
+from ..model import Shield
 from .fields import is_undefined
 from .integrals import positive_twins
 from .rational import factored

@@ -9,17 +9,17 @@ from typing import Any
 import sympy
 
 from ..errors import InputError, suggest
-from ..model.algebra import terms
-from ..model.vectors import as_scalar
-from ..model.vocabulary import (
+from ..model import (
     COORDINATES,
     SpatialOperator,
     T,
+    as_scalar,
     conv,
     convT,
     laplace,
     names_in,
     symbol,
+    terms,
 )
 from .check import Check, shortened
 from .decide import all_zero, read_expression

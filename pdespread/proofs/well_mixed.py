@@ -8,11 +8,16 @@ from typing import Any
 import sympy
 
 from ..errors import ComputationError, InputError
-from ..model.algebra import derivative
-from ..model.infections import negative_infections, new_infections
-from ..model.model import Model
-from ..model.parts import Transition
-from ..model.vocabulary import RESERVED_NAMES, names_in, symbol
+from ..model import (
+    RESERVED_NAMES,
+    Model,
+    Transition,
+    derivative,
+    names_in,
+    negative_infections,
+    new_infections,
+    symbol,
+)
 from .effort import bounded
 from .fields import Fields, is_undefined
 from .integrals import positive_twins

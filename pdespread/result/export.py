@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, require
-from ..files.output import PathLike, new_file
-from ..files.tables import write_csv
+from ..files import PathLike, new_file, write_csv
 from ..limits import check_memory
-from ..plotting.scene import Scene
+from ..plotting import Scene
 from .frames import Frames
 from .times import date_text
 from .writer import Writer

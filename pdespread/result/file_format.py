@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from ..plotting.scene import Area
+from ..plotting import Area
+from ..version import __version__
 from .frames import Frame, Header
 
 FORMAT = 1

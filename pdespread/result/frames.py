@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..plotting.scene import Area, Scene
+from ..plotting import Area, Scene
 
 
 @dataclass(frozen=True, eq=False)

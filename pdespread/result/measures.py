@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..plotting.scene import position
+from ..plotting import position
 from .frames import Frames, Header
 
 ARRIVAL = 0.01  # the infected share that marks an arrival, unless another is given

@@ -7,14 +7,23 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..files.output import PathLike
-from ..plotting import figure_files
-from ..plotting.borders import Borders, caption
-from ..plotting.dashboard import DashboardFigure, usual_fields
-from ..plotting.movie import DPI, MovieFile
-from ..plotting.overview import Arrival, draw_overview
-from ..plotting.scene import Names
-from ..plotting.series import Series
+from ..files import PathLike
+from ..plotting import (
+    DPI,
+    Arrival,
+    Borders,
+    DashboardFigure,
+    MovieFile,
+    Names,
+    Series,
+    add_caption,
+    caption,
+    check_picture,
+    draw_overview,
+    new_figure,
+    save_figure,
+    usual_fields,
+)
 from . import measures
 from .frames import Frames
 
@@ -30,10 +39,10 @@ def figure(
 ) -> Figure:
     """Draw the overview, or one frame if `index` is given."""
     if path is not None:
-        figure_files.check_picture(path, force)
+        check_picture(path, force)
     series = _series(frames)
     chosen = series.scene.choose(compartments, ())
-    picture = figure_files.new_figure(shown=path is None)
+    picture = new_figure(shown=path is None)
     if index is None:
         arrival = None if chosen else _arrival(frames)
         draw_overview(picture, series, chosen, series.wants_log(log), arrival)
@@ -41,7 +50,7 @@ def figure(
         dashboard, names = _dashboard(picture, series, chosen, [index], log)
         _show(dashboard, series, names, index)
     if path is not None:
-        figure_files.save_figure(picture, path, force)
+        save_figure(picture, path, force)
     return picture
 
 
@@ -62,7 +71,7 @@ def animation(
     chosen = series.scene.choose(compartments, ())
     movie = MovieFile(path, fps=fps, force=force)
     try:
-        picture, indices = figure_files.new_figure(shown=False), series.thinned(max_frames)
+        picture, indices = new_figure(shown=False), series.thinned(max_frames)
         picture.set_dpi(DPI)
         dashboard, names = _dashboard(picture, series, chosen, indices, log)
         for index in indices:
@@ -111,7 +120,7 @@ def _dashboard(
         picture, series.scene, names, present, span=span, log=log, scales=scales, knee=series.knee()
     )
     if series.scene.grid.dim == 2:
-        figure_files.add_caption(picture, caption(series.scene, series.borders(indices)))
+        add_caption(picture, caption(series.scene, series.borders(indices)))
     return dashboard, names
 
 

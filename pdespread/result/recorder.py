@@ -14,8 +14,8 @@ import numpy as np
 
 from .. import limits
 from ..errors import ComputationError, InputError
-from ..files.output import PathLike
-from ..plotting.scene import Area, Scene
+from ..files import PathLike
+from ..plotting import Area, Scene
 from .frames import Frame, Header, MemoryFrames
 from .result import Result
 from .resuming import check_same_run

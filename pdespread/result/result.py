@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
-from ..files.output import PathLike
+from ..files import PathLike
 from ..limits import check_memory
-from ..plotting.scene import Names, position
+from ..plotting import Names, position
 from . import export, measures
 from .frames import Frames
 from .stored import StoredFrames

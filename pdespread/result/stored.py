@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, PdespreadWarning
-from ..files.text import check_file
-from ..plotting.scene import Area, Scene
+from ..files import check_file
+from ..plotting import Area, Scene
 from .file_format import FORMAT
 from .frames import Frame, Header
 from .records import read_layout

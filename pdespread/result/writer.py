@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 from ..errors import ComputationError, InputError
-from ..files.output import check_new, new_file
+from ..files import check_new, new_file
 from .file_format import empty_file, record_parts, record_variables
 from .frames import Frame, Header
 from .records import RecordFile, lock

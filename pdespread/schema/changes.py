@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
-
-import numpy as np
+from typing import Any
 
 from ..errors import InputError
 from . import checks, outbreaks
 from .checks import Table
+from .fields import read_field
 from .reader import Reader, Value
+from .region import Region
 from .schedules import Schedule
-from .where import Region, check_open, read_open_region, read_region
-
-if TYPE_CHECKING:
-    from ..simulation.environment import World
+from .where import read_open_region, read_region
 
 _KEYS_OF_ACTION = {
     "set": (),
@@ -26,17 +23,6 @@ _KEYS_OF_ACTION = {
 }
 
 
-class Event(Protocol):
-    """Something that happens at one instant."""
-
-    @property
-    def time(self) -> float:
-        """When it happens."""
-
-    def apply(self, world: World, data: np.ndarray | None) -> None:
-        """Change the world, and the densities in `data` unless the past is only being retraced."""
-
-
 @dataclass(frozen=True, eq=False)
 class NewValues:
     """Gives parameters other values, which ends their schedules."""
@@ -44,10 +30,6 @@ class NewValues:
     key: str
     time: float
     values: dict[str, Value]
-
-    def apply(self, world: World, data: np.ndarray | None) -> None:
-        world.values = world.values | self.values
-        world.unscheduled = world.unscheduled | self.values.keys()
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +39,6 @@ class ScheduleRow:
     time: float
     value: float
     schedule: Schedule
-
-    def apply(self, world: World, data: np.ndarray | None) -> None:
-        if self.schedule.name not in world.unscheduled:
-            world.values = world.values | self.schedule.from_time(self.time)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,26 +51,6 @@ class Paint:
     amounts: dict[str, float]
     removes: bool
 
-    def apply(self, world: World, data: np.ndarray | None) -> None:
-        cells, weights = self.region.cells, self.region.weights
-        if world.mask is not None:
-            if not self.removes:
-                check_open(self.region, f"{self.key}.where", world.mask)
-            weights = weights * world.mask.flat[cells]
-        for name, amount in self.amounts.items():
-            if name in world.values:
-                painted = world.as_array(name, self.key)
-                world.values = world.values | {name: painted}
-                flat = painted.reshape(-1)
-            elif data is not None:
-                flat = world.density(data, name)
-            else:
-                continue
-            if self.removes:
-                flat[cells] *= 1 - amount * weights
-            else:
-                flat[cells] += amount * weights
-
 
 @dataclass(frozen=True, eq=False)
 class Wall:
@@ -104,31 +62,8 @@ class Wall:
     closes: bool
     keeps_people: bool
 
-    def apply(self, world: World, data: np.ndarray | None) -> None:
-        assert world.mask is not None
-        before, chosen = world.mask, self.region.whole_cells()
-        world.mask = before & ~chosen if self.closes else before | chosen
-        if not world.mask.any():
-            raise InputError(f"{self.key}.where: this wall would close every cell that is left.")
-        closed = before & ~world.mask
-        if data is None or not closed.any():
-            return
 
-        from scipy.ndimage import distance_transform_edt
-
-        nearest = distance_transform_edt(
-            ~world.mask,
-            sampling=world.plan.domain.grid.discretization,
-            return_distances=False,
-            return_indices=True,
-        )
-        refuge = tuple(indices[closed] for indices in nearest)
-        model = world.plan.model
-        # Counters, which come last, keep what they have counted where they counted it.
-        for name, density in zip(model.compartments, data, strict=False):
-            if self.keeps_people and name not in model.auxiliary:
-                np.add.at(density, refuge, density[closed])
-            density[closed] = 0
+Event = NewValues | ScheduleRow | Paint | Wall | outbreaks.Outbreak
 
 
 def read_time(spec: Table, key: str, reader: Reader) -> float:
@@ -151,7 +86,7 @@ def read_change(value: Any, key: str, reader: Reader) -> Event:
     if action == "set":
         state = reader.model.compartments
         values = {
-            reader.parameter(name, inner): reader.field(new, f"{inner}.{name}", state)
+            reader.parameter(name, inner): read_field(new, f"{inner}.{name}", reader, state)
             for name, new in checks.table(content, inner).items()
         }
         return NewValues(key, time, values)

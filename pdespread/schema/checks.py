@@ -3,24 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from typing import Any
 
 from ..errors import InputError, suggest
 
 Table = dict[str, Any]
-
-
-@contextmanager
-def naming(label: str) -> Iterator[None]:
-    """Put a file name or a key before the message of an `InputError` raised inside."""
-    try:
-        yield
-    except InputError as error:
-        if label and not str(error).startswith((f"{label}:", f"{label}.")):
-            error.args = (f"{label}: {error}",)
-        raise
 
 
 def shown(value: Any) -> str:

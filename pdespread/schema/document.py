@@ -14,8 +14,9 @@ import numpy as np
 import sympy
 
 from ..errors import InputError, suggest
-from ..files.text import named_path
+from ..files import named_path
 from .checks import Table, shown
+from .run_table import RUN_KEYS
 
 LISTS = ("outbreaks", "zones", "roads", "changes")
 SECTIONS = ("model", "parameters", "grid", "maps", "initial", "regions", *LISTS, "run")
@@ -159,8 +160,6 @@ def overridden(document: Table, overrides: Mapping[str, Any], names: Collection[
 
 
 def _hint(name: str, document: Table, names: Collection[str]) -> str:
-    from .run_table import RUN_KEYS
-
     for section, keys in (("run", RUN_KEYS), *document.items()):
         if isinstance(keys, dict | tuple) and name in keys:
             return f" Did you mean '{section}.{name}'?"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, naming
 from . import checks
 from .checks import Table
 from .sources import Sources
@@ -69,7 +69,7 @@ def read_domain(value: Any, sources: Sources, compartments: int) -> Domain:
         )
     domain = sources.get(["grid", spec], lambda: _place(spec, sources) if real else _box(spec))
     cells = math.prod(domain.grid.shape)
-    with checks.naming("grid"):
+    with naming("grid"):
         limits.check_memory(
             8.0 * cells * compartments * _COPIES_OF_STATE, f"A run on {cells:,} cells"
         )
@@ -85,7 +85,7 @@ def count_axes(value: Any) -> int:
 def _place(spec: Table, sources: Sources) -> Domain:
     from .. import geo
 
-    with checks.naming("grid"):
+    with naming("grid"):
         place = geo.load_place(spec, sources.base)
     return Domain(place.grid, place, spec)
 
@@ -98,7 +98,7 @@ def _box(spec: Table) -> Domain:
         if checks.number(count, "grid.cells", least=1) != int(count):
             raise InputError(f"grid.cells: expected whole numbers, not {count}.")
     cells = [int(count) for count in cells]
-    with checks.naming("grid.cells"):
+    with naming("grid.cells"):
         limits.check_cells(math.prod(cells))
     periodic = _per_axis(spec.get("periodic", False), "grid.periodic", len(bounds))
     periodic = [checks.flag(entry, "grid.periodic") for entry in periodic]

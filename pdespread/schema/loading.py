@@ -5,17 +5,28 @@ from __future__ import annotations
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from .. import catalog
 from ..errors import InputError, suggest
-from ..files.text import check_file, read_text
+from ..files import check_file, read_text
 from .checks import Table
+from .plan import Plan, new_plan
 
 MAX_FILE_BYTES = 50 * 2**20
 
 
-def locate(source: str | os.PathLike[str]) -> Path:
+def load_plan(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Plan:
+    """Read the scenario of a path, a catalog scenario or a catalog model."""
+    path = find_scenario(source)
+    # The catalog's scenarios read no files, so any that an override names are the user's.
+    base = path.parent if path == Path(source) else Path.cwd()
+    return new_plan(_read(path), base, os.fspath(source), overrides)
+
+
+def find_scenario(source: str | os.PathLike[str]) -> Path:
     """Return the file that a path, a catalog scenario or a catalog model stands for."""
     name = os.fspath(source)
     if os.path.exists(name) and not os.path.isdir(name):
@@ -24,9 +35,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
     if (kebab := name.lower().replace("_", "-")) in shipped:
         return shipped[kebab]
     if (model := kebab.replace("-", "_")) in catalog.models():
-        users = [
-            key for key, path in shipped.items() if read_tables(path)["model"].get("name") == model
-        ]
+        users = [key for key, path in shipped.items() if _read(path)["model"].get("name") == model]
         if users:
             return shipped[min(users, key=lambda key: (len(key), key))]
     if os.path.isdir(name):
@@ -42,7 +51,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
     )
 
 
-def read_tables(path: Path) -> Table:
+def _read(path: Path) -> Table:
     if path.suffix.lower() == ".nc":
         raise InputError(f"{path}: this is a stored run, not a scenario. Try `pdespread plot`.")
     content = read_text(check_file(path, MAX_FILE_BYTES))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, naming
 from . import checks
 from .checks import Table
 from .reader import Reader
@@ -23,7 +23,7 @@ def read_matrix(spec: Table, key: str, reader: Reader) -> Any:
     cells = math.prod(reader.domain.grid.shape)
 
     def read() -> Any:
-        with checks.naming(key):
+        with naming(key):
             path = reader.sources.path(options.pop("file"))
             is_binary = path.suffix.lower() in (".npy", ".npz")
             matrix = _binary(path, cells) if is_binary else _listed(path, cells, options)

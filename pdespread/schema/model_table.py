@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import functools
-import inspect
 import json
 
 from .. import catalog
-from ..errors import InputError
+from ..errors import InputError, naming
 from ..model import Model
 from . import checks
 from .checks import Table
@@ -60,10 +59,10 @@ def _from_catalog(spec: Table, axes: int) -> tuple[Model, Table]:
         )
     name = checks.choice(spec.pop("name"), "model.name", catalog.models(), "catalog model")
     kernels = spec.pop("kernels", {})
-    takes_dimensions = "dimensions" in inspect.signature(catalog._module(name).build).parameters
+    takes_dimensions = "dimensions" in catalog.option_names(name)
     if takes_dimensions and spec.setdefault("dimensions", axes) != axes:
         raise InputError(f"model.dimensions: the grid is {axes}D. Leave this key out.")
-    with checks.naming("model"):
+    with naming("model"):
         model = catalog.model(name, **spec)
         for kernel in kernels:
             checks.choice(kernel, f"model.kernels.{kernel}", model.kernels, "kernel")
@@ -88,5 +87,5 @@ def _written_out(spec: Table) -> Model:
         for name, entry in checks.table(spec.get(key, {}), f"model.{key}").items():
             if key == "requires" or not checks.is_number(entry):
                 checks.text(entry, f"model.{key}.{name}")
-    with checks.naming("model"):
+    with naming("model"):
         return Model(spec.pop("compartments"), **spec)

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, naming
 from . import checks
 from .checks import Table
 from .domain import Domain
 from .reader import Reader
-
-if TYPE_CHECKING:
-    from ..simulation.environment import World
 
 KEYS = ("x", "y", "lon", "lat", "people", "move", "radius")
 
@@ -30,29 +27,6 @@ class Outbreak:
     people: float
     source: str | None
     target: str
-
-    def apply(self, world: World, data: np.ndarray | None) -> None:
-        """Move the people in `data`."""
-        if data is None or self.people == 0:
-            return
-        cells = self.cells if world.mask is None else self.cells[world.mask.flat[self.cells]]
-        if not cells.size:
-            raise InputError(f"{self.key}: at time {self.time:g} that point is inside a wall.")
-        volume = world.plan.domain.cell_volume
-        target = world.density(data, self.target)
-        if self.source is None:
-            target[cells] += self.people / (cells.size * volume)
-            return
-        source = world.density(data, self.source)
-        present = float(source[cells].sum()) * volume
-        if self.people > present * (1 + 1e-12):
-            raise InputError(
-                f"{self.key}.people: {self.people:g} are to leave {self.source} at time "
-                f"{self.time:g}, but only {present:.6g} are there. Lower it, or widen radius."
-            )
-        moved = source[cells] * min(self.people / present, 1.0)
-        source[cells] -= moved
-        target[cells] += moved
 
 
 def read_outbreak(spec: Table, key: str, time: float, reader: Reader) -> Outbreak:
@@ -92,7 +66,7 @@ def _point(spec: Table, key: str, reader: Reader) -> Any:
         from .. import geo
 
         assert reader.extent is not None
-        with checks.naming(key):
+        with naming(key):
             return geo.locate(point, reader.extent, domain.place)
     for (name, value), (low, high) in zip(point.items(), domain.grid.axes_bounds, strict=True):
         if not low <= value <= high:

@@ -3,32 +3,39 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, PdespreadWarning
+from ..errors import InputError, PdespreadWarning, naming
 from ..model import Model
 from . import checks, outbreaks
 from .changes import Event, ScheduleRow, Wall, read_change, read_time
 from .checks import Table
-from .document import SECTIONS
+from .document import SECTIONS, plain, words
 from .domain import Domain, read_domain
+from .fields import read_field
 from .matrices import read_matrix
 from .model_table import read_model
 from .reader import Reader, Value, names_in, needs
+from .region import Region, check_open
 from .run_table import RunSettings, read_settings
 from .sources import Sources
-from .value_tables import declare_values, read_values
-from .where import Region, check_open, read_named_regions, read_region
+from .value_tables import apply_overrides, declare_values, given_names, read_values, report_unused
+from .where import read_named_regions, read_region
 from .zones import Zone, read_zone
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A scenario, read and checked."""
+    """A scenario, read and checked. Nothing in it may be altered."""
 
+    tables: Table
+    sources: Sources
+    name: str  # the file or the catalog name that it was loaded by, if any
     model: Model
     domain: Domain
     run: RunSettings
@@ -51,9 +58,54 @@ class Plan:
         is_finite = checks.is_number(value) and abs(value) < 1e308
         return is_finite and name in self.declared and name not in self.fixed
 
+    def with_tables(self, tables: Table) -> Plan:
+        """Return the plan of other tables, reading no file that this one has read."""
+        return read_plan(tables, Sources(self.sources.base, self.sources.loaded), self.name)
 
-def read_plan(document: Table, sources: Sources) -> Plan:
-    """Read and check a whole scenario."""
+    def with_entry(self, table: str, entry: Table) -> Plan:
+        """Return the plan with one more entry in a list of tables, such as `[[zones]]`."""
+        return self.with_tables(self.tables | {table: [*self.tables.get(table, []), plain(entry)]})
+
+    def with_overrides(self, overrides: Mapping[str, Any]) -> Plan:
+        """Return the plan with other values by name or dotted path. None removes a key."""
+        if not overrides:
+            return self
+        with naming(self.name):
+            variant = self.with_tables(apply_overrides(self.tables, overrides))
+            _refuse_unused(variant, before=self.tables, only_new=True)
+        return variant
+
+
+def new_plan(tables: Table, base: Path, name: str, overrides: Mapping[str, Any]) -> Plan:
+    """Read the tables that a user wrote, with paths that start at `base`."""
+    with naming(name):
+        checks.table(tables, "", SECTIONS)
+        changed = apply_overrides(tables, overrides) if overrides else tables
+        plan = read_plan(changed, Sources(base.absolute()), name)
+        _refuse_unused(plan, before=tables)
+    return plan
+
+
+def read_plan(tables: Table, sources: Sources, name: str) -> Plan:
+    """Read and check a whole scenario. Its `name` opens every message."""
+    with naming(name):
+        plan = _read_tables(tables, sources, name)
+    sources.inherited = {}
+    return plan
+
+
+def _refuse_unused(plan: Plan, before: Table, only_new: bool = False) -> None:
+    """A name that an override has left idle, as in a control run, is let be."""
+    given, defaults = given_names(plan.tables), read_model(plan.tables)[1]
+    unused = given - plan.used - defaults.keys()
+    if unused and before is not plan.tables:
+        unused -= given_names(before) & (given if only_new else words(before))
+    for name in sorted(unused):
+        is_new = name not in given_names(before)
+        report_unused(name, plan.tables, plan.used & plan.declared, is_new)
+
+
+def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
     checks.table(document, "", SECTIONS)
     for section in ("model", "grid", "run"):
         if section not in document:
@@ -92,6 +144,9 @@ def read_plan(document: Table, sources: Sources) -> Plan:
     initial = _read_initial(document.get("initial", {}), reader)
 
     return Plan(
+        tables=document,
+        sources=sources,
+        name=title,
         model=model,
         domain=domain,
         run=run,
@@ -156,7 +211,7 @@ def _read_initial(value: Any, reader: Reader) -> dict[str, Value]:
     initial: dict[str, Value] = dict.fromkeys(compartments, 0.0)
     for name, density in checks.table(value, "initial").items():
         checks.choice(name, f"initial.{name}", compartments, "compartment")
-        initial[name] = reader.field(density, f"initial.{name}", compartments)
+        initial[name] = read_field(density, f"initial.{name}", reader, compartments)
         if reader.domain.place is not None:
             _warn_of_units(density, f"initial.{name}")
     return initial

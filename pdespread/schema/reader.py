@@ -4,24 +4,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy
 
-from ..compiler.values import Value, evaluate
-from ..errors import InputError, suggest
+from ..compiler import Value, evaluate
+from ..errors import InputError, naming, suggest
 from ..model import Model, parse
 from . import checks
-from .document import is_file_name
 from .domain import Domain
+from .region import Region
 from .run_table import RunSettings, as_date, days_since
 from .sources import Loaded, Sources
 
-if TYPE_CHECKING:
-    from .where import Region
-
-_SCHEDULE = " A schedule is a CSV file, or { times = [...], values = [...] }."
+SCHEDULE_HINT = " A schedule is a CSV file, or { times = [...], values = [...] }."
 
 
 def names_in(value: Any) -> set[str]:
@@ -63,27 +60,12 @@ class Reader:
             return checks.number(value, key)
         if re.fullmatch(r"\s*-?\d+,\d+\s*", value):
             raise InputError(f"{key}: write '{value}' with a decimal point and no separators.")
-        with checks.naming(key):
+        with naming(key):
             expression = parse(value)
         self._check_names(expression, key, also)
         if expression.is_Rational:
             return checks.number(float(expression), key)
         return expression
-
-    def field(self, value: Any, key: str, also: Collection[str] = ()) -> Value:
-        """Read a number, an expression, a file, an array or a `{ where = ... }` table."""
-        if isinstance(value, np.ndarray | list):
-            return self.array(value, key)
-        if isinstance(value, dict) and "where" in value:
-            return self._painted(value, key)
-        if isinstance(value, dict) and "file" not in value:
-            raise InputError(
-                f"{key}: a table here is {{ file = ... }} or {{ where = ..., inside = ... }}, "
-                f"not {checks.shown(value)}.{_SCHEDULE if key.startswith('parameters.') else ''}"
-            )
-        if isinstance(value, dict) or is_file_name(value):
-            return self.on_grid("map", value, lambda: self._map_file(value, key))
-        return self.expression(value, key, also)
 
     def array(self, value: Any, key: str) -> np.ndarray:
         """Read one number for each cell."""
@@ -95,7 +77,7 @@ class Reader:
         if array.shape != shape:
             raise InputError(
                 f"{key}: expected a number, an expression, a file, or an array of shape {shape}."
-                f"{_SCHEDULE if key.startswith('parameters.') else ''}"
+                f"{SCHEDULE_HINT if key.startswith('parameters.') else ''}"
             )
         return array
 
@@ -143,20 +125,3 @@ class Reader:
                 )
             raise InputError(f"{key}: unknown name '{name}'.{suggest(name, known)}")
         self.used |= mentioned
-
-    def _painted(self, spec: checks.Table, key: str) -> np.ndarray:
-        from .where import read_region
-
-        checks.table(spec, key, ["where", "inside", "outside"])
-        share = read_region(spec["where"], f"{key}.where", self).dense()
-        inside, outside = (
-            self.fixed_field(self.expression(spec.get(side, default), f"{key}.{side}"), key)
-            for side, default in (("inside", 1), ("outside", 0))
-        )
-        return share * inside + (1 - share) * outside
-
-    def _map_file(self, spec: Any, key: str) -> np.ndarray:
-        from .. import geo
-
-        with checks.naming(key):
-            return geo.read_map(spec, self.domain.grid, self.domain.place, self.sources.base)

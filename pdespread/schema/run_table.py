@@ -27,7 +27,7 @@ _DEFAULT_OUTPUT_VALUES = 20_000_000
 def as_date(value: Any, key: str) -> datetime.datetime | None:
     """Return `value` as a moment if it is a date, bare or in quotes."""
     if isinstance(value, str) and _DATE_LIKE.fullmatch(value):
-        from ..files.dates import ORDERS, parse_date
+        from ..files import ORDERS, parse_date
 
         readings = {parse_date(value.strip(), order) for order in ORDERS} - {None}
         if len(readings) != 1:

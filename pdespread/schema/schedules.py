@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, PdespreadWarning
+from ..errors import InputError, PdespreadWarning, naming
 from ..model import symbol
 from . import checks
 from .checks import Table
@@ -71,7 +71,7 @@ def read_schedule(name: str, value: Any, reader: Reader) -> Schedule:
         checks.table(spec, key, ["file", "time", "column", "interpolation", *_TABLE_OPTIONS])
         for option, entry in spec.items():
             checks.text(entry, f"{key}.{option}")
-        with checks.naming(key):
+        with naming(key):
             times, values = reader.sources.get(
                 ["schedule", name, spec], lambda: _read_columns(name, spec, reader)
             )

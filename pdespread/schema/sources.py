@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..files.text import check_file, named_path
+import numpy as np
+
+from ..files import check_file, named_path
 
 Loaded = TypeVar("Loaded")
 
@@ -33,3 +36,33 @@ class Sources:
     def path(self, name: str) -> Path:
         """Return an existing file, named relative to the scenario."""
         return check_file(named_path(self.base, name))
+
+    def digest(self) -> str:
+        """Digest what was read from files, in single precision so that any machine agrees."""
+        digest = hashlib.sha256()
+
+        def add(loaded: Any) -> None:
+            if isinstance(loaded, np.ndarray):
+                numbers = loaded.astype("int64") if loaded.dtype.kind == "M" else loaded
+                digest.update(
+                    numbers.astype("<f4" if numbers.dtype.kind == "f" else "<i8").tobytes()
+                )
+            elif isinstance(loaded, tuple | dict):
+                for part in loaded.values() if isinstance(loaded, dict) else loaded:
+                    add(part)
+            else:  # a domain, a place, a region or a sparse matrix
+                for name in (
+                    "place",
+                    "population",
+                    "cells",
+                    "weights",
+                    "data",
+                    "indices",
+                    "indptr",
+                ):
+                    if hasattr(loaded, name):
+                        add(getattr(loaded, name))
+
+        with np.errstate(over="ignore"):
+            add(dict(sorted(self.loaded.items())))
+        return digest.hexdigest()

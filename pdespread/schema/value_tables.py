@@ -8,11 +8,11 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..errors import InputError, PdespreadWarning, suggest
-from ..model.grammar import is_name
-from ..model.vocabulary import RESERVED_NAMES
+from ..model import RESERVED_NAMES, is_name
 from . import checks
 from .checks import Table
 from .document import overridden
+from .fields import read_field
 from .model_table import read_model
 from .reader import Reader, names_in, needs
 from .schedules import Schedule, is_schedule, read_schedule
@@ -70,8 +70,8 @@ def read_values(
         if section == "parameters" and is_schedule(entry):
             scheduled.append(name)
         else:
-            reader.values[name] = reader.field(
-                entry, f"{section}.{name}", reader.model.compartments
+            reader.values[name] = read_field(
+                entry, f"{section}.{name}", reader, reader.model.compartments
             )
     for name, value in reader.values.items():
         if names_in(value) and name in needs(names_in(value), reader.values):

@@ -3,49 +3,19 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy
 
-from ..errors import InputError
-from ..model.parser import parse_condition
+from ..errors import InputError, naming
+from ..model import parse_condition
 from . import checks
 from .document import is_file_name
-
-if TYPE_CHECKING:
-    from .reader import Reader
+from .reader import Reader
+from .region import Region, check_open
 
 _RUN_OF_CELLS = re.compile(r"\s*([0-9]{1,12})\s*(?:-\s*([0-9]{1,12})\s*)?")
-
-
-@dataclass(frozen=True, eq=False)
-class Region:
-    """Some cells, by flat index, and the share of each that is inside.
-
-    Only those cells are stored, as a painted scenario has thousands of small regions.
-    """
-
-    shape: tuple[int, ...]
-    cells: np.ndarray
-    weights: np.ndarray
-
-    @classmethod
-    def from_weights(cls, weights: np.ndarray) -> Region:
-        """Make a region from the share of every cell of the grid."""
-        cells = np.flatnonzero(weights)
-        return cls(weights.shape, cells, weights.ravel()[cells].astype(float))
-
-    def dense(self) -> np.ndarray:
-        """Return the share of every cell of the grid."""
-        weights = np.zeros(self.shape)
-        weights.flat[self.cells] = self.weights
-        return weights
-
-    def whole_cells(self) -> np.ndarray:
-        """Return True for the cells that are at least half inside."""
-        return self.dense() >= 0.5
 
 
 def encode_cells(selected: np.ndarray) -> str:
@@ -71,15 +41,6 @@ def read_open_region(where: Any, key: str, reader: Reader) -> Region:
     region = read_region(where, key, reader)
     check_open(region, key, reader.extent)
     return region
-
-
-def check_open(region: Region, key: str, mask: np.ndarray | None) -> None:
-    """Refuse a region with no cell inside the mask."""
-    if mask is not None and not mask.flat[region.cells].any():
-        raise InputError(
-            f"{key}: it matches only cells outside the mask, such as sea or walls. "
-            "Check its position."
-        )
 
 
 def _region(where: Any, key: str, reader: Reader) -> Region:
@@ -118,7 +79,7 @@ def _region(where: Any, key: str, reader: Reader) -> Region:
         from .. import geo
 
         domain = reader.domain
-        with checks.naming(key):
+        with naming(key):
             weights = geo.region_weights(where, domain.grid, domain.place, reader.sources.base)
         return Region.from_weights(weights)
 
@@ -136,7 +97,7 @@ def _from_text(where: str, key: str, reader: Reader) -> Region:
             f"{key}: '{where}' is not a map. Give a condition such as \"x < 1\", a shape, "
             'a file, or "everywhere".'
         )
-    with checks.naming(key):
+    with naming(key):
         condition = sympy.Piecewise((1, parse_condition(where)), (0, True))
     return Region.from_weights(np.broadcast_to(reader.fixed_field(condition, key), shape))
 
@@ -172,7 +133,7 @@ def read_named_regions(value: Any, reader: Reader) -> None:
         from .. import geo
 
         domain = reader.domain
-        with checks.naming("regions"):
+        with naming("regions"):
             named = geo.named_regions(spec, domain.grid, domain.place, reader.sources.base)
         return {name: Region.from_weights(weights) for name, weights in named.items()}
 

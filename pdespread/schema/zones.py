@@ -10,11 +10,11 @@ from typing import Any
 import sympy
 
 from ..errors import InputError
-from ..model import symbol
-from ..model.vocabulary import SpatialOperator
+from ..model import SpatialOperator, symbol
 from . import checks
 from .reader import Reader, names_in, needs
-from .where import Region, read_open_region
+from .region import Region
+from .where import read_open_region
 
 _KEYS = ("where", "scale", "start", "end", "trigger", "name")
 _LINE_KEYS = ("line", "width", "lonlat", "file", "match")

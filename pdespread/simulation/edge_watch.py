@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from ..errors import PdespreadWarning
-from ..schema.plan import Plan
+from ..schema import Plan
 
 _REACHED = 1e-3  # of the highest infected density so far
 _STARTS_THERE = 0.5

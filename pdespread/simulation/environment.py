@@ -1,4 +1,4 @@
-"""The circumstances of a run at one time: its values, its open cells and its zones in force."""
+"""What the densities meet at one time: the values, the open cells and the zones in force."""
 
 from __future__ import annotations
 
@@ -11,20 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.values import evaluate, locate
-from ..errors import InputError
-from ..schema import checks
-from ..schema.changes import Wall
-from ..schema.plan import Plan
-from ..schema.reader import Value, names_in, needs
-from ..schema.zones import Zone
+from ..compiler import Value, evaluate, locate
+from ..errors import InputError, naming
+from ..schema import Plan, Wall, Zone, names_in, needs
 
 
-class World:
+class Environment:
     """All that a plan has changed by time `t`, apart from the densities.
 
     Events replace its attributes and never alter them in place, so `copy` is cheap, and a
-    change that fails leaves the world that it started from whole.
+    change that fails leaves the environment that it started from whole.
     """
 
     def __init__(
@@ -40,8 +36,8 @@ class World:
         self.unscheduled: set[str] = set()
         self.triggered: frozenset[str] = frozenset()
 
-    def copy(self) -> World:
-        """Return a world that can be changed without changing this one."""
+    def copy(self) -> Environment:
+        """Return an environment that can be changed without changing this one."""
         return copy.copy(self)
 
     def initial_data(self) -> np.ndarray:
@@ -59,14 +55,6 @@ class World:
                     f"{density.min():.6g} at {locate(grid, density == density.min())}."
                 )
         return data
-
-    def move_to(self, t: float, data: np.ndarray | None) -> None:
-        """Apply every event up to and including time `t` that has not happened yet."""
-        self.t = t
-        events = self.plan.events
-        while self.events_done < len(events) and events[self.events_done].time <= t:
-            events[self.events_done].apply(self, data)
-            self.events_done += 1
 
     def next_stop(self) -> float:
         """Return the first time after `t` at which something is set to happen."""
@@ -135,7 +123,7 @@ class World:
             evaluate, grid=self.plan.domain.grid, values=values, mask=self.mask
         )
         try:
-            with checks.naming(f"initial.{name}"):
+            with naming(f"initial.{name}"):
                 return compute(values[name], what="the density")
         except InputError:
             # The fault may lie in a map that it uses; the one that needs the fewest is the root.

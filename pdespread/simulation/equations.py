@@ -1,4 +1,4 @@
-"""Compile the equation of a world, and keep it in step as the world changes."""
+"""Compile the equation of an environment, and keep it in step as the environment changes."""
 
 from __future__ import annotations
 
@@ -7,17 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..schema import checks
-from ..schema.checks import Table
-from ..schema.plan import Plan
-from .environment import World
+from ..schema import Plan, Table, check_choice
+from .environment import Environment
 
 if TYPE_CHECKING:
     from ..equation import Equation
 
 
 def update_equation(
-    equation: Equation, old: World, old_scales: Table, new: World, scales: Table
+    equation: Equation, old: Environment, old_scales: Table, new: Environment, scales: Table
 ) -> None:
     """Hand the equation only what differs, so that it keeps the rest."""
     changes: Table = {} if _same(new.mask, old.mask) else {"mask": new.mask}
@@ -29,13 +27,13 @@ def update_equation(
         equation.update(**changes)
 
 
-def compile_world(model: Any, world: World, scales: dict[str, Any]) -> Equation:
+def compile_equation(model: Any, environment: Environment, scales: dict[str, Any]) -> Equation:
     """Return the equation of a model under the given circumstances."""
-    plan = world.plan
+    plan = environment.plan
     return model.compile(
         plan.domain.grid,
-        parameters=world.values,
-        mask=world.mask,
+        parameters=environment.values,
+        mask=environment.mask,
         scales=scales,
         kernels=plan.kernels,
         scheme=plan.run.scheme,
@@ -45,7 +43,7 @@ def compile_world(model: Any, world: World, scales: dict[str, Any]) -> Equation:
 def scalable(plan: Plan, editable: bool | Iterable[str]) -> frozenset[str]:
     """Return the parameters that get an array of factors before any zone asks for one."""
     if not isinstance(editable, bool):
-        return frozenset(checks.choice(n, "editable", plan.declared, "parameter") for n in editable)
+        return frozenset(check_choice(n, "editable", plan.declared, "parameter") for n in editable)
     if not editable:
         return frozenset()
     in_kernels = {

@@ -5,31 +5,31 @@ from __future__ import annotations
 import copy
 from typing import TYPE_CHECKING
 
-from ..schema import checks
-from ..schema.changes import NewValues, ScheduleRow, Wall
-from ..schema.plan import Plan
-from .environment import World
+from ..errors import naming
+from ..schema import NewValues, Plan, ScheduleRow, Wall
+from .environment import Environment
 from .equations import update_equation
+from .events import apply_events
 
 if TYPE_CHECKING:
     from ..equation import Equation
 
 
-def rehearse(plan: Plan, equation: Equation) -> None:
+def check_later_values(plan: Plan, equation: Equation) -> None:
     """Give a copy of the equation of time 0 each set of values that it might refuse."""
     if not (moments := _doubtful_moments(plan)):
         return
-    equation, world = copy.copy(equation), World(plan)
-    world.move_to(0.0, None)
-    scales = world.scales()
+    equation, environment = copy.copy(equation), Environment(plan)
+    apply_events(environment, 0.0, None)
+    scales = environment.scales()
     for time, keys in sorted(moments.items()):
-        later = world.copy()
-        later.move_to(time, None)
+        later = environment.copy()
+        apply_events(later, time, None)
         later.triggered = frozenset(zone.key for zone in plan.zones)
         later_scales = later.scales()
-        with checks.naming(f"{', '.join(keys[:3])}, at time {time:g}"):
-            update_equation(equation, world, scales, later, later_scales)
-        world, scales = later, later_scales
+        with naming(f"{', '.join(keys[:3])}, at time {time:g}"):
+            update_equation(equation, environment, scales, later, later_scales)
+        environment, scales = later, later_scales
 
 
 def _doubtful_moments(plan: Plan) -> dict[float, list[str]]:

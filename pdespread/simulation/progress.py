@@ -5,41 +5,41 @@ from __future__ import annotations
 import sys
 import time
 
-from .run import Simulation
+from .run import Run
 
 _SECONDS_A_REFRESH = 0.1
 _BAR = "{percentage:3.0f}%|{bar}| t = {n:.6g} of {total:.6g} [{elapsed}<{remaining}]"
 
 
 class Progress:
-    """Advances a simulation, under a bar on standard error if one is wanted.
+    """Advances a run, under a bar on standard error if one is wanted.
 
     By default one is wanted on a terminal and in a notebook, for runs of over half a second.
     """
 
-    def __init__(self, simulation: Simulation, until: float, show: bool | None) -> None:
-        self._simulation, self._bar, self._steps = simulation, None, 1
+    def __init__(self, run: Run, until: float, show: bool | None) -> None:
+        self._run, self._bar, self._steps = run, None, 1
         if show or (show is None and (sys.stderr.isatty() or "ipykernel" in sys.modules)):
             from tqdm import tqdm
 
             delay = 0 if show else 0.5
             self._bar = tqdm(
-                total=until, initial=simulation.t, bar_format=_BAR, leave=bool(show), delay=delay
+                total=until, initial=run.t, bar_format=_BAR, leave=bool(show), delay=delay
             )
 
     def advance(self, t_end: float) -> None:
         """Run to `t_end`."""
-        simulation = self._simulation
+        run = self._run
         if self._bar is None:
-            simulation.advance(t_end)
+            run.advance(t_end)
             return
-        while simulation.t < t_end:
+        while run.t < t_end:
             started = time.monotonic()
-            simulation.advance(t_end, max_steps=self._steps)
-            if simulation.t < t_end and time.monotonic() - started < _SECONDS_A_REFRESH:
+            run.advance(t_end, max_steps=self._steps)
+            if run.t < t_end and time.monotonic() - started < _SECONDS_A_REFRESH:
                 self._steps *= 2
-            self._bar.update(simulation.t - self._bar.n)
-            self._bar.n = simulation.t  # a sum of steps could round past the total
+            self._bar.update(run.t - self._bar.n)
+            self._bar.n = run.t  # a sum of steps could round past the total
 
     def __enter__(self) -> Progress:
         return self

@@ -1,4 +1,4 @@
-"""A scenario in progress."""
+"""A plan in progress."""
 
 from __future__ import annotations
 
@@ -8,42 +8,41 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..schema import checks
-from ..schema.zones import Zone
+from ..errors import InputError, naming
+from ..schema import Plan, Zone, check_choice
 from .edge_watch import EdgeWatch
-from .environment import World
-from .equations import compile_world, scalable, update_equation
+from .environment import Environment
+from .equations import compile_equation, scalable, update_equation
+from .events import apply_events
 from .triggers import Watch, switch_due, watched_zones
 
 if TYPE_CHECKING:
     from ..equation import Equation
-    from ..scenario import Scenario
 
 
-class Simulation:
-    """Steps a scenario through time, stopping exactly at each event and each switch of a zone.
+class Run:
+    """Steps a plan through time, stopping exactly at each event and each switch of a zone.
 
-    Make one with `Scenario.simulation`. The state at a time includes that time's events.
+    The state at a time includes that time's events.
     """
 
     def __init__(
-        self, scenario: Scenario, *, counters: bool = False, editable: bool | Iterable[str] = False
+        self, plan: Plan, *, counters: bool = False, editable: bool | Iterable[str] = False
     ) -> None:
-        self._original = self._scenario = scenario
-        self._values: dict[str, float] = {}  # given to `restart`, and not yet in `_scenario`
-        self._model = scenario.model.with_counters() if counters else scenario.model
+        self._original = self._plan = plan
+        self._values: dict[str, float] = {}  # given to `restart`, and not yet in `_plan`
+        self._model = plan.model.with_counters() if counters else plan.model
         self._walls = editable is not False
-        self._reserved = scalable(scenario._plan, editable)
+        self._reserved = scalable(plan, editable)
         self.switches: list[tuple[float, str, bool]] = []
         """The time, the zone's name and its new state, for each switch since the start."""
-        with checks.naming(scenario._source):
-            self._world = World(scenario._plan, walls=self._walls)
-            self._initial = self._world.initial_data()
-            data = self._begin(self._world, self._initial)
-            self._scales = self._world.scales(self._reserved)
-            self.equation: Equation = compile_world(self._model, self._world, self._scales)
-            options = scenario._plan.run.solver_options
+        with naming(plan.name):
+            self._environment = Environment(plan, walls=self._walls)
+            self._initial = self._environment.initial_data()
+            data = self._begin(self._environment, self._initial)
+            self._scales = self._environment.scales(self._reserved)
+            self.equation: Equation = compile_equation(self._model, self._environment, self._scales)
+            options = plan.run.solver_options
             self._integrator = self.equation.integrator(data, 0.0, **options)
         self._start_watching(data)
 
@@ -63,35 +62,35 @@ class Simulation:
         return self._integrator.info
 
     @property
-    def scenario(self) -> Scenario:
-        """The scenario that replays this run, with every change made to it so far."""
+    def plan(self) -> Plan:
+        """The plan that replays this run, with every change made to it so far."""
         if self._values:
-            self._scenario, self._values = self._scenario.with_values(**self._values), {}
-        return self._scenario
+            self._plan, self._values = self._plan.with_overrides(self._values), {}
+        return self._plan
 
     @property
     def mask(self) -> np.ndarray | None:
         """True for the cells that are open now, or None if there can be no others."""
-        return self._world.mask
+        return self._environment.mask
 
     @property
     def values(self) -> dict[str, Any]:
         """The parameters and maps as they are now, before zones scale them."""
-        declared = self._world.plan.declared
-        return {name: value for name, value in self._world.values.items() if name in declared}
+        declared = self._environment.plan.declared
+        return {name: value for name, value in self._environment.values.items() if name in declared}
 
     @property
     def active_zones(self) -> list[Zone]:
         """The zones and roads in force now."""
-        return self._world.active_zones()
+        return self._environment.active_zones()
 
     def advance(self, t_end: float, max_steps: int | None = None) -> None:
         """Run to exactly `t_end`. With `max_steps`, return sooner if that many do not reach it."""
         if not self.t <= t_end < math.inf:
             raise InputError(f"Cannot advance from time {self.t:g} to {t_end:g}.")
-        with checks.naming(self._scenario._source):
+        with naming(self._plan.name):
             while True:
-                stop = self._world.next_stop()
+                stop = self._environment.next_stop()
                 if self.t >= stop:
                     self._arrive()
                 elif self.t >= t_end or (max_steps is not None and max_steps <= 0):
@@ -105,50 +104,45 @@ class Simulation:
 
     def restart(self, **parameters: Any) -> None:
         """Go back to time 0 of the scenario that this run was made from, with other values."""
-        scenario, plan = self._original, self._original._plan
+        plan = new = self._original
         quick = all(plan.is_quick(name, value) for name, value in parameters.items())
         values = {name: float(value) for name, value in parameters.items()} if quick else {}
         if not quick:
-            scenario = scenario.with_values(**parameters)
-            new = scenario._plan
-            same_model = scenario._tables["model"] == self._original._tables["model"]
+            new = plan.with_overrides(parameters)
+            same_model = new.tables["model"] == plan.tables["model"]
             if not (same_model and new.domain is plan.domain and new.run == plan.run):
                 raise InputError("A restart keeps the model, the grid and [run]. Make a new run.")
-        with checks.naming(scenario._source):
-            world = World(scenario._plan, values, walls=self._walls)
+        with naming(plan.name):
+            environment = Environment(new, values, walls=self._walls)
             same_start = quick and plan.initial_needs.isdisjoint(values)
-            data = self._begin(world, self._initial if same_start else world.initial_data())
-            self._enter(world, data)
-        self._scenario, self._values = scenario, values
+            data = self._begin(
+                environment, self._initial if same_start else environment.initial_data()
+            )
+            self._enter(environment, data)
+        self._plan, self._values = new, values
         self._start_watching(data)
 
     def checkpoint(self) -> dict[str, Any]:
         """Return what `restore` needs beside the time and the densities, in JSON's types."""
-        return {"triggered": sorted(self._world.triggered)}
+        return {"triggered": sorted(self._environment.triggered)}
 
-    def restore(
-        self,
-        data: np.ndarray,
-        t: float,
-        checkpoint: Mapping[str, Any] | None,
-        *,
-        scenario: Scenario | None = None,
+    def resume(
+        self, plan: Plan, data: np.ndarray, t: float, checkpoint: Mapping[str, Any] | None
     ) -> None:
-        """Continue from a saved moment. To undo changes too, pass the `scenario` of that moment."""
-        scenario = scenario or self.scenario
-        with checks.naming(scenario._source):
-            world = World(scenario._plan, walls=self._walls)
-            world.move_to(t, None)
-            world.triggered = frozenset((checkpoint or {}).get("triggered", ()))
-            self._enter(world, np.asarray(data, dtype=float))
-        self._scenario, self._values = scenario, {}
+        """Continue from a saved moment, under the plan of that moment."""
+        with naming(plan.name):
+            environment = Environment(plan, walls=self._walls)
+            apply_events(environment, t, None)
+            environment.triggered = frozenset((checkpoint or {}).get("triggered", ()))
+            self._enter(environment, np.asarray(data, dtype=float))
+        self._plan, self._values = plan, {}
         self.switches = [switch for switch in self.switches if switch[0] <= t]
 
     def change(self, **entry: Any) -> None:
         """Make a change now. The keywords are those of a `[[changes]]` entry, without `time`."""
         if "time" in entry:
             raise InputError("time: a change that is made during a run happens at once.")
-        self._amend(self.scenario._with_entry("changes", {"time": self.t, **entry}))
+        self._amend(self.plan.with_entry("changes", {"time": self.t, **entry}))
 
     def add_zone(self, **entry: Any) -> int:
         """Start a zone now, with the keys of a `[[zones]]` entry. Return its index."""
@@ -160,76 +154,81 @@ class Simulation:
 
     def end_zone(self, index: int, *, table: str = "zones") -> None:
         """End a zone, or with `table="roads"` a road, now. One still to come never starts."""
-        zones = {zone.key: zone for zone in self._world.plan.zones}
-        zone = zones[checks.choice(f"{table}.{index}", "index", zones, "entry")]
+        zones = {zone.key: zone for zone in self._environment.plan.zones}
+        zone = zones[check_choice(f"{table}.{index}", "index", zones, "entry")]
         if zone.end > self.t:
-            self._amend(self.scenario.with_overrides({f"{zone.key}.end": max(self.t, zone.start)}))
+            self._amend(self.plan.with_overrides({f"{zone.key}.end": max(self.t, zone.start)}))
 
     def _add(self, table: str, entry: dict[str, Any]) -> int:
         if "start" in entry:
             raise InputError("start: a zone that is added during a run starts at once.")
-        index = sum(zone.table == table for zone in self._world.plan.zones)
-        self._amend(self.scenario._with_entry(table, {**entry, "start": self.t}))
+        index = sum(zone.table == table for zone in self._environment.plan.zones)
+        self._amend(self.plan.with_entry(table, {**entry, "start": self.t}))
         return index
 
-    def _amend(self, scenario: Scenario) -> None:
-        """Go over to a scenario with the same past, and apply what it adds at this time."""
-        world = self._world.copy()
-        world.plan = scenario._plan
-        if world.mask is None:
-            world.mask = World(world.plan).mask
-        self._arrive(world)
-        self._scenario = scenario
+    def _amend(self, plan: Plan) -> None:
+        """Go over to a plan with the same past, and apply what it adds at this time."""
+        environment = self._environment.copy()
+        environment.plan = plan
+        if environment.mask is None:
+            environment.mask = Environment(environment.plan).mask
+        self._arrive(environment)
+        self._plan = plan
 
-    def _begin(self, world: World, initial: np.ndarray) -> np.ndarray:
+    def _begin(self, environment: Environment, initial: np.ndarray) -> np.ndarray:
         data = np.zeros((len(self._model.compartments), *initial.shape[1:]))
         data[: len(initial)] = initial
-        world.move_to(0.0, data)
-        switch_due(world, data)
+        apply_events(environment, 0.0, data)
+        switch_due(environment, data)
         return data
 
     def _start_watching(self, data: np.ndarray) -> None:
         self.switches = [(0.0, zone.name, True) for zone in self.active_zones if zone.trigger]
-        self._edges = EdgeWatch(self._world.plan) if self._world.plan.run.unbounded else None
+        self._edges = (
+            EdgeWatch(self._environment.plan) if self._environment.plan.run.unbounded else None
+        )
         if self._edges:
             self._edges.look(data, 0.0)
 
     def _step_to(self, t_end: float, max_steps: int | None) -> int:
         """Step towards `t_end`, but not past a switch, and return the steps taken."""
-        if not watched_zones(self._world):
+        if not watched_zones(self._environment):
             before = self.info["steps"] if max_steps else 0
             self._integrator.advance(t_end, max_steps=max_steps)
             return self.info["steps"] - before if max_steps else 0
-        watch, steps = Watch(self._world, self.equation, self._integrator), 0
+        watch, steps = Watch(self._environment, self.equation, self._integrator), 0
         while self.t < t_end and steps != max_steps:
             steps += 1
             if zone := watch.step(t_end):
-                world = self._world.copy()
-                world.triggered = world.triggered ^ {zone.key}
-                self._arrive(world)
+                environment = self._environment.copy()
+                environment.triggered = environment.triggered ^ {zone.key}
+                self._arrive(environment)
                 break
         return steps
 
-    def _arrive(self, world: World | None = None) -> None:
+    def _arrive(self, environment: Environment | None = None) -> None:
         """Apply what is due at the current time."""
-        world, data = world or self._world.copy(), self.data
+        environment, data = environment or self._environment.copy(), self.data
         before = {zone.key: zone.name for zone in self.active_zones}
-        world.move_to(self.t, data)
-        switch_due(world, data)
+        apply_events(environment, self.t, data)
+        switch_due(environment, data)
         # Where nobody has moved, the solver goes on with the step size that it has found.
-        self._enter(world, None if np.array_equal(data, self.data) else data)
+        self._enter(environment, None if np.array_equal(data, self.data) else data)
         after = {zone.key: zone.name for zone in self.active_zones}
         self.switches += [(self.t, name, False) for key, name in before.items() if key not in after]
         self.switches += [(self.t, name, True) for key, name in after.items() if key not in before]
 
-    def _enter(self, world: World, data: np.ndarray | None) -> None:
-        """Go over to `world`, and to `data` if given. If either is refused, nothing changes."""
-        old, new = (self._world, self._scales), (world, world.scales(self._reserved))
+    def _enter(self, environment: Environment, data: np.ndarray | None) -> None:
+        """Go over to `environment`, and to any `data`. If either is refused, nothing changes."""
+        old, new = (
+            (self._environment, self._scales),
+            (environment, environment.scales(self._reserved)),
+        )
         update_equation(self.equation, *old, *new)
         try:
             if data is not None:
-                self._integrator.reset(data, world.t)
+                self._integrator.reset(data, environment.t)
         except InputError:
             update_equation(self.equation, *new, *old)
             raise
-        self._world, self._scales = new
+        self._environment, self._scales = new

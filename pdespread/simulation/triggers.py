@@ -7,54 +7,55 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.values import evaluate
+from ..compiler import evaluate
 from ..errors import InputError
-from ..schema.zones import Zone
-from .environment import World
+from ..schema import Zone
+from .environment import Environment
 
 _NEAR = 0.25  # of the threshold; a step that starts and ends further off is not searched
 _TIME_TOLERANCE = 1e-10  # of a step
 
 
-def gap(zone: Zone, world: World, data: np.ndarray, t: float) -> float:
+def gap(zone: Zone, environment: Environment, data: np.ndarray, t: float) -> float:
     """Return how far the zone's measure is past its next threshold. It switches at 0."""
-    trigger, plan = zone.trigger, world.plan
+    trigger, plan = zone.trigger, environment.plan
     assert trigger is not None
     names = plan.model.compartments
     inside = data.reshape(len(data), -1)[: len(names), trigger.region.cells]
     totals = inside @ trigger.region.weights * plan.domain.cell_volume
-    values = world.values | dict(zip(names, totals.tolist(), strict=True))
+    values = environment.values | dict(zip(names, totals.tolist(), strict=True))
     key = f"{zone.key}.trigger.measure"
     measure = evaluate(trigger.measure, plan.domain.grid, values, t=t, what=key)
     if np.ndim(measure):
         raise InputError(f"{key}: it must be one number, so it cannot use x, y or a map.")
     return float(
-        trigger.release - measure if zone.key in world.triggered else measure - trigger.above
+        trigger.release - measure if zone.key in environment.triggered else measure - trigger.above
     )
 
 
-def watched_zones(world: World) -> list[Zone]:
+def watched_zones(environment: Environment) -> list[Zone]:
     """Return the zones that a trigger may switch now."""
     return [
         zone
-        for zone in world.current_zones()
-        if zone.trigger and (zone.key not in world.triggered or zone.trigger.release > -np.inf)
+        for zone in environment.current_zones()
+        if zone.trigger
+        and (zone.key not in environment.triggered or zone.trigger.release > -np.inf)
     ]
 
 
-def switch_due(world: World, data: np.ndarray) -> None:
+def switch_due(environment: Environment, data: np.ndarray) -> None:
     """Switch the zones whose measure is already past its threshold."""
-    for zone in watched_zones(world):
-        if gap(zone, world, data, world.t) >= 0:
-            world.triggered = world.triggered ^ {zone.key}
+    for zone in watched_zones(environment):
+        if gap(zone, environment, data, environment.t) >= 0:
+            environment.triggered = environment.triggered ^ {zone.key}
 
 
 class Watch:
     """Takes the solver's steps one at a time, and stops it where a trigger fires."""
 
-    def __init__(self, world: World, equation: Any, integrator: Any) -> None:
-        self._world, self._equation, self._integrator = world, equation, integrator
-        self._zones = watched_zones(world)
+    def __init__(self, environment: Environment, equation: Any, integrator: Any) -> None:
+        self._environment, self._equation, self._integrator = environment, equation, integrator
+        self._zones = watched_zones(environment)
         self._end = self._sample()
 
     def step(self, t_end: float) -> Zone | None:
@@ -74,7 +75,7 @@ class Watch:
 
     def _sample(self) -> tuple[float, np.ndarray, dict[str, float]]:
         t, data = self._integrator.t, self._integrator.data
-        return t, data, {zone.key: gap(zone, self._world, data, t) for zone in self._zones}
+        return t, data, {zone.key: gap(zone, self._environment, data, t) for zone in self._zones}
 
     def _go_to(self, t: float) -> None:
         self._searched = True
@@ -95,7 +96,7 @@ class Watch:
             if t in (self._start[0], self._end[0]):
                 return (before if t == start else after)[zone.key]
             self._go_to(t)
-            return gap(zone, self._world, self._integrator.data, t)
+            return gap(zone, self._environment, self._integrator.data, t)
 
         if after[zone.key] < 0:
             options = {"xatol": 1e-4 * (end - start)}
@@ -108,7 +109,7 @@ class Watch:
     def _may_peak_inside(self, zone: Zone) -> bool:
         """Tell whether the measure may have passed its threshold and come back within the step."""
         assert zone.trigger is not None
-        is_on = zone.key in self._world.triggered
+        is_on = zone.key in self._environment.triggered
         threshold = zone.trigger.release if is_on else zone.trigger.above
         nearest = max(self._start[2][zone.key], self._end[2][zone.key])
         if nearest < -_NEAR * abs(threshold):
@@ -125,4 +126,4 @@ class Watch:
         t, data, gaps = sample
         nudge = 1e-4 * step
         ahead = data + nudge * self._equation.rate(data, t)
-        return (gap(zone, self._world, ahead, t + nudge) - gaps[zone.key]) * 1e4
+        return (gap(zone, self._environment, ahead, t + nudge) - gaps[zone.key]) * 1e4

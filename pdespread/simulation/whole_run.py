@@ -6,76 +6,75 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
-from ..scenario import Scenario
-from ..schema import checks
-from .later_values import rehearse
+from ..errors import InputError, naming
+from ..schema import Plan
+from .later_values import check_later_values
 from .progress import Progress
 from .recording import add_frame, frame_times, open_recorder, reopen_recorder
-from .run import Simulation
+from .run import Run
 from .tracking import Trackers
 
 if TYPE_CHECKING:
     from ..result import Recorder, Result
 
 
-def final_summary(scenario: Scenario) -> dict[str, Any]:
+def final_summary(plan: Plan) -> dict[str, Any]:
     """Return the summary of a run, without the cost of its frames and counters."""
-    from ..result.measures import summarise
+    from ..result import summarise
 
-    simulation = _start(scenario, counters=False)
-    with Progress(simulation, scenario.until, None) as runner:
-        for time in frame_times(scenario) if scenario._plan.run.unbounded else [scenario.until]:
-            runner.advance(float(time))
-    names, volume = scenario.model.compartments, scenario._plan.domain.cell_volume
-    return summarise(simulation.t, names, simulation.data, simulation.mask, volume)
+    run = _start(plan, counters=False)
+    with Progress(run, plan.run.until, None) as bar:
+        for time in frame_times(plan) if plan.run.unbounded else [plan.run.until]:
+            bar.advance(float(time))
+    names, volume = plan.model.compartments, plan.domain.cell_volume
+    return summarise(run.t, names, run.data, run.mask, volume)
 
 
-def record(
-    scenario: Scenario,
+def record_run(
+    plan: Plan,
     out: str | os.PathLike[str] | None,
     *,
     force: bool = False,
     resume: bool = False,
     progress: bool | None = None,
     tracker: Any = None,
-) -> tuple[Result, Simulation]:
+) -> tuple[Result, Run]:
     """Run the scenario, keeping its frames in memory or in the file `out`."""
-    times, stored = frame_times(scenario), None
+    times, stored = frame_times(plan), None
     if not resume:
-        recorder = open_recorder(scenario, len(times), out, force=force)
+        recorder = open_recorder(plan, len(times), out, force=force)
     elif out is None:
         raise InputError("To resume, name the stored run: --out FILE.nc (out= in Python).")
     elif force:
         raise InputError("--resume continues a stored run and --force replaces it. Choose one.")
     else:
-        recorder, stored = reopen_recorder(scenario, len(times), out)
+        recorder, stored = reopen_recorder(plan, len(times), out)
     with recorder:
-        simulation = _start(scenario, counters=True)
+        run = _start(plan, counters=True)
         if stored:
-            simulation.restore(*stored)
+            run.resume(plan, *stored)
         else:
-            add_frame(recorder, simulation)
-        trackers = Trackers(tracker, scenario, simulation)
+            add_frame(recorder, run)
+        trackers = Trackers(tracker, plan, run)
         try:
-            with Progress(simulation, scenario.until, progress) as runner:
-                _run_through(times[times > simulation.t], runner, simulation, recorder, trackers)
+            with Progress(run, plan.run.until, progress) as bar:
+                _run_through(times[times > run.t], bar, run, recorder, trackers)
         finally:
             trackers.finalize()
-        return recorder.finish(), simulation
+        return recorder.finish(), run
 
 
-def _start(scenario: Scenario, *, counters: bool) -> Simulation:
-    simulation = scenario.simulation(counters=counters)
-    with checks.naming(scenario._source):
-        rehearse(scenario._plan, simulation.equation)
-    return simulation
+def _start(plan: Plan, *, counters: bool) -> Run:
+    run = Run(plan, counters=counters)
+    with naming(plan.name):
+        check_later_values(plan, run.equation)
+    return run
 
 
 def _run_through(
     times: Iterable[float],
-    runner: Progress,
-    simulation: Simulation,
+    bar: Progress,
+    run: Run,
     recorder: Recorder,
     trackers: Trackers,
 ) -> None:
@@ -83,9 +82,9 @@ def _run_through(
         return
     for time in times:
         going = True
-        while going and simulation.t < time:
-            runner.advance(min(float(time), trackers.next_time))
+        while going and run.t < time:
+            bar.advance(min(float(time), trackers.next_time))
             going = trackers.handle()
-        add_frame(recorder, simulation)
+        add_frame(recorder, run)
         if not going:
             return

@@ -5,8 +5,8 @@ from __future__ import annotations
 from functools import cache
 from typing import Any
 
-from ..compiler.emit_implicit import BEFORE, IN_CELL
-from ..jit.pointers import entry, inline, shift
+from ..compiler import BEFORE, IN_CELL
+from ..jit import entry, inline, shift
 
 # The memory of a factorisation starts with these numbers, then the Jacobian's list of entries.
 STATES, WRAPS, HALF_WIDTH, ENTRIES, HEADER = range(5)

@@ -6,7 +6,7 @@ import math
 import numbers
 from typing import Any
 
-from ..compiler.system import System
+from ..compiler import System
 from ..errors import InputError, suggest
 from .euler import TiledEuler
 from .explicit import Chebyshev, DormandPrince, Euler, RungeKutta4, Switching

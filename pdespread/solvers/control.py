@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..jit.caching import cached_jit
+from ..jit import cached_jit
 
 # The rows of a ledger, which has a column for each compartment.
 SIZE, PEAK, BELOW, WATCHED, SIGNED = range(5)
@@ -44,7 +44,7 @@ def judge(
 ) -> tuple[int, int, float]:
     """Return the verdict on a step, the compartment that decided it, and error over tolerance.
 
-    `seen` is as in `Machine`. With rtol = 0, the step's `error` over tolerance is given instead.
+    `seen` is as in `Workspace`. With rtol = 0, the step's `error` over tolerance is given instead.
     An accepted step is entered in the ledger.
     """
     culprit, negative = 0, -1

@@ -14,12 +14,8 @@ import numpy as np
 import sympy
 from sympy.core.relational import Relational
 
-from ..compiler.discrete import Discretisation, Formula
-from ..compiler.stencils import even_sample
-from ..compiler.system import System
-from ..model.algebra import derivative
-from ..model.functions import as_number
-from ..model.vocabulary import KERNEL_VARIABLES, T, symbol
+from ..compiler import Discretisation, Formula, System, even_sample
+from ..model import KERNEL_VARIABLES, T, as_number, derivative, symbol
 
 _SAMPLES, _SAMPLED_CELLS = 4096, 8
 # A step that comes at more different times than this, from cell to cell, is a moving edge.

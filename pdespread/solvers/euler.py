@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..compiler.layout import LANES, address, aligned_zeros, padded
-from ..compiler.system import System
+from ..compiler import LANES, System, address, aligned_zeros, padded
 from . import time_tiling
 from .control import ACCEPTED, judge
 from .explicit import Euler
@@ -24,7 +23,7 @@ class TiledEuler(Euler):
 
     def __init__(self, system: System, options: Options) -> None:
         super().__init__(system, options)
-        layout, threads = system.layout, self.machine.most_threads
+        layout, threads = system.layout, self.workspace.most_threads
         width = -(-layout.columns // LANES) * LANES
         widest = max(8 * LANES, _RING_BYTES // (8 * 3 * time_tiling.MOST_STEPS * layout.states))
         # A periodic row needs both of its ends at once.
@@ -61,22 +60,24 @@ class TiledEuler(Euler):
                     raise Stuck(verdict, culprit)
 
     def _try_steps(self, steps: int, h: float, stretch: Stretch) -> tuple[int, int]:
-        machine, plan = self.machine, self._plan_array
+        workspace, plan = self.workspace, self._plan_array
         source, target = STATE, 1
         for done in range(0, steps, time_tiling.MOST_STEPS):
             plan[time_tiling.SOURCE], plan[time_tiling.TARGET] = (
-                machine.places[source],
-                machine.places[target],
+                workspace.places[source],
+                workspace.places[target],
             )
             plan[time_tiling.STEPS] = min(steps - done, time_tiling.MOST_STEPS)
             plan[time_tiling.MEASURE] = steps - done <= time_tiling.MOST_STEPS
             times = (self.t + done * h, stretch.earliest, stretch.latest)
-            machine.launch(time_tiling.run_strips, time_tiling.run_strips_parallel, plan, times, h)
+            workspace.launch(
+                time_tiling.run_strips, time_tiling.run_strips_parallel, plan, times, h
+            )
             source, target = target, 3 - target
         self.evaluations += steps
-        verdict, culprit, _ = judge(self.ledger, machine.seen, 0.0, 0.0)
+        verdict, culprit, _ = judge(self.ledger, workspace.seen, 0.0, 0.0)
         if verdict == ACCEPTED:
-            machine.swap(STATE, source)
+            workspace.swap(STATE, source)
             self.t += steps * h
             self.t = stretch.end if stretch.end - self.t < 1e-6 * h else self.t
             self.steps += steps

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..compiler.stiffness import Stiffness, stiffness
+from ..compiler import Stiffness, find_stiffness
 from . import methods
 from .control import ACCEPTED, NOT_FINITE, fit_step, is_too_short, judge, step_factor
 from .methods import ERROR, NEW, NEW_RATE
@@ -37,7 +37,7 @@ class ExplicitStepper(Stepper):
         """Return the bound, renewed now and then as the state changes."""
         age = self.evaluations - self._bound_at
         if self._bound is None or age > _EVALUATIONS_PER_BOUND:
-            self._bound = stiffness(self.machine.system, self.machine.view(STATE), self.t)
+            self._bound = find_stiffness(self.workspace.system, self.workspace.view(STATE), self.t)
             self._bound_at = self.evaluations
         return self._bound
 
@@ -50,14 +50,14 @@ class ExplicitStepper(Stepper):
 
     def stable_step(self, *, sample: bool = True) -> float:
         if not sample:
-            self._bound = stiffness(
-                self.machine.system, self.machine.view(STATE), self.t, sample=False
+            self._bound = find_stiffness(
+                self.workspace.system, self.workspace.view(STATE), self.t, sample=False
             )
         return self._limit(self._stiffness())
 
     def run(self, stretch: Stretch, most_steps: int) -> None:
         if not self._has_rate:
-            self.machine.find_rate(max(self.t, stretch.earliest))
+            self.workspace.find_rate(max(self.t, stretch.earliest))
             self._has_rate = True
             self.evaluations += 1
         if self.options.dt is None:
@@ -71,7 +71,7 @@ class ExplicitStepper(Stepper):
 
     def _adaptive_step(self, stretch: Stretch) -> None:
         if math.isnan(self.h):
-            self.h = self.first_step(self.machine.view(RATE), stretch)
+            self.h = self.first_step(self.workspace.view(RATE), stretch)
         failures = 0
         while True:
             wish = min(self.h, stretch.longest)
@@ -94,20 +94,20 @@ class ExplicitStepper(Stepper):
         return self.stable_step()
 
     def _try(self, h: float, stretch: Stretch, *, measure: bool) -> tuple[int, int, float]:
-        machine, options = self.machine, self.options
+        workspace, options = self.workspace, self.options
         program = self._program(h)
-        machine.run(program, (self.t, stretch.earliest, stretch.latest), h)
+        workspace.run(program, (self.t, stretch.earliest, stretch.latest), h)
         self.evaluations += len(program.stages) - 1
         rtol, error = options.rtol * measure, 0.0
         if measure and options.atol is not None:
-            watched = machine.layout.states - len(machine.system.model.counters)
-            estimate, old, new = (np.abs(machine.view(k)[:watched]) for k in (ERROR, STATE, NEW))
+            watched = workspace.layout.states - len(workspace.system.model.counters)
+            estimate, old, new = (np.abs(workspace.view(k)[:watched]) for k in (ERROR, STATE, NEW))
             with np.errstate(all="ignore"):
                 rtol, error = 0.0, (estimate / (options.atol + rtol * np.maximum(old, new))).max()
-        verdict, culprit, error = judge(self.ledger, machine.seen, rtol, error)
+        verdict, culprit, error = judge(self.ledger, workspace.seen, rtol, error)
         if verdict == ACCEPTED:
-            machine.swap(STATE, NEW)
-            machine.swap(RATE, NEW_RATE)
+            workspace.swap(STATE, NEW)
+            workspace.swap(RATE, NEW_RATE)
             self.t = stretch.end if h == stretch.end - self.t else self.t + h
             self.steps += 1
         return verdict, culprit, error

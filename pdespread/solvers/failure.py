@@ -6,9 +6,7 @@ import math
 
 import numpy as np
 
-from ..compiler.reference import numpy_rate, reaction_rate
-from ..compiler.system import System
-from ..compiler.values import locate
+from ..compiler import System, locate, numpy_rate, reaction_rate
 from ..errors import StepTooLargeError
 from .control import NEGATIVE
 from .stepper import Stuck

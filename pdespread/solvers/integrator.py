@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler import guards
-from ..compiler.states import as_fields, read_state
-from ..compiler.system import System
+from ..compiler import System, as_fields, needs_watching, read_state, violation
 from ..errors import BlowUpError, InputError, PdespreadWarning
 from ..limits import MAX_FIXED_STEPS
 from .choice import choose, read_options
@@ -57,7 +55,7 @@ class Integrator:
     @property
     def data(self) -> np.ndarray:
         """A copy of the present state, as [compartment, x, y]."""
-        data = np.array(self._stepper.machine.view(STATE), order="C")
+        data = np.array(self._stepper.workspace.view(STATE), order="C")
         return data if self._outside is None else data + self._outside
 
     @property
@@ -76,15 +74,15 @@ class Integrator:
         system = self._current()
         data, t = read_state(system, data), _finite_time(t)
         self._sizes: dict[str, float] = {}
-        if guards.needs_watching(system) and (cause := guards.violation(system, data, t, {})):
+        if needs_watching(system) and (cause := violation(system, data, t, {})):
             raise InputError(f"The state at t = {t:g} is not allowed. {cause}")
         self._start(system, data, t)
         self._warned: set[str] = set()
 
     def _start(self, system: System, data: np.ndarray, t: float) -> None:
         old, mask = self._stepper, system.settings.mask
-        if old.machine.fits(system) and system.scheme is old.machine.system.scheme:
-            old.machine.connect(system)
+        if old.workspace.fits(system) and system.scheme is old.workspace.system.scheme:
+            old.workspace.connect(system)
         else:
             new = self._stepper = self._make_stepper(system)
             new.steps, new.rejected, new.evaluations = old.steps, old.rejected, old.evaluations
@@ -109,7 +107,7 @@ class Integrator:
         t_end, system = _finite_time(t_end), self._current()
         if t_end < self.t:
             raise InputError(f"Time runs forwards: cannot go from t = {self.t:g} to {t_end:g}.")
-        if system is not self._stepper.machine.system:
+        if system is not self._stepper.workspace.system:
             self._go_on(system, self.data)
         stepper, dt = self._stepper, self._options.dt
         if dt is not None and max_steps is None and (t_end - self.t) / dt > MAX_FIXED_STEPS:
@@ -133,7 +131,7 @@ class Integrator:
 
     def _cover(self, stretch: Stretch, last_step: int) -> None:
         stepper = self._stepper
-        system, watched = stepper.machine.system, guards.needs_watching(stepper.machine.system)
+        system, watched = stepper.workspace.system, needs_watching(stepper.workspace.system)
         while stepper.t < stretch.end and stepper.steps < last_step:
             self._check_fixed_step(sample=True)
             before = (self.data, self.t) if watched else None
@@ -143,7 +141,7 @@ class Integrator:
             except Stuck as stuck:
                 if self._options.dt is None and has_run_out(stepper.ledger, stuck.compartment):
                     # A rate such as sqrt(S) empties S at a time that no step quite reaches.
-                    stepper.machine.view(STATE)[stuck.compartment] = 0.0
+                    stepper.workspace.view(STATE)[stuck.compartment] = 0.0
                     self._go_on(system, self.data)
                     continue
                 self._check_fixed_step(sample=False)
@@ -151,7 +149,7 @@ class Integrator:
                     explain(stuck, system, self.data, self.t, self._options.dt)
                 ) from None
             self._has_moved = True
-            if before and (cause := guards.violation(system, self.data, self.t, self._sizes)):
+            if before and (cause := violation(system, self.data, self.t, self._sizes)):
                 stepper.start(*before)
                 raise self._blow_up(cause)
             if stepper.evaluations > self._reviewed[0] + _EVALUATIONS_PER_REVIEW:
@@ -164,7 +162,7 @@ class Integrator:
         if self._options.dt is not None:
             return
         pace = (self.t - t) / (stepper.evaluations - evaluations)
-        jumps = jumps_with_state(stepper.machine.system)
+        jumps = jumps_with_state(stepper.workspace.system)
         if end - self.t > pace * _MOST_EVALUATIONS:
             raise self._blow_up(
                 f"Steps have shrunk so far that t = {end:g} is out of reach. {slow_steps(jumps)}"
@@ -183,11 +181,11 @@ class Integrator:
             raise self._blow_up(str(error)) if self._has_moved else error
 
     def _blow_up(self, cause: str) -> BlowUpError:
-        state = as_fields(self._stepper.machine.system, self.data)
+        state = as_fields(self._stepper.workspace.system, self.data)
         return BlowUpError(f"Cannot step past t = {self.t:.6g}. {cause}", self.t, state)
 
     def _warn_if_negative(self) -> None:
-        system, ledger = self._stepper.machine.system, self._stepper.ledger
+        system, ledger = self._stepper.workspace.system, self._stepper.ledger
         if system.settings.scheme != "central":
             return
         for index in np.flatnonzero(ledger[BELOW] * ledger[WATCHED] > 1e-12 * ledger[PEAK])[:1]:

@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.emit_implicit import BEFORE, IN_CELL
-from ..jit.caching import cached_jit
-from ..jit.pointers import call, call_for_float, inline, kernel, pointer, shift
+from ..compiler import BEFORE, IN_CELL
+from ..jit import cached_jit, call, call_for_float, inline, kernel, pointer, shift
 from . import row_operations as at
 from .control import ACCEPTED, INACCURATE, WATCHED, fit_step, is_too_short, judge, step_factor
 from .row_operations import add_scaled, extremes, set_ghosts, set_sum

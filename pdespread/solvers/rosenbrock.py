@@ -6,11 +6,16 @@ import math
 
 import numpy as np
 
-from ..compiler.discrete import Discretisation
-from ..compiler.emit_implicit import ImplicitWriter
-from ..compiler.kernel import Kernel, rate_constants, rate_kernel
-from ..compiler.layout import address, aligned_zeros
-from ..compiler.system import System
+from ..compiler import (
+    CompiledKernel,
+    Discretisation,
+    ImplicitWriter,
+    System,
+    address,
+    aligned_zeros,
+    rate_constants,
+    rate_kernel,
+)
 from ..limits import check_memory
 from . import banded, rodas
 from .control import ACCEPTED
@@ -21,7 +26,7 @@ from .stepper import RATE, STATE, Options, Stepper, Stretch, Stuck
 _VALUES_PER_CALL = 2_000_000
 
 
-class ImplicitKernel(Kernel):
+class ImplicitKernel(CompiledKernel):
     """The generated Jacobian of a scheme. Get it through `scheme.once`."""
 
     def __init__(self, scheme: Discretisation) -> None:
@@ -66,10 +71,10 @@ class Rosenbrock(Stepper):
 
     def start(self, data: np.ndarray, t: float) -> None:
         super().start(data, t)
-        self._totals = self._weights @ self.machine.view(STATE).sum(axis=1)
+        self._totals = self._weights @ self.workspace.view(STATE).sum(axis=1)
 
     def lost_share(self) -> float:
-        sums = self.machine.view(STATE).sum(axis=1)
+        sums = self.workspace.view(STATE).sum(axis=1)
         changes = zip(
             self._weights @ sums - self._totals, abs(self._weights) @ abs(sums), strict=True
         )
@@ -78,7 +83,7 @@ class Rosenbrock(Stepper):
     def forget(self) -> None:
         super().forget()
         self._clock[rodas.CAP] = math.inf
-        system = self.machine.system
+        system = self.workspace.system
         if system is not self._connected:
             shared = system.once(rate_constants)
             self._scalars, self._arrays = self._kernel.constants.fill(system, shared)
@@ -87,20 +92,20 @@ class Rosenbrock(Stepper):
             self._connected = system
 
     def run(self, stretch: Stretch, most_steps: int) -> None:
-        machine, clock, options = self.machine, self._clock, self.options
+        workspace, clock, options = self.workspace, self._clock, self.options
         if math.isnan(self.h):
-            rodas.find_rate(machine.frame, machine.places, max(self.t, stretch.earliest))
-            self.h = self.first_step(machine.view(RATE), stretch)
+            rodas.find_rate(workspace.frame, workspace.places, max(self.t, stretch.earliest))
+            self.h = self.first_step(workspace.view(RATE), stretch)
         clock[rodas.NOW], clock[rodas.STEP] = self.t, self.h
         clock[rodas.STEPS], clock[rodas.REJECTED] = self.steps, self.rejected
         try:
             verdict, culprit = rodas.advance(
-                machine.frame,
+                workspace.frame,
                 self._parts,
                 self._kernel.entries,
-                machine.places,
+                workspace.places,
                 self.ledger,
-                machine.seen,
+                workspace.seen,
                 clock,
                 (stretch.end, stretch.longest, stretch.earliest, stretch.latest),
                 (options.dt or 0.0, options.rtol, options.atol or 0.0),

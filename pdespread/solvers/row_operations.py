@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..jit.pointers import from_bits, inline, no_overlap, to_bits
+from ..jit import from_bits, inline, no_overlap, to_bits
 
 # The entries of a frame: the integers that describe a compiled problem to a stepper.
 ROW_KERNEL, MAPS, CONSTANTS, WORK, SPANS = range(5)

@@ -9,8 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..jit.caching import cached_jit
-from ..jit.pointers import call, inline, no_overlap, pointer, shift
+from ..jit import cached_jit, call, inline, no_overlap, pointer, shift
 from . import row_operations as at
 from .row_operations import add_scaled, extremes, neighbours, set_ghosts, set_sum
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiler.system import System
+from ..compiler import System
 from .control import open_ledger
-from .workspace import Machine
+from .workspace import Workspace
 
 # The register that holds the last good state, and the one for its rate of change.
 STATE, RATE = 0, 1
@@ -55,7 +55,7 @@ class Stepper(ABC):
 
     def __init__(self, system: System, options: Options) -> None:
         self.options = options
-        self.machine = Machine(system, self.registers)
+        self.workspace = Workspace(system, self.registers)
         self.t = 0.0
         self.steps = self.rejected = self.evaluations = 0
         self.h = math.nan
@@ -63,11 +63,11 @@ class Stepper(ABC):
 
     def start(self, data: np.ndarray, t: float) -> None:
         """Begin anew from a state."""
-        system = self.machine.system
-        self.machine.store(STATE, data)
+        system = self.workspace.system
+        self.workspace.store(STATE, data)
         self.t = t
         signed = system.settings.scheme == "central"
-        self.ledger = open_ledger(self.machine.view(STATE), len(system.model.counters), signed)
+        self.ledger = open_ledger(self.workspace.view(STATE), len(system.model.counters), signed)
         self.forget()
 
     def forget(self) -> None:

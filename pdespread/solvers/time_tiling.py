@@ -13,9 +13,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..compiler.layout import LANES
-from ..jit.caching import cached_jit
-from ..jit.pointers import call, pointer, shift
+from ..compiler import LANES
+from ..jit import cached_jit, call, pointer, shift
 from . import row_operations as at
 from .row_operations import extremes, neighbours
 

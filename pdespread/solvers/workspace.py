@@ -8,10 +8,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..compiler.kernel import rate_constants, rate_kernel
-from ..compiler.layout import address, aligned_zeros
-from ..compiler.system import System
-from ..jit.threads import parallel_region
+from ..compiler import System, address, aligned_zeros, rate_constants, rate_kernel
+from ..jit import parallel_region
 from . import row_operations as at
 from .stages import NONE, Program, Stage, run_parallel, run_serial
 
@@ -20,7 +18,7 @@ _VALUES_PER_THREAD = 12_000
 _RATE = Program([Stage(source=0, result=1)])
 
 
-class Machine:
+class Workspace:
     """Registers are known by their roles, which `swap` exchanges without moving any data."""
 
     def __init__(self, system: System, registers: int) -> None:

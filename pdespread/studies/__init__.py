@@ -1,33 +1,14 @@
 """Studies made of many runs."""
 
-from __future__ import annotations
+from typing import TYPE_CHECKING
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from ..lazy import on_first_use
 
 if TYPE_CHECKING:
     from .fitting import Fit, fit
     from .individuals import compare_individuals, simulate_individuals
-    from .sweeping import Sweep, sweep
+    from .sweeping import Points, Sweep, check_drawable, points_in, read_points, sweep
 
 __all__ = ["Fit", "Sweep", "compare_individuals", "fit", "simulate_individuals", "sweep"]
 
-# Each study loads on first use, so that a sweep does not wait for the optimisers.
-_HOMES = {
-    "Fit": "fitting",
-    "Sweep": "sweeping",
-    "compare_individuals": "individuals",
-    "fit": "fitting",
-    "simulate_individuals": "individuals",
-    "sweep": "sweeping",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
-    raise AttributeError(f"module 'pdespread.studies' has no attribute '{name}'")
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
+__getattr__, __dir__ = on_first_use(__name__)

@@ -10,11 +10,10 @@ import numpy as np
 import sympy
 
 from ..errors import InputError, suggest
-from ..files.tables import fold
+from ..files import fold
 from ..limits import MAX_EXPRESSION_CHARACTERS
 from ..model import Model, parse, symbol
 from ..scenario import Scenario
-from ..simulation.internal import plan_of
 
 EVERYWHERE = "everywhere"
 _CALL = re.compile(r"(?<!\w)(\w+)\s*\(")
@@ -91,9 +90,7 @@ def in_totals(expression: sympy.Expr, scenario: Scenario, prefix: str = "") -> s
     A total is its compartment's name after `prefix`. The scenario's own names come first.
     """
     model, names = scenario.model, {each.name for each in expression.free_symbols}
-    for word in (
-        names & {"infected", "prevalence"} - {*model.compartments} - plan_of(scenario).declared
-    ):
+    for word in names & {"infected", "prevalence"} - {*model.compartments} - scenario.plan.declared:
         total = sum(symbol(prefix + model.compartments[row]) for row in infected_rows(model))
         if word == "prevalence":
             total /= sum(symbol(prefix + name) for name in people_at_risk(model))
@@ -139,7 +136,7 @@ def counter_rows(model: Model, transition: str = "") -> list[int]:
 
 def integrate(data: np.ndarray, scenario: Scenario, region: str | None) -> np.ndarray:
     """Return the integral of each row of `data` over a region, or over the whole domain."""
-    plan, flat = plan_of(scenario), data.reshape(len(data), -1)
+    plan, flat = scenario.plan, data.reshape(len(data), -1)
     regions: Mapping = plan.regions
     if region is None or (region == EVERYWHERE and region not in regions):
         return flat.sum(axis=1) * plan.domain.cell_volume

@@ -9,7 +9,6 @@ from typing import Any
 
 from ..errors import InputError, suggest
 from ..scenario import Scenario, Simulation, load
-from ..simulation.internal import plan_of
 
 Point = Mapping[str, Any]
 ScenarioLike = Scenario | str | os.PathLike[str]
@@ -29,7 +28,7 @@ def as_scenario(scenario: ScenarioLike) -> Scenario:
 
 def check_names(scenario: Scenario, samples: Sequence[Point]) -> None:
     """Refuse a name that could not be varied, whatever its value."""
-    plan = plan_of(scenario)
+    plan = scenario.plan
     for name in samples[0]:
         if name in plan.declared:
             if name not in plan.used:
@@ -75,4 +74,4 @@ class Variants:
 
     def is_quick(self, point: Point) -> bool:
         """Whether the point only gives numbers to parameters on which no time or place depends."""
-        return all(starmap(plan_of(self.scenario).is_quick, point.items()))
+        return all(starmap(self.scenario.plan.is_quick, point.items()))

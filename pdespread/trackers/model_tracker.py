@@ -11,7 +11,7 @@ from pde.trackers.base import TrackerBase
 from pde.trackers.interrupts import ConstantInterrupts
 
 from ..errors import InputError
-from ..plotting.scene import Scene
+from ..plotting import Scene
 
 _USUALLY_INFECTED = ("E", "I", "u")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pde.trackers.base import FinishedSimulation
 
-from ..plotting.scene import Names
+from ..plotting import Names
 from .criteria import EndCriterion, SteadyCriterion
 from .model_tracker import EpidemicTracker
 

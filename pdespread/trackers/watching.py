@@ -12,15 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import ComputationError, InputError
-from ..files.output import PathLike
-from ..plotting.movie import DPI, MovieFile
-from ..plotting.scene import Names
+from ..files import PathLike
+from ..plotting import DPI, MovieFile, Names
 from .model_tracker import EpidemicTracker
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..plotting.dashboard import DashboardFigure
+    from ..plotting import DashboardFigure
 
 Limits = Mapping[str, tuple[float, float]] | None
 
@@ -48,9 +47,7 @@ class _Watcher(EpidemicTracker):
         return dict(zip(self._scene.compartments, np.transpose(self._totals), strict=True))
 
     def _start(self, field: Any, *, shown: bool) -> DashboardFigure:
-        from ..plotting.dashboard import DashboardFigure, usual_fields
-        from ..plotting.figure_files import new_figure
-        from ..plotting.scales import Scale, wants_log
+        from ..plotting import DashboardFigure, Scale, new_figure, usual_fields, wants_log
 
         scene, data = self._scene, self._densities(field)
         self._times, self._totals, self._seconds = [], [], 0.0

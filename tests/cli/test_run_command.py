@@ -139,16 +139,16 @@ def test_a_warning_is_one_line_beside_the_json(capsys):
 
 
 def test_ctrl_c_says_how_to_go_on(capsys, monkeypatch):
-    from pdespread.scenario import Simulation
+    from pdespread.simulation import Run
 
-    advance = Simulation.advance
+    advance = Run.advance
 
     def interrupted(simulation, t_end, max_steps=None):
         if t_end > 5:
             raise KeyboardInterrupt
         advance(simulation, t_end, max_steps)
 
-    monkeypatch.setattr(Simulation, "advance", interrupted)
+    monkeypatch.setattr(Run, "advance", interrupted)
     assert main(["run", *SMALL, "--out", "run.nc"]) == 130
     assert "--resume" in capsys.readouterr().err
     assert ps.open_result("run.nc").times.tolist() == [0, 2, 4]

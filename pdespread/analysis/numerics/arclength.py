@@ -10,13 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .linear import NoConvergence, Resolvent
-from .newton import ROUNDING, TOLERANCE
-from .steady_problem import Problem
+from .linear import NoConvergence
+from .newton_method import ROUNDING, TOLERANCE
+from .resolvent import Resolvent
+from .steady_problem import SteadyProblem
 from .totals import Totals
 
 # For a value of the parameter, the problem and a state that has its totals.
-Family = Callable[[float], tuple[Problem, np.ndarray]]
+Family = Callable[[float], tuple[SteadyProblem, np.ndarray]]
 
 _MOST_ITERATIONS = 14
 _SMALL_COMPARTMENT = 0.3

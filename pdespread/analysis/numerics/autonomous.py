@@ -8,11 +8,11 @@ from typing import Any
 
 import sympy
 
-from ...compiler.system import System
-from ...model.vocabulary import T, symbol
+from ...compiler import System
+from ...model import T, symbol
 
 
-def frozen(system: System, t: float) -> System:
+def autonomous(system: System, t: float) -> System:
     """Return the system with a parameter in place of t. Every moment then shares one kernel."""
     settings, model = system.settings, system.model
     name = "moment"

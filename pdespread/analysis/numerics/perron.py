@@ -10,7 +10,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from .linear import Linear, NoConvergence, factorise
 
-TOLERANCE = 1e-9
+PERRON_TOLERANCE = 1e-9
 _FLOOR = 1e-280
 _SOLVES_PER_FACTORISATION = 24
 _MOST_FACTORISATIONS = 100
@@ -71,14 +71,14 @@ def dominant_root(generation: Apply, start: np.ndarray) -> tuple[float, np.ndarr
     """Return the rightmost eigenvalue of a matrix-free operator and its vector, by Arnoldi."""
     size = len(start)
     growth = (image := generation(start)) / start
-    if np.ptp(growth) <= TOLERANCE * np.abs(growth).max():
+    if np.ptp(growth) <= PERRON_TOLERANCE * np.abs(growth).max():
         return float(growth.max()), image
     if size < 4:
         values, vectors = np.linalg.eig(np.transpose([generation(row) for row in np.eye(size)]))
     else:
         operator = LinearOperator((size, size), generation, dtype=float)
         # In a cluster, the eigenvalue is right long before the vectors can be told apart.
-        for tolerance, restarts in ((TOLERANCE, 25), (1e-6, 50), (1e-4, 200)):
+        for tolerance, restarts in ((PERRON_TOLERANCE, 25), (1e-6, 50), (1e-4, 200)):
             try:
                 values, vectors = eigs(
                     operator, 1, which="LR", v0=image, ncv=min(size, 40), tol=tolerance,
@@ -104,7 +104,7 @@ def growth_rate(jacobian: Linear) -> tuple[float, np.ndarray]:
     room = max(np.abs(sums).max(), 1e-7 * jacobian.norm) or 1.0
     margin = sums.max() + room
     identity = scipy.sparse.eye_array(jacobian.size, format="csr")
-    tolerance = max(1e-3 * TOLERANCE, 1e-15 * jacobian.norm / room)
+    tolerance = max(1e-3 * PERRON_TOLERANCE, 1e-15 * jacobian.norm / room)
     losses = margin * identity - jacobian.local
     root, vector = perron_root(identity, losses, ones, 1 / room, tolerance)
     return margin - 1 / root, vector

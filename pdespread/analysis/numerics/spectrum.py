@@ -10,7 +10,8 @@ import scipy.linalg
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
 from . import perron
-from .linear import Linear, NoConvergence, Resolvent
+from .linear import Linear, NoConvergence
+from .resolvent import Resolvent
 from .totals import Totals
 
 _DENSE_UP_TO = 130

@@ -1,7 +1,7 @@
 """An equation frozen at one time, as a function of the densities that are free to change.
 
 All that the analyses need of the compiler and the solvers goes through this file, and through
-`freezing`.
+`autonomous`.
 """
 
 from __future__ import annotations
@@ -14,21 +14,28 @@ import pde
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ...compiler import guards, states
-from ...compiler import jacobian as derivatives
-from ...compiler.reference import numpy_rate, reaction_rate
-from ...compiler.system import System
+from ...compiler import (
+    System,
+    as_array,
+    as_fields,
+    local_jacobian,
+    needs_watching,
+    numpy_rate,
+    reaction_rate,
+    read_state,
+    violation,
+    whole_jacobian,
+)
 from ...equation import Equation, system_of
 from ...errors import ComputationError
-from ...solvers.discontinuities import is_timed
-from ...solvers.integrator import Integrator
-from .autonomous import frozen
+from ...solvers import Integrator, is_timed
+from .autonomous import autonomous
 from .linear import Linear
 
 _SMALLEST_SHARE = 1e-9
 
 
-class Problem:
+class SteadyProblem:
     """The unknowns are the `free` entries of a state, flattened. The others stay as in `fixed`."""
 
     def __init__(
@@ -50,7 +57,7 @@ class Problem:
         self._fixed = np.zeros(self.shape) if fixed is None else fixed
 
     @classmethod
-    def of(cls, equation: Equation, t: float) -> Problem:
+    def of(cls, equation: Equation, t: float) -> SteadyProblem:
         """Return an equation as it is now. Later updates of it do not reach the problem."""
         return cls(system_of(equation), t)
 
@@ -62,29 +69,29 @@ class Problem:
 
     def read(self, state: Any) -> np.ndarray:
         """Return a user's state as a checked array of its own, with 0 outside the domain."""
-        data = np.where(self.free, states.as_array(self._system, state), 0.0)
-        return states.read_state(self._system, data)
+        data = np.where(self.free, as_array(self._system, state), 0.0)
+        return read_state(self._system, data)
 
     def fields(self, data: np.ndarray) -> pde.FieldCollection:
         """Return a copy of a state, labelled with its compartments."""
-        return states.as_fields(self._system, data)
+        return as_fields(self._system, data)
 
     def integrator(self, data: np.ndarray) -> Integrator:
         """Return a run that starts from a state, and keeps the values of this moment."""
-        system = frozen(self._system, self.t) if self.is_timed else self._system
+        system = autonomous(self._system, self.t) if self.is_timed else self._system
         return Integrator(lambda: system, data, self.t, "auto", None, 1e-6, None)
 
     def violation(self, x: np.ndarray) -> str | None:
         """Return the sentence with which the model forbids a state, if it does."""
-        if not guards.needs_watching(self._system):
+        if not needs_watching(self._system):
             return None
-        return guards.violation(self._system, self.unpack(x), self.t, {})
+        return violation(self._system, self.unpack(x), self.t, {})
 
-    def within(self, entries: np.ndarray, fixed: np.ndarray | None = None) -> Problem:
+    def within(self, entries: np.ndarray, fixed: np.ndarray | None = None) -> SteadyProblem:
         """Return the problem in which only some entries of a state are free."""
-        return Problem(self._system, self.t, self.free & entries, fixed)
+        return SteadyProblem(self._system, self.t, self.free & entries, fixed)
 
-    def part(self, names: Iterable[str], fixed: np.ndarray | None = None) -> Problem:
+    def part(self, names: Iterable[str], fixed: np.ndarray | None = None) -> SteadyProblem:
         """Return the problem in which only some compartments are free."""
         chosen = np.isin(self.model.compartments, list(names))
         return self.within(chosen.reshape(-1, *[1] * self.grid.dim), fixed)
@@ -136,8 +143,8 @@ class Problem:
         labels = None if transitions is None else tuple(transitions)
         arguments = (self._system, self.unpack(x), self.t, labels, transport)
         with np.errstate(all="ignore"):
-            local, is_whole = derivatives.local_jacobian(*arguments)
-            whole = None if is_whole else self._restricted(derivatives.jacobian(*arguments))
+            local, is_whole = local_jacobian(*arguments)
+            whole = None if is_whole else self._restricted(whole_jacobian(*arguments))
         if len(self.index) < local.shape[0]:
             local = local[self.index][:, self.index]
         local.eliminate_zeros()

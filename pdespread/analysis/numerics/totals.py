@@ -17,7 +17,7 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from .linear import factorise
-from .steady_problem import Problem
+from .steady_problem import SteadyProblem
 
 _CANCELS = 1e-11
 _FEW = 4
@@ -73,7 +73,7 @@ class Totals:
         return factorise(gram + scipy.sparse.diags_array(1e-15 * gram.diagonal()))
 
 
-def find_totals(problem: Problem, typical: np.ndarray) -> Totals:
+def find_totals(problem: SteadyProblem, typical: np.ndarray) -> Totals:
     """Return every conserved sum of compartments, for each set of cells that keeps its own."""
     random, sizes = np.random.default_rng(0), problem.sizes(typical)
     compartments = problem.shape[0]
@@ -104,7 +104,7 @@ def find_totals(problem: Problem, typical: np.ndarray) -> Totals:
     return Totals(scipy.sparse.vstack(blocks, format="csr"), np.ones(len(problem.index)))
 
 
-def _links(problem: Problem, x: np.ndarray) -> list[Any]:
+def _links(problem: SteadyProblem, x: np.ndarray) -> list[Any]:
     """For each compartment, the pairs of cells between which its flux moves it."""
     entries = problem.jacobian(x, ()).local.tocoo()
     first, second = (problem.index[side] % problem.cells for side in (entries.row, entries.col))

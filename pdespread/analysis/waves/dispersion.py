@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...errors import InputError
-from ...model.numeric import Evaluator
+from ...model import Evaluator
 from .linearise import DECAY, Linearisation
 
 _DECAYS = 2.0 ** np.arange(-60, 50)

@@ -10,10 +10,9 @@ import numpy as np
 import sympy
 from sympy.core.symbol import Str
 
-from ...compiler.values import circular_definition, evaluate
+from ...compiler import circular_definition, evaluate
 from ...errors import InputError, suggest
-from ...model import Model, parse, symbol
-from ...model.vocabulary import COORDINATES, RESERVED_NAMES, T, names_in
+from ...model import COORDINATES, RESERVED_NAMES, Model, T, names_in, parse, symbol
 
 if TYPE_CHECKING:
     from ...scenario import Scenario
@@ -50,7 +49,7 @@ def check_uniform(expressions: Iterable[sympy.Basic], what: str) -> None:
         )
 
 
-class Surroundings:
+class FarField:
     """Gives the parameters and densities as numbers wherever they are uniform."""
 
     def __init__(

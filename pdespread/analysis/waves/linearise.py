@@ -11,12 +11,24 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
 from ...errors import InputError
-from ...model import Model, conv, convT, laplace, symbol
-from ...model.algebra import derivative
-from ...model.numeric import to_function
-from ...model.vectors import as_scalar, split_vector
-from ...model.vocabulary import COORDINATES, KERNEL_VARIABLES, SpatialOperator, X, Y, graddot
-from .far_field import Surroundings, Varying, check_uniform, varying
+from ...model import (
+    COORDINATES,
+    KERNEL_VARIABLES,
+    Model,
+    SpatialOperator,
+    X,
+    Y,
+    as_scalar,
+    conv,
+    convT,
+    derivative,
+    graddot,
+    laplace,
+    split_vector,
+    symbol,
+    to_function,
+)
+from .far_field import FarField, Varying, check_uniform, varying
 from .transform import DISTANCE, OFFSETS, KernelTransform
 
 DECAY = sympy.Dummy("decay", positive=True)
@@ -34,18 +46,18 @@ class Linearisation:
     def __init__(
         self,
         model: Model,
-        surroundings: Surroundings,
+        far_field: FarField,
         ahead: Mapping[str, Any],
         direction: np.ndarray,
     ) -> None:
-        self._model, self._surroundings, self._direction = model, surroundings, direction
+        self._model, self._far_field, self._direction = model, far_field, direction
         # Positive, so that max(I, 0) and the like take the slope on the side of real densities.
         self._amplitudes = {name: sympy.Dummy(name, positive=True) for name in model.infected}
         self._no_infection = dict.fromkeys(self._amplitudes.values(), sympy.S.Zero)
         self._kernels: dict[str, KernelTransform] = {}
         self._symbols: dict[tuple[str, int], sympy.Symbol] = {}
 
-        state = surroundings.ahead(ahead)
+        state = far_field.ahead(ahead)
         self._check_requirements(state)
         terms = {name: self._terms(name, state) for name in model.compartments}
         self.matrix = sympy.Matrix([self._row(name, terms[name]) for name in model.infected])
@@ -67,7 +79,7 @@ class Linearisation:
 
     def _terms(self, name: str, ahead: Mapping[str, sympy.Expr]) -> list[sympy.Expr]:
         """Return the terms of a compartment's rate of change."""
-        state, fill_in = self._state(ahead), self._surroundings.fill_in
+        state, fill_in = self._state(ahead), self._far_field.fill_in
         terms = []
         for each in self._model.transitions:
             if sign := (each.target == name) - (each.source == name):
@@ -123,7 +135,7 @@ class Linearisation:
         return self._kernels[name].mass * self._without_infection(operand) + transform * change
 
     def _shape(self, name: str) -> sympy.Expr:
-        shape = self._surroundings.fill_in(self._model.kernels[name].shape, KERNEL_VARIABLES)
+        shape = self._far_field.fill_in(self._model.kernels[name].shape, KERNEL_VARIABLES)
         check_uniform(shape.atoms(Varying), f"The kernel '{name}'")
         if len(self._direction) == 1 and shape.has(Y, symbol("zy")):
             raise InputError(f"The kernel '{name}' uses y or zy, so it needs dimensions=2.")
@@ -168,7 +180,7 @@ class Linearisation:
 
     def _check_requirements(self, ahead: Mapping[str, sympy.Expr]) -> None:
         for condition, message in self._model.requires.items():
-            filled = as_scalar(self._surroundings.fill_in(condition))
+            filled = as_scalar(self._far_field.fill_in(condition))
             holds = self._reduce(filled, self._state(ahead))
             if holds is sympy.false or holds.xreplace(self._no_infection) is sympy.false:
                 raise InputError(f"Ahead of the front, {condition} does not hold. {message}")

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import sympy
 
-from ...model.numeric import to_function
+from ...model import to_function
 
 Points = Mapping[sympy.Symbol, np.ndarray]
 

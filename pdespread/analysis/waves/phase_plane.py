@@ -14,15 +14,13 @@ import sympy
 
 from ...errors import ComputationError, InputError
 from .classify import conic_kind, point_kind, quadratic_roots
-from .wave_system import GAMMA, SPEED, P, U, follow, singular_line, wave_equation
+from .wave_system import GAMMA, SPEED, P, U, Window, follow, singular_line, wave_equation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ...files.output import PathLike
-
-Window = tuple[tuple[float, float], tuple[float, float]]
+    from ...files import PathLike
 
 _TAIL = 1e-7  # how near to 0 and 1 a wave is followed
 _NEAR_SADDLE, _NEAR_SHOCK = 1e-7, 1e-10
@@ -58,11 +56,11 @@ class Wave:
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
         """Draw the curve beside its profile. With `path`, save the figure there."""
-        from ...plotting.figure_files import drawing
+        from ...plotting import drawing
         from .wave_figures import draw_wave
 
         with drawing(path, force, size=(9, 3.6)) as figure:
-            draw_wave(figure.subplots(1, 2), self)
+            draw_wave(figure.subplots(1, 2), self.plane, self)
         return figure
 
 
@@ -167,7 +165,7 @@ class PhasePlane:
         `window` holds the ranges of u and p. The figure is new, or that of `ax`. With `path`,
         it is saved there.
         """
-        from ...plotting.figure_files import drawing
+        from ...plotting import drawing
         from .wave_figures import draw_isoclines, draw_portrait
 
         with drawing(path, force, ax=ax) as figure:

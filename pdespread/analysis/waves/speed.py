@@ -10,18 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...errors import InputError
-from ...model import Model
-from ...model.name_checks import table
+from ...model import Model, as_table
 from ...scenario import Scenario
-from ...simulation.internal import plan_of
 from .dispersion import Dispersion
-from .far_field import Surroundings
+from .far_field import FarField
 from .linearise import Linearisation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ...files.output import PathLike
+    from ...files import PathLike
 
 _AXES = {"+x": (0, 1), "-x": (0, -1), "+y": (1, 1), "-y": (1, -1)}
 
@@ -51,11 +49,13 @@ class SpreadingSpeed:
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
         """Draw the speed of a tail against its decay rate. With `path`, save the figure there."""
-        from ...plotting.figure_files import drawing
+        from ...plotting import drawing
         from .wave_figures import draw_dispersion
 
         with drawing(path, force) as figure:
-            draw_dispersion(figure.subplots(), self)
+            draw_dispersion(
+                figure.subplots(), self.speed, self.decay_rate, self.growth_rate, self.speed_at
+            )
         return figure
 
 
@@ -90,13 +90,13 @@ def spreading_speed(
         _refuse_matrices(scenario)
         dimensions = scenario.grid.dim if dimensions is None else dimensions
     normal = _unit_vector(direction, dimensions)
-    surroundings = Surroundings(model, scenario, table(parameters, "parameters"))
-    linear = Linearisation(model, surroundings, table(ahead, "ahead"), normal)
+    far_field = FarField(model, scenario, as_table(parameters, "parameters"))
+    linear = Linearisation(model, far_field, as_table(ahead, "ahead"), normal)
     return SpreadingSpeed(*Dispersion(linear).select())
 
 
 def _refuse_matrices(scenario: Scenario) -> None:
-    for name in plan_of(scenario).kernels:
+    for name in scenario.plan.kernels:
         raise InputError(
             f"The kernel '{name}' is a matrix of visits, which varies in space, so there is "
             "no single spreading speed. Measure it in a run with trackers.Front."

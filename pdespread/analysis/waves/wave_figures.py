@@ -3,43 +3,70 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from ...errors import InputError
-from ...model.numeric import to_function
+from ...model import to_function
 from ...plotting import colour
-from .wave_system import P, U
+from .wave_system import P, U, Window
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .phase_plane import PhasePlane, Wave, Window
-    from .speed import SpreadingSpeed
-
 _CURVE = "#7d8b96"
 
 
-def draw_dispersion(ax: Axes, result: SpreadingSpeed) -> None:
-    if math.isinf(result.decay_rate):
+class Curve(Protocol):
+    """What a figure reads of an integral curve."""
+
+    @property
+    def xi(self) -> np.ndarray: ...
+
+    @property
+    def u(self) -> np.ndarray: ...
+
+    @property
+    def p(self) -> np.ndarray: ...
+
+
+class Plane(Protocol):
+    """What a figure reads of a phase plane."""
+
+    @property
+    def gamma(self) -> float: ...
+
+    @property
+    def speed(self) -> float: ...
+
+    @property
+    def singular_points(self) -> Sequence[Any]: ...
+
+    def isocline(self, slope: float) -> Any: ...
+
+    def integral_curve(self, u: float, p: float) -> Curve: ...
+
+
+def draw_dispersion(
+    ax: Axes, speed: float, decay_rate: float, growth_rate: float, speed_at: Callable[[Any], Any]
+) -> None:
+    if math.isinf(decay_rate):
         raise InputError("Nothing spreads this infection, so it has no tail to draw.")
-    decay = result.decay_rate * np.linspace(0.1, 3, 300)
-    speeds = result.speed_at(decay)
+    decay = decay_rate * np.linspace(0.1, 3, 300)
+    speeds = speed_at(decay)
     ax.plot(decay, speeds, color=colour("I"))
-    label = f"speed {result.speed:.6g} at λ = {result.decay_rate:.4g}"
-    ax.plot(result.decay_rate, result.speed, "o", color="black", label=label)
-    span = max(abs(result.speed), result.growth_rate / result.decay_rate)
+    label = f"speed {speed:.6g} at λ = {decay_rate:.4g}"
+    ax.plot(decay_rate, speed, "o", color="black", label=label)
+    span = max(abs(speed), growth_rate / decay_rate)
     ax.set_xlim(left=0)
-    ax.set_ylim(min(0, result.speed - 0.2 * span), result.speed + 2 * span)
+    ax.set_ylim(min(0, speed - 0.2 * span), speed + 2 * span)
     ax.set(xlabel="decay rate λ of the tail", ylabel="its speed s(λ)/λ")
     ax.legend(loc="lower right")
 
 
-def draw_isoclines(
-    ax: Axes, plane: PhasePlane, slopes: Sequence[float], window: Window | None
-) -> None:
+def draw_isoclines(ax: Axes, plane: Plane, slopes: Sequence[float], window: Window | None) -> None:
     from matplotlib import colormaps
 
     height = max(abs(point.p) for point in plane.singular_points)
@@ -58,7 +85,7 @@ def draw_isoclines(
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
 
 
-def draw_portrait(ax: Axes, plane: PhasePlane, window: Window | None) -> None:
+def draw_portrait(ax: Axes, plane: Plane, window: Window | None) -> None:
     saddle = plane.singular_points[2 if plane.speed >= 0 else 3]
     height = abs(saddle.p)
     window = _frame(ax, plane, window, ((-0.25, 1.25), _facing(plane, -2 * height, 3.5 * height)))
@@ -79,15 +106,15 @@ def draw_portrait(ax: Axes, plane: PhasePlane, window: Window | None) -> None:
     ax.legend(handles, ["through the saddle"], loc="lower right", fontsize="small", framealpha=1)
 
 
-def draw_wave(axes: Sequence[Axes], wave: Wave) -> None:
-    plane, profile = axes
-    steepest = 8 * min(abs(point.p) for point in wave.plane.singular_points[2:])
+def draw_wave(axes: Sequence[Axes], plane: Plane, wave: Curve) -> None:
+    portrait, profile = axes
+    steepest = 8 * min(abs(point.p) for point in plane.singular_points[2:])
     low, high = np.clip([wave.p.min(), wave.p.max()], -steepest, steepest)
     height = max(-low, high) or 1.0
     left, right = min(max(wave.u.min(), -1), 0), max(min(wave.u.max(), 2), 1)
     window = ((left - 0.1, right + 0.1), (min(low, 0) - 0.2 * height, max(high, 0) + 0.2 * height))
-    _frame(plane, wave.plane, None, window)
-    plane.plot(wave.u, wave.p, color=colour("u"), linewidth=2.2)
+    _frame(portrait, plane, None, window)
+    portrait.plot(wave.u, wave.p, color=colour("u"), linewidth=2.2)
     profile.plot(wave.xi, wave.u, color=colour("u"), linewidth=2.2)
     moving = wave.xi[np.minimum(np.abs(wave.u), np.abs(1 - wave.u)) > 2e-3]
     if len(moving) > 1:
@@ -96,11 +123,11 @@ def draw_wave(axes: Sequence[Axes], wave: Wave) -> None:
     profile.grid(alpha=0.3)
 
 
-def _facing(plane: PhasePlane, low: float, high: float) -> tuple[float, float]:
+def _facing(plane: Plane, low: float, high: float) -> tuple[float, float]:
     return (low, high) if plane.speed >= 0 else (-high, -low)
 
 
-def _frame(ax: Axes, plane: PhasePlane, window: Window | None, default: Window) -> Window:
+def _frame(ax: Axes, plane: Plane, window: Window | None, default: Window) -> Window:
     """Set the limits and labels, and mark the singular points."""
     try:
         (left, right), (bottom, top) = limits = np.array(
@@ -129,7 +156,7 @@ def _frame(ax: Axes, plane: PhasePlane, window: Window | None, default: Window) 
     return (left, right), (bottom, top)
 
 
-def _arrow(ax: Axes, curve: Wave, window: Window) -> None:
+def _arrow(ax: Axes, curve: Curve, window: Window) -> None:
     """Point the way in which ξ grows, at the start of the curve."""
     at = int(np.searchsorted(curve.xi, 0))
     size = np.ptp(window, axis=1)

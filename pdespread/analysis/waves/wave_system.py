@@ -10,14 +10,13 @@ import sympy
 
 from ... import catalog
 from ...errors import ComputationError
-from ...model import laplace, symbol
-from ...model.vectors import as_scalar
-from ...model.vocabulary import graddot
+from ...model import as_scalar, graddot, laplace, symbol
 
 U, P, GAMMA, SPEED = map(symbol, ("u", "p", "gamma", "v"))
 Stop = Callable[[float, float], float]
 
 _POINTS_PER_STEP = 4
+Window = tuple[tuple[float, float], tuple[float, float]]  # the ranges of u and p
 
 
 @cache

@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtWidgets import QHBoxLayout, QToolButton, QVBoxLayout, QWidget
 
-from ...plotting.scales import round_up
+from ...plotting import round_up
 from ..curves import Curves
 from ..frame import Frame
 from . import theme

@@ -4,27 +4,46 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from PySide6.QtCore import QBuffer, Qt
-from PySide6.QtGui import QKeySequence
+from PySide6.QtGui import QKeySequence, QPixmap
 from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from ... import catalog
-from ...files.output import new_file
+from ...files import new_file
 from ...scenario import load
 from ..session import Session
-
-if TYPE_CHECKING:
-    from .main import Window
+from ..worker import Worker
+from .toolbox import Action
+from .topbar import TopBar
 
 _Choice = QMessageBox.StandardButton
+
+
+class Owner(Protocol):
+    """What `Files` asks of the window."""
+
+    name: str
+    bar: TopBar
+    worker: Worker
+
+    @property
+    def has_unsaved_work(self) -> bool: ...
+
+    def submit(self, action: Action, *, then: Callable[[], object] | None = None) -> None: ...
+
+    def go_back(self, action: Action) -> None: ...
+
+    def tell(self, message: str) -> None: ...
+
+    def picture(self) -> QPixmap: ...
 
 
 class Files:
     """The window's dealings with files. No dialog stops the run or the window's clock."""
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: Owner) -> None:
         self._window, self._folder = window, Path.cwd()
         bar = window.bar
         bar.save.clicked.connect(lambda: self.save())
@@ -50,12 +69,13 @@ class Files:
         if not window.has_unsaved_work:
             proceed()
             return
-        if window.findChild(QMessageBox):
+        if window.bar.window().findChild(QMessageBox):
             return
         window.worker.pause()
         choices = _Choice.Save | _Choice.Discard | _Choice.Cancel
         text = "Save what you have drawn and changed?"
-        box = QMessageBox(QMessageBox.Icon.Question, "Unsaved work", text, choices, window)
+        parent = window.bar.window()
+        box = QMessageBox(QMessageBox.Icon.Question, "Unsaved work", text, choices, parent)
         box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         box.setDefaultButton(_Choice.Save)
         box.button(_Choice.Save).clicked.connect(lambda: self.save(proceed))
@@ -119,7 +139,7 @@ class Files:
             chosen(Path(name))
 
         kinds = f"{suffix.upper()} files (*.{suffix});;All files (*)"
-        dialog = QFileDialog(self._window, caption, str(self._folder), kinds)
+        dialog = QFileDialog(self._window.bar.window(), caption, str(self._folder), kinds)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.fileSelected.connect(remember)
         return dialog

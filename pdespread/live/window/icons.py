@@ -6,7 +6,7 @@ from PySide6.QtCore import QByteArray, Qt
 from PySide6.QtGui import QIcon, QPainter, QPixmap
 from PySide6.QtSvg import QSvgRenderer
 
-from ...plotting.style import colour
+from ...plotting import colour
 from ..colours import QUARANTINE, ROAD, WALL
 from .theme import INK
 

@@ -10,7 +10,6 @@ from PySide6.QtGui import QCloseEvent, QKeySequence, QPixmap, QShortcut
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
 from ...scenario import Scenario
-from ...simulation.internal import source_of
 from ..brush import cell_at
 from ..frame import Frame
 from ..session import Session
@@ -158,7 +157,7 @@ class Window(QWidget):
         self.toolbox.changed.connect(self._take_tool)
         self.toolbox.adjusted.connect(self.submit)
         self._take_tool()
-        self.name = Path(source_of(frame.moment.scenario)).stem or "scenario"
+        self.name = Path(frame.moment.scenario.plan.name).stem or "scenario"
         self.setWindowTitle(f"{self.name}[*] – pdespread")
 
     def _refresh(self) -> None:
@@ -186,7 +185,7 @@ class Window(QWidget):
 
     def _show(self, frame: Frame, *, is_idle: bool, running: bool) -> None:
         last = self.frame
-        if last is None or frame.subject is not last.subject:
+        if last is None or frame.setup is not last.setup:
             self._set_stage(frame)
             self.parameters.show_frame(frame)
         self.frame = frame

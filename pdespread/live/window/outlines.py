@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QPainterPath, QPen
 
-from ...plotting.style import SEA
+from ...plotting import SEA
 from ..colours import QUARANTINE, ROAD, WALL
 from ..frame import Layers
 

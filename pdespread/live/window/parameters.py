@@ -148,7 +148,7 @@ class Parameters(QScrollArea):
     def show_frame(self, frame: Frame) -> None:
         """Show the values in force, which schedules, undo and refusals change too."""
         controls = frame.layers.controls
-        kinds = (frame.subject, {name: control.is_factor for name, control in controls.items()})
+        kinds = (frame.setup, {name: control.is_factor for name, control in controls.items()})
         if kinds != self._made_for:
             self._made_for = kinds
             self._build(frame)
@@ -165,7 +165,7 @@ class Parameters(QScrollArea):
         self.rows, ranges = {}, slider_ranges(frame.moment.scenario, controls)
         for name, control in controls.items():
             row = self.rows[name] = Row(
-                name, control, frame.subject.notes.get(name, ""), ranges[name]
+                name, control, frame.setup.notes.get(name, ""), ranges[name]
             )
             row.changed.connect(functools.partial(self.changed.emit, name))
             row.refused.connect(self.refused)

@@ -40,7 +40,7 @@ class Tile(QAbstractButton):
 
     def show_frame(self, frame: Frame) -> None:
         """Take the numbers of a frame. Its picture is made when the tile is painted."""
-        curves, people = frame.moment.curves, frame.subject.roles.people
+        curves, people = frame.moment.curves, frame.setup.roles.people
         everyone = sum(curves[name][-1] for name in people)
         total = curves[self._name][-1] if self._name else everyone
         self._frame, self.count = frame, theme.count(total)
@@ -113,7 +113,7 @@ class Tile(QAbstractButton):
     def _draw_profile(self, painter: QPainter, room: QRectF) -> None:
         frame, colours = self._frame, self._colours
         names = frame.moment.scenario.model.compartments
-        shown = (self._name,) if self._name else frame.subject.roles.people
+        shown = (self._name,) if self._name else frame.setup.roles.people
         present = [name for name in shown if frame.moment.data[names.index(name)].any()]
         tallest = max(present or shown, key=lambda name: colours.scale(name).high)
         low, high, _ = colours.scale(tallest)

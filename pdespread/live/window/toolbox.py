@@ -20,7 +20,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...plotting.style import colour
+from ...plotting import colour
 from ..colours import QUARANTINE, ROAD, WALL
 from ..frame import Frame
 from ..session import Session
@@ -60,7 +60,7 @@ class Toolbox(QFrame):
         super().__init__()
         self.setObjectName("tools")
         self.setFixedWidth(132)
-        self._grid, self._roles = frame.moment.scenario.grid, frame.subject.roles
+        self._grid, self._roles = frame.moment.scenario.grid, frame.setup.roles
         self.tool, self._sizes = "outbreak", {name: tool.size for name, tool in TOOLS.items()}
         self._scales: object = None
         layout = QVBoxLayout(self)
@@ -169,7 +169,7 @@ class Toolbox(QFrame):
         self.move_box.addItems(self._roles.moves)
         self.movement, self.contacts = _number(0, 0, 100, 1, " %"), _number(30, 0, 100, 1, " %")
         self.traffic = _number(20, 0, 1e4, 1, " ×")
-        density = frame.subject.density
+        density = frame.setup.density
         self.density = _number(density, 0, 1e4 * density, max(0, 2 - int(np.log10(density))), "")
         self.erase_people = QCheckBox("People instead")
         for box, tool in (

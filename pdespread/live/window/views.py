@@ -87,7 +87,7 @@ class ProfileCanvas(Canvas):
     def show_frame(self, frame: Frame, painter: Painter, name: str) -> None:
         """Draw one compartment, or all those that count people."""
         names = frame.moment.scenario.model.compartments
-        shown = frame.subject.roles.people if name == OVERVIEW else (name,)
+        shown = frame.setup.roles.people if name == OVERVIEW else (name,)
         for each, density in zip(names, frame.moment.data, strict=True):
             if each not in self._lines:
                 self._lines[each] = pg.PlotCurveItem(

@@ -4,7 +4,5 @@ An FFT leaves noise of 1e-16 ahead of a front, and an epidemic grows from it. In
 here, an error is in proportion to the weight it belongs to, so a tail stays small.
 """
 
-from . import registration  # noqa: F401  (gives py-pde the operator "conv")
+from . import registration  # gives py-pde the operator "conv"
 from .build import make_convolution
-
-__all__ = ["make_convolution"]

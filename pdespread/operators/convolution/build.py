@@ -12,9 +12,7 @@ import pde
 import sympy
 
 from ...errors import InputError, suggest
-from ...model import parse
-from ...model.numeric import to_function
-from ...model.parts import EDGES
+from ...model import EDGES, parse, to_function
 from .composite import Changing, Factor, Factored, Masked, PartsOrWhole, Sum
 from .general import HOME, TIME, VISITED, DenseKernel
 from .interface import Axes, Convolution, axes_of

@@ -12,7 +12,7 @@ import sympy
 
 from ...errors import InputError, PdespreadWarning
 from ...limits import check_memory
-from ...model.numeric import to_function
+from ...model import to_function
 from .interface import Axes
 from .matrix import Matrix
 from .neighbourhood import integral_rule, lattice_rule, window

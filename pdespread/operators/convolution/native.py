@@ -17,8 +17,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
-from ...jit.caching import cached_jit
-from ...jit.threads import parallel_region
+from ...jit import cached_jit, parallel_region
 
 LANES = 8
 # Multiply-adds that take about a millisecond. Less work does not repay starting a thread.

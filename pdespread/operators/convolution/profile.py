@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from ...errors import InputError
-from ...model.numeric import to_function
+from ...model import to_function
 from .interface import Axes, diagonal, finest_spacing
 
 R = sympy.Symbol("r", real=True)

@@ -2,5 +2,3 @@
 
 from .calibration import fit
 from .fit_result import Fit
-
-__all__ = ["Fit", "fit"]

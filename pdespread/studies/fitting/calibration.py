@@ -13,10 +13,9 @@ import numpy as np
 
 from ...errors import InputError, PdespreadWarning
 from ...scenario import Scenario
-from ...simulation.internal import plan_of
 from ..notices import collected_warnings, progress_bar
 from ..variants import ScenarioLike, as_scenario, check_names
-from .diagnostics import find_doubts
+from .diagnostics import diagnose
 from .fit_result import Fit
 from .noise import Noise, read_loss
 from .observations import Layout, Series, read_series
@@ -80,7 +79,7 @@ def fit(
         series, origin = read_series(table, layout, scenario, space.names)
         noise = Noise(loss, series, table.path)
     observed = {name for each in series for name in each.quantity.numbers}
-    own = (observed & set(space.names)) - plan_of(scenario).declared
+    own = (observed & set(space.names)) - scenario.plan.declared
     guesses = (space.position(space.start), 0.5, 0.1, 0.9)
     check_names(scenario, [_without(observed, space.point(np.array(each))) for each in guesses])
     if len(noise.observed) <= (unknowns := len(space.names) + len(noise.dispersions)):
@@ -95,7 +94,7 @@ def fit(
             f"{scenario.until:g}. Check the column of times and run.start_date, or raise run.until."
         )
 
-    rtol = plan_of(scenario).run.solver_options.get("rtol", 1e-6)
+    rtol = scenario.plan.run.solver_options.get("rtol", 1e-6)
     with progress_bar(progress, bar_format=_BAR) as bar, collected_warnings():
         tick = (lambda: None) if bar is None else bar.update
         search = Search(space, Predictor(scenario, series, own), noise, rtol, tick)
@@ -108,7 +107,7 @@ def fit(
     predict = functools.partial(_predict, fitted, {name: best[name] for name in own})
     with collected_warnings() as of_last_run:
         result = Fit(fitted, space, noise, spread, predict, origin)
-    result.warnings = [*notes, *of_last_run, *find_doubts(search, descents, spread)]
+    result.warnings = [*notes, *of_last_run, *diagnose(search, descents, spread)]
     for message in result.warnings:
         warnings.warn(message, PdespreadWarning, stacklevel=2)
     return result

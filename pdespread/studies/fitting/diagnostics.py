@@ -16,18 +16,18 @@ _IMPOSSIBLE = 1e-4  # an expected count
 _RUNS_SCORE, _RUNS_CORRELATION = 2.6, 0.3
 
 
-def find_doubts(search: Search, descents: Sequence[Descent], spread: Uncertainty) -> list[str]:
+def diagnose(search: Search, descents: Sequence[Descent], spread: Uncertainty) -> list[str]:
     """Return a warning for each."""
-    doubts = [
+    cautions = [
         *_about_parameters(search, spread),
         *_about_rivals(search, descents, spread),
         *_about_residuals(search, descents[0].predicted, spread),
     ]
     if not descents[0].has_converged:
-        doubts.append(
+        cautions.append(
             "The search ran out of iterations. Narrow the bounds, or fit fewer parameters."
         )
-    return doubts
+    return cautions
 
 
 def _listed(names: Sequence[str], chosen: np.ndarray) -> str:

@@ -2,33 +2,43 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import matplotlib.dates
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...files.output import PathLike
+from ...files import PathLike
 from ...model import Model
-from ...plotting import style
-from ...plotting.figure_files import check_picture, new_figure, plain, save_figure
+from ...plotting import check_picture, colour, new_figure, plain, save_figure
+from .noise import Noise
 from .observations import Series
-
-if TYPE_CHECKING:
-    from .fit_result import Fit
 
 _MOST_PANELS = 30
 _CURVE_POINTS = 120
 
 
-def draw(fit: Fit, path: PathLike | None, force: bool) -> Figure:
+class FittedCurves(NamedTuple):
+    """What the figure needs of a fit."""
+
+    model: Model
+    values: Mapping[str, float]
+    noise: Noise
+    level: float
+    origin: datetime.datetime | None
+    predict: Callable[[Sequence[Series]], list[np.ndarray]]
+
+
+def draw(fit: FittedCurves, path: PathLike | None, force: bool) -> Figure:
     """Return a figure with a panel for each series, or for the largest if there are very many."""
     if path is not None:
         check_picture(path, force)
-    everything = fit._noise.series
+    everything = fit.noise.series
     largest = np.argsort([-np.abs(each.values).max() for each in everything])[:_MOST_PANELS]
     shown = [everything[index] for index in sorted(largest)]
     times = np.linspace(0, max(each.times[-1] for each in shown), _CURVE_POINTS + 1)
@@ -40,7 +50,7 @@ def draw(fit: Fit, path: PathLike | None, force: bool) -> Figure:
     figure = new_figure(shown=path is None)
     width = max(6.4, across * (4.2 if across <= 3 else 3.0))
     figure.set_size_inches(width, 0.9 + down * (3.2 if count <= 3 else 2.4))
-    for place, parts in enumerate(zip(shown, curves, fit._predict(curves), strict=True), start=1):
+    for place, parts in enumerate(zip(shown, curves, fit.predict(curves), strict=True), start=1):
         _draw_series(figure.add_subplot(down, across, place), fit, *parts)
 
     handles = {h.get_label(): h for a in figure.axes for h in a.get_legend_handles_labels()[0]}
@@ -63,11 +73,13 @@ def _smooth(series: Series, times: np.ndarray) -> Series:
     return replace(series, times=times, begins=times)
 
 
-def _draw_series(axes: Any, fit: Fit, series: Series, curve: Series, fitted: np.ndarray) -> None:
-    colour, origin = _colour(series, fit.scenario.model), fit._origin
+def _draw_series(
+    axes: Any, fit: FittedCurves, series: Series, curve: Series, fitted: np.ndarray
+) -> None:
+    colour, origin = _colour(series, fit.model), fit.origin
     zero = matplotlib.dates.date2num(origin) if origin else 0.0
-    if (band := fit._noise.band(series, fitted, fit._level)) is not None:
-        label = f"{100 * fit._level:g}% of counts"
+    if (band := fit.noise.band(series, fitted, fit.level)) is not None:
+        label = f"{100 * fit.level:g}% of counts"
         axes.fill_between(zero + curve.times, *band, color=colour, alpha=0.2, lw=0, label=label)
     axes.plot(zero + curve.times, fitted, color=colour, label="fitted", zorder=3)
     # Many dark points would hide the curve.
@@ -77,7 +89,7 @@ def _draw_series(axes: Any, fit: Fit, series: Series, curve: Series, fitted: np.
         locator = matplotlib.dates.AutoDateLocator(minticks=2, maxticks=5)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(matplotlib.dates.DateFormatter(_date_format(series)))
-    columns = {each.column for each in fit._noise.series}
+    columns = {each.column for each in fit.noise.series}
     title = series.region if series.region and len(columns) == 1 else series.label
     axes.set_title(plain(title), fontsize="medium")
     axes.set_xlabel(f"date, from {origin:%Y}" if origin else "time")
@@ -98,4 +110,4 @@ def _colour(series: Series, model: Model) -> str:
     counted = [str(names[row]) for row in rows]
     # Of several, as in a prevalence, the last that is infected.
     name = next((name for name in reversed(model.infected) if name in counted), counted[0])
-    return style.colour(name, model.compartments)
+    return colour(name, model.compartments)

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...files.output import PathLike
-from ...files.tables import write_csv
-from ...result.times import date_text
+from ...files import PathLike, write_csv
+from ...result import date_text
 from ...scenario import Scenario
 from .noise import Noise
 from .observations import Series
@@ -87,9 +86,12 @@ class Fit:
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
         """Draw each series with the fitted curve, and save the figure if given a `path`."""
-        from .fit_figure import draw
+        from .fit_figure import FittedCurves, draw
 
-        return draw(self, path, force)
+        curves = FittedCurves(
+            self.scenario.model, self.values, self._noise, self._level, self._origin, self._predict
+        )
+        return draw(curves, path, force)
 
     def __repr__(self) -> str:
         rows = [("", "value", f"{100 * self._level:g}% interval")]

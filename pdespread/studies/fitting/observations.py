@@ -12,12 +12,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, PdespreadWarning, suggest
-from ...files.numbers import is_missing
-from ...files.rows import is_value
-from ...files.tables import Table, fold
+from ...files import Table, fold, is_missing, is_value
 from ...scenario import Scenario
-from ...schema.run_table import as_date, days_since
-from ...simulation.internal import plan_of
+from ...schema import as_date, days_since
 from ..quantities import EVERYWHERE, find_region, no_such_region
 from .quantity import WORDS, Quantity
 from .timetable import column_of, interval_starts, read_times, time_column
@@ -67,7 +64,7 @@ def read_series(
     region = table.find("region") if layout.region is None else column_of(table, layout.region)
     groups = table.texts(region) if region else [""] * len(table)
     times, origin = read_times(table, time, scenario.start_date, groups)
-    names = _RegionNames(layout.rename, plan_of(scenario).regions, table)
+    names = _RegionNames(layout.rename, scenario.plan.regions, table)
     texts = _columns(table, layout.observe, {time, region}, names, scenario)
     if len(table) * len(texts) > MAX_OBSERVATIONS:
         raise InputError(f"{table.path} has over the limit of {MAX_OBSERVATIONS:,} observations.")

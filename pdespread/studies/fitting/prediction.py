@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...compiler.values import evaluate
+from ...compiler import evaluate
 from ...errors import ComputationError, InputError
 from ...model import symbol
 from ...scenario import Scenario, Simulation

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from ...errors import InputError, suggest
-from ...model import symbol
-from ...model.numeric import Evaluator
+from ...errors import InputError, naming, suggest
+from ...model import Evaluator, symbol
 from ...scenario import Scenario
-from ...schema.checks import naming
-from ...simulation.internal import plan_of
 from ..quantities import Call, counter_rows, in_totals, parse_calls, split_region
 
 WORDS = ("infected", "prevalence", "incidence", "cumulative")
@@ -26,7 +23,7 @@ class Quantity:
         if not isinstance(text, str):
             raise InputError(f'observe: expected an expression such as "I", not {text!r}.')
         with naming(f"Cannot observe '{text[:60]}'"):
-            self.text, self.region = split_region(text, plan_of(scenario).regions)
+            self.text, self.region = split_region(text, scenario.plan.regions)
             expression, calls = parse_calls(self.text, ("incidence", "cumulative"))
             self.is_prevalence = expression == symbol("prevalence")
             expression = in_totals(expression, scenario)
@@ -50,7 +47,7 @@ def _term(
         return "total", [model.compartments.index(name)]
     if name in scenario.maps and name not in fitted:
         raise InputError(f"'{name}' is a map. Use totals of compartments, and plain numbers.")
-    if name == "t" or name in plan_of(scenario).declared or name in fitted:
+    if name == "t" or name in scenario.plan.declared or name in fitted:
         return "number", name
     if name in WORDS:
         return name, counter_rows(model)

@@ -9,14 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...compiler.values import evaluate
-from ...errors import InputError
+from ...compiler import evaluate
+from ...errors import InputError, naming
 from ...scenario import Scenario
-from ...schema.checks import naming
-from ...schema.document import lookup
-from ...schema.reader import needs
-from ...schema.schedules import is_schedule
-from ...simulation.internal import plan_of, tables_of
+from ...schema import is_schedule, lookup, needs
 
 MAX_PARAMETERS = 50
 
@@ -102,9 +98,9 @@ def _read_bounds(bounds: Any) -> list[float]:
 
 def _present_value(name: str, scenario: Scenario) -> float | None:
     """Return the scenario's own number for a name or a path, if it has one."""
-    plan = plan_of(scenario)
+    plan = scenario.plan
     if name in plan.declared:
-        is_timed = is_schedule(tables_of(scenario).get("parameters", {}).get(name))
+        is_timed = is_schedule(scenario.plan.tables.get("parameters", {}).get(name))
         if not is_timed and needs([name], plan.values) <= plan.declared:
             value = evaluate(plan.values[name], scenario.grid, plan.values, mask=plan.mask)
             if not np.ndim(value):
@@ -113,5 +109,5 @@ def _present_value(name: str, scenario: Scenario) -> float | None:
             "it varies in space or time, and a fit would make it one number. Fit a parameter "
             "in its definition instead, or set it to a number first."
         )
-    entry = lookup(tables_of(scenario), name)
+    entry = lookup(scenario.plan.tables, name)
     return float(entry) if type(entry) in (int, float) else None

@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, suggest
-from ...files.decimals import NumberReader
-from ...files.rows import Row
-from ...files.tables import Table, read_table
+from ...files import NumberReader, Row, Table, read_table
 
 _NUMBERS = ("time", "t", "day", "days")
 _DATES = ("date", "datetime")

@@ -2,5 +2,3 @@
 
 from .convergence import compare_individuals
 from .ensemble import simulate_individuals
-
-__all__ = ["compare_individuals", "simulate_individuals"]

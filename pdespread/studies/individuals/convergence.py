@@ -16,7 +16,7 @@ from .stepping import Frames, Runner
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ...files.output import PathLike
+    from ...files import PathLike
     from ...scenario import Scenario
 
 _FRAMES = 11
@@ -36,11 +36,13 @@ class Convergence:
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
         """Draw the distances and the fitted power. With `path`, save the figure there."""
-        from ...plotting.figure_files import drawing
+        from ...plotting import drawing
         from .individual_figures import draw_convergence
 
         with drawing(path, force, size=(5.6, 4)) as figure:
-            draw_convergence(figure.subplots(), self)
+            draw_convergence(
+                figure.subplots(), self.sizes, self.distances, self.rate, self.rate_error
+            )
         return figure
 
 

@@ -16,7 +16,7 @@ from .stepping import Frames, Runner
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ...files.output import PathLike
+    from ...files import PathLike
     from ...result import Result
     from ...scenario import Scenario
 
@@ -82,7 +82,7 @@ class Individuals:
 
         `time` picks the nearest frame; by default, the middle one. With `path`, save it there.
         """
-        from ...plotting.figure_files import drawing
+        from ...plotting import drawing
         from .individual_figures import draw_individuals
 
         time = self.times[-1] / 2 if time is None else time

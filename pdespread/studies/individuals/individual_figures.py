@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -13,15 +13,30 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from .convergence import Convergence
-    from .ensemble import Individuals
+    from ...result import Result
 
 _MOST_DOTS = 20_000
 _MOST_CURVES = 20
 _BARS = 50
 
 
-def draw_individuals(figure: Figure, people: Individuals, frame: int) -> None:
+class People(Protocol):
+    """What a figure reads of runs of individuals."""
+
+    times: np.ndarray
+    positions: np.ndarray
+    probabilities: dict[str, np.ndarray]
+
+    @property
+    def totals(self) -> dict[str, np.ndarray]: ...
+
+    @property
+    def field(self) -> Result: ...
+
+    def density(self, name: str) -> np.ndarray: ...
+
+
+def draw_individuals(figure: Figure, people: People, frame: int) -> None:
     first, second, totals = figure.subplots(1, 3)
     if people.field.grid.dim == 1:
         _draw_on_line(first, second, people, frame)
@@ -37,7 +52,7 @@ def draw_individuals(figure: Figure, people: Individuals, frame: int) -> None:
     totals.legend(fontsize="small")
 
 
-def _draw_on_line(dots: Axes, profiles: Axes, people: Individuals, frame: int) -> None:
+def _draw_on_line(dots: Axes, profiles: Axes, people: People, frame: int) -> None:
     grid, when = people.field.grid, f"t = {people.times[frame]:.4g}"
     shown = _thinned(people)
     (centres,), (bounds,), (cells,) = grid.axes_coords, grid.axes_bounds, grid.shape
@@ -57,9 +72,7 @@ def _draw_on_line(dots: Axes, profiles: Axes, people: Individuals, frame: int) -
     )
 
 
-def _draw_in_plane(
-    figure: Figure, dots: Axes, image: Axes, people: Individuals, frame: int
-) -> None:
+def _draw_in_plane(figure: Figure, dots: Axes, image: Axes, people: People, frame: int) -> None:
     shown, when = _thinned(people), f"t = {people.times[frame]:.4g}"
     along_x, along_y = people.field.grid.axes_bounds
     densities = {name: people.field.history(name)[frame] for name in NAMES}
@@ -81,17 +94,19 @@ def _draw_in_plane(
         ax.set_aspect("equal")
 
 
-def _thinned(people: Individuals) -> slice:
+def _thinned(people: People) -> slice:
     return slice(None, None, -(-people.positions.shape[2] // _MOST_DOTS))
 
 
-def draw_convergence(ax: Axes, study: Convergence) -> None:
-    sizes, means = study.sizes, study.distances.mean(axis=1)
-    every_size = np.repeat(sizes, study.distances.shape[1])
-    ax.loglog(every_size, study.distances.ravel(), ".", color="0.7", label="one run")
+def draw_convergence(
+    ax: Axes, sizes: np.ndarray, distances: np.ndarray, rate: float, rate_error: float
+) -> None:
+    means = distances.mean(axis=1)
+    every_size = np.repeat(sizes, distances.shape[1])
+    ax.loglog(every_size, distances.ravel(), ".", color="0.7", label="one run")
     ax.loglog(sizes, means, "o", color="black", label="mean")
-    fitted = sizes**study.rate * np.exp(np.mean(np.log(means / sizes**study.rate)))
-    label = f"rate {study.rate:.2f} ± {study.rate_error:.2f}".replace("-", "−")
+    fitted = sizes**rate * np.exp(np.mean(np.log(means / sizes**rate)))
+    label = f"rate {rate:.2f} ± {rate_error:.2f}".replace("-", "−")
     ax.loglog(sizes, fitted, color="black", linewidth=1, label=label)
     ax.set(xlabel="$N_0$, at fixed $N_0 Γ_0$", ylabel="distance from the field")
     ax.legend()

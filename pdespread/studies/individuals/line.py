@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...jit.caching import cached_jit
+from ...jit import cached_jit
 
 
 class LineSums:

@@ -12,8 +12,7 @@ import math
 
 import numpy as np
 
-from ...jit.caching import cached_jit
-from ...jit.vector_math import exp
+from ...jit import cached_jit, exp
 
 _GROUP = 32
 

@@ -9,13 +9,11 @@ import numpy as np
 import sympy
 
 from ... import catalog
-from ...analysis.waves.far_field import Surroundings
+from ...analysis import FarField
 from ...errors import InputError
 from ...limits import check_memory
-from ...model import symbol
-from ...model.numeric import to_function
+from ...model import symbol, to_function
 from ...scenario import Scenario
-from ...simulation.internal import plan_of
 
 NAMES = ("S", "I", "R")
 _BYTES_PER_PERSON = 250
@@ -38,7 +36,7 @@ class Population:
     def __init__(self, scenario: Scenario, size: float | None = None) -> None:
         _check_supported(scenario)
         self.grid = scenario.grid
-        values = Surroundings(scenario.model, scenario, {})
+        values = FarField(scenario.model, scenario, {})
         n0, gamma0, self.reach, self.recovery = (
             _rate(name, values) for name in ("N0", "Gamma0", "L0", "Theta")
         )
@@ -81,7 +79,7 @@ def _courses() -> np.ndarray:
     return np.array([(1 - ill) * (1 - infected), (1 - ill) * infected, ill])
 
 
-def _rate(name: str, values: Surroundings) -> float:
+def _rate(name: str, values: FarField) -> float:
     value: sympy.Expr = values.fill_in(symbol(name))
     if not value.is_number or value < 0:
         raise InputError(f"For individuals, {name} must be one number, 0 or more.")
@@ -101,7 +99,7 @@ def _check_supported(scenario: Scenario) -> None:
         "a drift, or fluxes that differ between compartments": any(
             form.drift or form.other or form.diffusion != forms[0].diffusion for form in forms
         ),
-        "a matrix of visits": bool(plan_of(scenario).kernels),
+        "a matrix of visits": bool(scenario.plan.kernels),
         "a mask": scenario.mask is not None and not scenario.mask.all(),
         "a periodic grid": any(scenario.grid.periodic),
         "zones, roads or changes": any(map(tables.get, ("zones", "roads", "changes"))),

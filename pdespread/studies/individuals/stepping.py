@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 from ...errors import BlowUpError, InputError, PdespreadWarning, StepTooLargeError
-from ...jit.caching import cached_jit
+from ...jit import cached_jit
 from ...limits import MAX_FIXED_STEPS
 from .line import LineSums
 from .plane import PlaneSums

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import queue
 import threading
 import time
 import uuid
@@ -10,14 +9,14 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from ...errors import ComputationError, InputError, PdespreadWarning, require
-from ...jit.threads import parallel_region
-from ...simulation.internal import files_read
+from ...jit import parallel_region
 from .point_runs import Row, Runner, Task, failed_row
 from .serialisation import pack, unpack
-from .work_queue import Backlog, Batch
+from .work_queue import Batch, WorkQueue
 
 _SECONDS_A_BATCH = 0.5  # Dask spends milliseconds on each task
 _BATCHES_A_THREAD = 2
@@ -52,43 +51,43 @@ def connected(client: Any) -> Iterator[Any]:
         yield own
 
 
-def run_on_cluster(client: Any, runner: Runner, backlog: Backlog) -> None:
+def run_on_cluster(client: Any, runner: Runner, queue: WorkQueue) -> None:
     """Run every point on the cluster's workers."""
     from distributed import KilledWorker
 
     name = f"sweep-{uuid.uuid4().hex}"
     running: dict[Any, Batch] = {}
-    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    done: SimpleQueue[Any] = SimpleQueue()
     try:
         samples = []
-        for task in backlog.samples()[:3]:
+        for task in queue.samples()[:3]:
             with suppress(InputError):
                 samples.append(_with_files(task, runner))
         # One worker compiles first, for all that share its cache. As the result of a task,
         # unlike scattered data, the job is made again if the workers that hold it die.
         job = _submit(client, _prepare, name, pack(runner.job), samples, key=name)
         threads = _Threads(client)
-        while len(backlog):
+        while len(queue):
             while len(running) < _BATCHES_A_THREAD * threads.count() and (
-                batch := backlog.take(threads.count(), _SECONDS_A_BATCH)
+                batch := queue.take(threads.count(), _SECONDS_A_BATCH)
             ):
-                batch, tasks = _sendable(batch, runner, backlog)
+                batch, tasks = _sendable(batch, runner, queue)
                 if batch:
                     future = _submit(client, _run, name, job, _Parcel(tasks))
                     running[future] = batch
                     future.add_done_callback(done.put)
             try:
                 future = done.get(timeout=1 if running else 0)
-            except queue.Empty:
+            except Empty:
                 continue
             try:
                 answer = future.result()
             except KilledWorker:
                 if job.status == "error":
                     raise
-                backlog.lose(running.pop(future), _LOST)
+                queue.lose(running.pop(future), _LOST)
             else:
-                backlog.finish(running.pop(future), *answer)
+                queue.finish(running.pop(future), *answer)
     except (InputError, ComputationError, Warning):
         raise
     except (Exception, CancelledError) as error:
@@ -137,14 +136,14 @@ def _submit(client: Any, function: Any, *arguments: Any, **options: Any) -> Any:
         return client.submit(function, *arguments, pure=False, **options)
 
 
-def _sendable(batch: Batch, runner: Runner, backlog: Backlog) -> tuple[Batch, list[Task]]:
+def _sendable(batch: Batch, runner: Runner, queue: WorkQueue) -> tuple[Batch, list[Task]]:
     sent, tasks = [], []
-    for index, task in zip(batch, backlog.tasks(batch), strict=True):
+    for index, task in zip(batch, queue.tasks(batch), strict=True):
         try:
             tasks.append(_with_files(task, runner))
             sent.append(index)
         except InputError as error:
-            backlog.finish([index], [failed_row(runner.job, str(error))])
+            queue.finish([index], [failed_row(runner.job, str(error))])
     return sent, tasks
 
 
@@ -154,7 +153,7 @@ def _with_files(task: Task, runner: Runner) -> Task:
         return task
     scenario = runner.job.scenario
     variant = scenario.with_overrides(task.point)
-    is_covered = files_read(variant) <= files_read(scenario)
+    is_covered = variant.plan.sources.loaded.keys() <= scenario.plan.sources.loaded.keys()
     return task if is_covered else Task(task.point, variant)
 
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ...simulation.internal import digest_of
 from .point_runs import Job
 
 FORMAT = "v1"
@@ -20,7 +19,7 @@ def fingerprint(job: Job) -> str:
     """Return the version of the file format, and a digest of the job with the files it has read."""
     parts = [
         job.scenario.to_dict(),
-        digest_of(job.scenario),
+        job.scenario.plan.sources.digest(),
         {name: _describe(each) for name, each in job.observables.items()},
         job.stop,
         job.tolerance,

@@ -12,8 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...errors import ComputationError, InputError
-from ...files.output import PathLike, check_new
-from ...files.tables import csv_cell
+from ...files import PathLike, check_new, csv_cell
 from .point_runs import FAILED, Row
 from .stop_rules import STATUSES
 from .sweep_table import WORDS, Sweep

@@ -11,13 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from ...compiler.values import evaluate
-from ...errors import InputError, suggest
-from ...model import parse
-from ...model.numeric import Evaluator
+from ...compiler import evaluate
+from ...errors import InputError, naming, suggest
+from ...model import Evaluator, parse
 from ...scenario import Scenario, Simulation
-from ...schema.checks import naming
-from ...simulation.internal import plan_of
 from ..quantities import (
     EVERYWHERE,
     Call,
@@ -104,7 +101,7 @@ class Formulas:
         self.need_counters = any(m.kind in ("cumulative", "attack_rate") for m in self.measures)
 
     def _read(self, text: str) -> tuple[Evaluator, list[Measure]]:
-        text, region = split_region(text, plan_of(self._scenario).regions)
+        text, region = split_region(text, self._scenario.plan.regions)
         expression, calls = parse_calls(text, (*_OF_FIELDS, "cumulative"))
         expression = in_totals(expression, self._scenario, "total_")
         symbols = sorted(expression.free_symbols, key=str)
@@ -115,7 +112,7 @@ class Formulas:
         return Evaluator([expression], symbols), measures
 
     def _spell_out(self, name: str) -> Call:
-        declared, compartments = plan_of(self._scenario).declared, self._scenario.model.compartments
+        declared, compartments = self._scenario.plan.declared, self._scenario.model.compartments
         if name in declared:
             return Call("parameter", name)
         if name in _BARE:
@@ -129,7 +126,7 @@ class Formulas:
         raise InputError(f"'{name}' is not a measure or a parameter.{suggest(name, known)}")
 
     def _measure(self, call: Call, region: str | None) -> Measure:
-        model, plan = self._scenario.model, plan_of(self._scenario)
+        model, plan = self._scenario.model, self._scenario.plan
         what: Any
         if call.name in ("cumulative", "attack_rate"):
             what = tuple(counter_rows(model, call.argument))
@@ -186,7 +183,7 @@ def summarise(ending: Ending) -> dict[str, float]:
     compartments, mask = scenario.model.compartments, simulation.mask
     data = ending.last[: len(compartments)]
     inside = data.reshape(len(data), -1) if mask is None else data[:, mask]
-    sums, volume = inside.sum(axis=1).tolist(), plan_of(scenario).domain.cell_volume
+    sums, volume = inside.sum(axis=1).tolist(), scenario.plan.domain.cell_volume
     values = [each / inside.shape[1] for each in sums] + [each * volume for each in sums]
     values += inside.min(axis=1).tolist() + inside.max(axis=1).tolist()
     return dict(zip(_summary_names(compartments), values, strict=True), time=simulation.t)
@@ -215,7 +212,7 @@ def _take(measure: Measure, ending: Ending) -> float:
         return float(getattr(cells, kind)()) if cells.size else np.nan
     total = field.total(simulation, scenario, last)
     if kind == "mean":
-        whole = _shares(ending, field.region).sum() * plan_of(scenario).domain.cell_volume
+        whole = _shares(ending, field.region).sum() * scenario.plan.domain.cell_volume
     elif kind == "attack_rate":
         rows = list(map(scenario.model.compartments.index, people_at_risk(scenario.model)))
         whole = integrate(first[rows], scenario, field.region).sum()
@@ -226,7 +223,7 @@ def _take(measure: Measure, ending: Ending) -> float:
 
 def _shares(ending: Ending, region: str | None) -> np.ndarray:
     """Return the share of each cell that is open and within a region."""
-    regions, mask = plan_of(ending.scenario).regions, ending.simulation.mask
+    regions, mask = ending.scenario.plan.regions, ending.simulation.mask
     whole = region is None or (region == EVERYWHERE and region not in regions)
     shares = np.ones(ending.scenario.grid.shape) if whole else regions[str(region)].dense()
     return shares if mask is None else shares * mask

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from ...errors import InputError, PdespreadWarning
-from ...files.output import PathLike
+from ...files import PathLike
 from ...scenario import Scenario
 from ..notices import progress_bar
 from ..variants import ScenarioLike, as_scenario, check_names
@@ -22,7 +22,7 @@ from .points import Points, read_points
 from .processes import run_here
 from .stop_rules import STATUSES, check_rule
 from .sweep_table import WORDS, Sweep, describe
-from .work_queue import Backlog, Batch
+from .work_queue import Batch, WorkQueue
 
 MAX_WORKERS = 1024
 
@@ -95,11 +95,11 @@ def sweep(
             if bar is not None:
                 bar.update(len(batch))
 
-        backlog = Backlog(runner.job, points, waiting, deliver)
+        queue = WorkQueue(runner.job, points, waiting, deliver)
         if client is None:
-            run_here(runner, backlog, workers)
+            run_here(runner, queue, workers)
         elif waiting:
-            run_on_cluster(client, runner, backlog)
+            run_on_cluster(client, runner, queue)
     _warn(result)
     return result
 

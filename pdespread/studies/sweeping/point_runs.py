@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 from ...errors import ComputationError, InputError
 from ...model import Model
 from ...scenario import Scenario, Simulation
-from ...simulation.internal import plan_of
-from ...simulation.recording import add_frame, frame_times, open_recorder
+from ...simulation import add_frame, frame_times, open_recorder
 from ..notices import collected_warnings
 from ..variants import Point, Variants
 from .observables import Ending, Formulas, Measure, Observable, as_number, summarise
@@ -129,10 +128,10 @@ class Runner:
         """Return whether the rule stopped the run, and its `Result` if a function needs one."""
         job, until, recorder = self.job, scenario.until, None
         frames = [until]
-        if self._functions or plan_of(scenario).run.unbounded:
-            frames = frame_times(scenario).tolist()
+        if self._functions or scenario.plan.run.unbounded:
+            frames = frame_times(scenario.plan).tolist()
         if self._functions:
-            recorder = open_recorder(simulation.scenario, len(frames))
+            recorder = open_recorder(simulation.plan, len(frames))
         stopper = None
         if job.stop != "time":
             stopper = Stopper(job.stop, job.tolerance, simulation, scenario)

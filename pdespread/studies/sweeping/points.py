@@ -15,10 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...files.tables import Table
-from ...schema.checks import naming
-from ...schema.document import plain, read_value
+from ...errors import InputError, naming
+from ...files import Table
+from ...schema import plain, read_value
 
 MAX_POINTS = 1_000_000
 _FORMS = "Write start:stop:count, start:stop:count:log, or values with commas between them."

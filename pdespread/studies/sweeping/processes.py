@@ -24,11 +24,11 @@ from typing import Any
 from numba.core.compiler_lock import global_compiler_lock
 
 from ...errors import ComputationError
-from ...jit.threads import parallel_region
+from ...jit import parallel_region
 from ...limits import available_memory
 from .point_runs import Job, Runner
 from .serialisation import pack, unpack
-from .work_queue import Backlog, Batch
+from .work_queue import Batch, WorkQueue
 
 # macOS's system libraries do not survive a fork, and Windows has none.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
@@ -48,19 +48,19 @@ def usable_cores() -> int:
     return cores or 1
 
 
-def run_here(runner: Runner, backlog: Backlog, workers: int | None) -> None:
+def run_here(runner: Runner, queue: WorkQueue, workers: int | None) -> None:
     """Run every point, in `workers` processes, or else in as many as pay for their start."""
-    most = min(workers or _affordable(runner.job), len(backlog))
+    most = min(workers or _affordable(runner.job), len(queue))
     if most > 1 and not multiprocessing.current_process().daemon:
         # While this is held, and in forked copies of it, kernels keep to one thread.
         with parallel_region():
-            step = runner.warm_up(backlog.samples())
+            step = runner.warm_up(queue.samples())
             least = 0.0 if workers else _WORTH_STARTING * _SECONDS_TO_START[START_METHOD]
             if START_METHOD == "spawn" and step * _STEPS_OF_A_SHORT_RUN < least:
-                _run_in_this_process(runner, backlog, seconds=least / 20)
-            if backlog.seconds_left > 2 * least:
-                _run_in_workers(runner, backlog, most, least)
-    _run_in_this_process(runner, backlog, math.inf)
+                _run_in_this_process(runner, queue, seconds=least / 20)
+            if queue.seconds_left > 2 * least:
+                _run_in_workers(runner, queue, most, least)
+    _run_in_this_process(runner, queue, math.inf)
 
 
 def _affordable(job: Job) -> int:
@@ -71,17 +71,17 @@ def _affordable(job: Job) -> int:
     return max(1, min(usable_cores(), available_memory() // (_BYTES_A_VALUE * values) - 1))
 
 
-def _run_in_this_process(runner: Runner, backlog: Backlog, seconds: float) -> None:
+def _run_in_this_process(runner: Runner, queue: WorkQueue, seconds: float) -> None:
     deadline = time.perf_counter() + seconds
-    while time.perf_counter() < deadline and (batch := backlog.take(1, min(seconds, 0.1))):
-        backlog.finish(batch, *runner.run(backlog.tasks(batch)))
+    while time.perf_counter() < deadline and (batch := queue.take(1, min(seconds, 0.1))):
+        queue.finish(batch, *runner.run(queue.tasks(batch)))
 
 
-def _run_in_workers(runner: Runner, backlog: Backlog, most: int, least_seconds: float) -> None:
+def _run_in_workers(runner: Runner, queue: WorkQueue, most: int, least_seconds: float) -> None:
     workers: list[_Worker] = []
     try:
-        while len(backlog):
-            is_worth_more = not workers or backlog.seconds_left > least_seconds * len(workers)
+        while len(queue):
+            is_worth_more = not workers or queue.seconds_left > least_seconds * len(workers)
             is_growing = is_worth_more and len(workers) < most and all(w.batch for w in workers)
             if is_growing:
                 try:
@@ -92,11 +92,11 @@ def _run_in_workers(runner: Runner, backlog: Backlog, most: int, least_seconds: 
             # Answers are heard between starts too, as they tell how much work is left.
             busy = {each.connection: each for each in workers if each.batch}
             for connection in wait(list(busy), 0 if is_growing else None) if busy else []:
-                if not busy[connection].collect(backlog):
+                if not busy[connection].collect(queue):
                     workers.remove(busy[connection])
             for each in workers:
                 if not each.batch:
-                    each.give(backlog.take(most), backlog)
+                    each.give(queue.take(most), queue)
     finally:
         for each in workers:  # all at once, as freeing a process's memory takes milliseconds
             each.process.kill()
@@ -126,13 +126,13 @@ class _Worker:
             finally:
                 sys.modules["__main__"] = main
 
-    def give(self, batch: Batch, backlog: Backlog) -> None:
+    def give(self, batch: Batch, queue: WorkQueue) -> None:
         self.batch = batch
         if batch:
             with suppress(OSError):  # `collect` will find it dead
-                self.connection.send_bytes(pickle.dumps(backlog.tasks(batch)))
+                self.connection.send_bytes(pickle.dumps(queue.tasks(batch)))
 
-    def collect(self, backlog: Backlog) -> bool:
+    def collect(self, queue: WorkQueue) -> bool:
         """Take the worker's next message, and return whether it is alive."""
         try:
             message = self.connection.recv()
@@ -142,7 +142,7 @@ class _Worker:
                 raise ComputationError(
                     "A worker process could not start. Use --workers 1 (workers=1 in Python)."
                 ) from None
-            backlog.lose(
+            queue.lose(
                 self.batch,
                 f"Its worker process died, and again when it ran alone (exit code "
                 f"{self.process.exitcode}). It may have run out of memory.",
@@ -150,7 +150,7 @@ class _Worker:
             return False
         if self._is_ready:
             batch, self.batch = self.batch, []
-            backlog.finish(batch, *message)
+            queue.finish(batch, *message)
         self._is_ready = True
         return True
 

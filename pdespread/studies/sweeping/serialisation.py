@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pickle
 
-from ... import __version__
 from ...errors import InputError
+from ...version import __version__
 from .point_runs import Job
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...errors import InputError, suggest
 from ...scenario import Scenario, Simulation
-from ...simulation.tracking import last_switch
-from ...trackers.criteria import EndCriterion, SteadyCriterion
+from ...simulation import last_switch
+from ...trackers import EndCriterion, SteadyCriterion
 from ..quantities import infected_rows
 
 # The status of a point that met the rule, and of one that ran out of time first.
@@ -36,7 +36,7 @@ class Stopper:
         self, stop: str, tolerance: float, simulation: Simulation, scenario: Scenario
     ) -> None:
         self._until, self._rows = scenario.until, len(scenario.model.compartments)
-        self._after = last_switch(scenario, simulation)
+        self._after = last_switch(scenario.plan, simulation)
         self._criterion: SteadyCriterion | EndCriterion
         if stop == "steady":
             self._criterion = SteadyCriterion(tolerance, after=self._after)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -14,14 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...errors import InputError, suggest
-from ...files.output import PathLike
-from ...plotting import style
-from ...plotting.figure_files import check_picture, new_figure, plain, save_figure
-from .point_runs import FAILED
+from ...files import PathLike
+from ...plotting import SEA, check_picture, colormap, colour, new_figure, plain, save_figure
+from .point_runs import FAILED, Job
 from .points import Points
-
-if TYPE_CHECKING:
-    from .sweep_table import Sweep
 
 KINDS = ("lines", "map")
 _MOST_LINES = 6
@@ -66,15 +62,17 @@ def choose(
 
 
 def draw(
-    sweep: Sweep,
+    job: Job,
+    points: Points,
+    column: Callable[[str], np.ndarray],
     path: PathLike | None,
     observables: str | Sequence[str] | None,
     kind: str | None,
     force: bool,
 ) -> Figure:
     """Return the figure: a panel for each observable, and each value of a third name and beyond."""
-    points, compartments = sweep._points, sweep._job.scenario.model.compartments
-    names = choose(observables, sweep._job.observables, sweep.observables, compartments)
+    compartments = job.scenario.model.compartments
+    names = choose(observables, job.observables, job.columns, compartments)
     kind = check_drawable(points, kind, len(names))
     if path is not None:
         check_picture(path, force)
@@ -90,21 +88,21 @@ def draw(
     figure = new_figure(shown=path is None)
     figure.set_size_inches(max(4.4 * across, 5.6), 3.3 * down + 0.3)
     figure.set_layout_engine("constrained", wspace=0.06)
-    status, handles = sweep["status"].ravel(), []
+    status, handles = column("status").ravel(), []
     for place, (name, held) in enumerate(itertools.product(names, slices), start=1):
         axes = figure.add_subplot(down, across, place)
         chosen = np.ones(len(points), bool)
         for other, value in zip(rest, held, strict=True):
             chosen &= columns[other] == value
-        values = sweep[name].ravel()
+        values = column(name).ravel()
         values[~np.isfinite(values)] = np.nan
         panel = _Panel(axes, {n: columns[n][chosen] for n in shown}, values[chosen], status[chosen])
         owner = re.sub(r"^(peak|total|mean|min|max)_(?!time)", "", name)
         if kind == "lines":
-            colour = style.colour(owner, compartments) if owner in compartments else "#332288"
-            handles = panel.lines(name, colour)
+            shade = colour(owner, compartments) if owner in compartments else "#332288"
+            handles = panel.lines(name, shade)
         else:
-            colours = style.colormap(owner, compartments) if owner in compartments else "viridis"
+            colours = colormap(owner, compartments) if owner in compartments else "viridis"
             panel.map(name, colours, values, as_cells=points.is_grid)
         axes.set_title(", ".join(map(_label, rest, held)), fontsize="medium")
     handles += [
@@ -166,7 +164,7 @@ class _Panel:
             (xs, across), (ys, up) = (np.unique(each, return_inverse=True) for each in (x, y))
             cells = np.full((len(ys), len(xs)), np.nan)
             cells[up, across] = self._values
-            axes.set_facecolor(style.SEA)
+            axes.set_facecolor(SEA)
             image = axes.pcolormesh(
                 _edges(xs), _edges(ys), cells, cmap=colours, rasterized=True, **scale
             )

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import __version__
 from ...errors import InputError, suggest
-from ...files.output import PathLike
-from ...files.tables import write_csv
+from ...files import PathLike, write_csv
 from ...limits import check_memory
+from ...version import __version__
 from .point_runs import FAILED, Job, Row
 from .points import Points
 
@@ -111,7 +110,7 @@ class Sweep:
         """
         from .sweep_figure import draw
 
-        return draw(self, path, observables, kind, force)
+        return draw(self._job, self._points, self.__getitem__, path, observables, kind, force)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{n:,} {status}" for status, n in Counter(self._statuses).items())

@@ -12,7 +12,7 @@ from .points import Points
 Batch = list[int]
 
 
-class Backlog:
+class WorkQueue:
     """Batches last about `seconds`, so that an interruption loses little and messages are few."""
 
     def __init__(

@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import ComputationError, InputError, PdespreadWarning
-from .diagram import Bifurcation, Branch, Diagram
+from .branch import Bifurcation, Branch
+from .diagram import Diagram
 from .disease_free import count_neutral, is_disease_free
-from .numerics.arclength import Curve, Point
-from .numerics.linear import NoConvergence
-from .numerics.totals import find_totals
-from .snapshot import Subject, is_number, read_subject, vary
+from .numerics import Curve, NoConvergence, Point, find_totals
+from .snapshot import Snapshot, is_number, take_snapshot, vary
 from .stability import seed_spectrum
-from .steady import Equilibrium, nearest, settled
+from .steady import SteadySolution, nearest, settled
 from .threshold import DiseaseFreeBranch, growth_of
 from .tracing import Path, Station, Tracer
 
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
     from ..scenario import Scenario
 
 # A point of a branch: the parameter, the steady state and its growth rate.
-Entry = tuple[float, Equilibrium, float]
+Entry = tuple[float, SteadySolution, float]
 
 _MOST_BRANCHES = 8
 
@@ -60,8 +59,8 @@ def continuation(
         raise InputError(f"The bounds must be two different finite numbers, not {bounds!r}.")
     if not is_number(step) or not 1e-3 <= step <= 0.5:
         raise InputError(f"step is a share of the range, from 0.001 to 0.5, not {step!r}.")
-    subject = read_subject(system, state, time)
-    own, family = vary(system, subject, parameter, keep_state=state is not None)
+    snapshot = take_snapshot(system, state, time)
+    own, family = vary(system, snapshot, parameter, keep_state=state is not None)
     low, high = sorted(map(float, pair))
     survey = _Survey(lru_cache(8)(family), (low, high), step)
     if state is not None and low <= own <= high:
@@ -76,7 +75,7 @@ class _Survey:
     """Collects branches, each once."""
 
     def __init__(
-        self, family: Callable[[float], Subject], bounds: tuple[float, float], step: float
+        self, family: Callable[[float], Snapshot], bounds: tuple[float, float], step: float
     ) -> None:
         self._family, self._step = family, step
         # Both bounds are tried first, so that an invalid one is refused before any work.
@@ -88,7 +87,7 @@ class _Survey:
         self._tracer = Tracer(self._curve, step)
         self._branches: list[Branch] = []
         self._special: list[Bifurcation] = []
-        self._crossed: set[Equilibrium] = set()
+        self._crossed: set[SteadySolution] = set()
         self._failures: list[str] = []
         self._notes: list[str] = []
         self._healthy: DiseaseFreeBranch | None = None
@@ -101,23 +100,23 @@ class _Survey:
         self._is_continuum = bool(self._healthy and count_neutral(inner, typical))
         self._burns_out = False
 
-    def start_from(self, value: float, find: Callable[[Subject], np.ndarray]) -> None:
+    def start_from(self, value: float, find: Callable[[Snapshot], np.ndarray]) -> None:
         """Follow the branch through the steady state that `find` gives, unless it is known."""
-        subject = self._family(value)
+        snapshot = self._family(value)
         if self._burns_out:
             return
         try:
             with warnings.catch_warnings():
                 # Any steady state will do as a start, whether or not the run rests in it.
                 warnings.simplefilter("ignore", PdespreadWarning)
-                x = subject.problem.pack(find(subject))
-            if self._healthy and is_disease_free(subject.problem, x):
+                x = snapshot.problem.pack(find(snapshot))
+            if self._healthy and is_disease_free(snapshot.problem, x):
                 # As in SIR, an epidemic that could start has ended: other values will do no better.
                 self._burns_out = self._is_continuum and growth_of(self._healthy.at(value)) > 0
                 return
-            sizes = subject.problem.sizes(x)
+            sizes = snapshot.problem.sizes(x)
             known = (state for each in self._branches for state in self._crossings(each, value))
-            if any(np.abs((state._subject.x - x) / sizes).max() < 1e-5 for state in known):
+            if any(np.abs((state._snapshot.x - x) / sizes).max() < 1e-5 for state in known):
                 return
             self._curve.include(x)
             first = self._tracer.station(self._curve.at(np.r_[x, value], np.r_[0 * x, 1.0]))
@@ -138,13 +137,13 @@ class _Survey:
             if not (waiting := [each for each in waiting if each not in self._crossed]):
                 return
             self._crossed.add(point := waiting[0])
-            subject = point._subject
+            snapshot = point._snapshot
             if point.kind != "threshold":
-                mode = subject.problem.pack(point.stability(count=1).mode.real)
+                mode = snapshot.problem.pack(point.stability(count=1).mode.real)
             else:
-                mode = np.zeros(len(subject.x))
-                seed = seed_spectrum(subject.problem, subject.data, 1).vector
-                infected = subject.problem.among(subject.model.infected)
+                mode = np.zeros(len(snapshot.x))
+                seed = seed_spectrum(snapshot.problem, snapshot.data, 1).vector
+                infected = snapshot.problem.among(snapshot.model.infected)
                 mode[infected] = (seed / seed[np.abs(seed).argmax()]).real
             left = False
             for sign in (1,) if point.kind == "threshold" else (1, -1):
@@ -155,14 +154,14 @@ class _Survey:
                 self._notes.append(f"The branch that crosses at {point.value:.6g} is left out.")
 
     def _leave(self, point: Bifurcation, mode: np.ndarray) -> Path | None:
-        start = Point(np.r_[point._subject.x, point.value], np.r_[mode, 0.0])
+        start = Point(np.r_[point._snapshot.x, point.value], np.r_[mode, 0.0])
         for length in (self._step / 20, self._step / 1000):
             try:
                 first = self._tracer.station(self._curve.along(start, length))
             except ComputationError:
                 continue
             others = [each for each in self._special if each.kind == "branch point"]
-            return self._tracer.follow(first, [np.r_[b._subject.x, b.value] for b in others])
+            return self._tracer.follow(first, [np.r_[b._snapshot.x, b.value] for b in others])
         return None
 
     def diagram(self, parameter: str) -> Diagram:
@@ -179,7 +178,7 @@ class _Survey:
         ordered = tuple(sorted(special, key=lambda each: each.value))
         return Diagram(parameter, self._curve.bounds, branches, ordered, self._crossings)
 
-    def _crossings(self, branch: Branch, value: float) -> list[Equilibrium]:
+    def _crossings(self, branch: Branch, value: float) -> list[SteadySolution]:
         if self._healthy and branch.disease_free:
             return [self._healthy.at(value)]
         found, values = [], branch.values
@@ -187,7 +186,7 @@ class _Survey:
             if values[index] == value and state not in found:
                 found.append(state)
             elif index and (values[index - 1] - value) * (values[index] - value) < 0:
-                ends = (np.r_[branch.states[k]._subject.x, values[k]] for k in (index - 1, index))
+                ends = (np.r_[branch.states[k]._snapshot.x, values[k]] for k in (index - 1, index))
                 try:
                     found.append(self._state(self._tracer.crossing(*ends, value=value)))
                 except NoConvergence as failure:
@@ -223,13 +222,13 @@ class _Survey:
             self._crossed.add(end)
         return entries
 
-    def _state(self, point: Point, kind: str | None = None) -> Equilibrium:
-        subject = self._family(point.value)
-        subject = subject.with_data(subject.problem.unpack(point.x))
+    def _state(self, point: Point, kind: str | None = None) -> SteadySolution:
+        snapshot = self._family(point.value)
+        snapshot = snapshot.with_data(snapshot.problem.unpack(point.x))
         if kind is None:
-            return Equilibrium(subject)
+            return SteadySolution(snapshot)
         for known in self._special:
-            gap = np.r_[known._subject.x, known.value] - point.place
+            gap = np.r_[known._snapshot.x, known.value] - point.place
             if (
                 "branch point" in (kind, known.kind)
                 and np.linalg.norm(self._curve.weights(point.x) * gap) < 0.1 * self._step
@@ -237,5 +236,5 @@ class _Survey:
                 known.kind = "branch point"
                 self._crossed.add(known)  # by both of its branches
                 return known
-        self._special.append(Bifurcation(subject, kind, point.value))
+        self._special.append(Bifurcation(snapshot, kind, point.value))
         return self._special[-1]

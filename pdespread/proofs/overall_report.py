@@ -1,78 +1,27 @@
-"""Everything that can be proved about a model, a scenario or a catalog name, in one report."""
+"""Derive and prove all that can be about one problem, and gather it in a report."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import sympy
 
-from .. import catalog
 from ..errors import ComputationError, InputError
-from ..model import Model, symbol
-from ..model.vocabulary import COORDINATES, T
-from ..proofs import Problem, Report, check_equal
-from ..proofs.expansion import expand_convolutions
-from ..proofs.paper_scripts import paper_claims
-from ..proofs.problem import setting_of
-from ..proofs.setting import Setting
-from ..proofs.well_mixed import find_reproduction_number
-
-if TYPE_CHECKING:
-    from ..scenario import Scenario
+from ..model import COORDINATES, Model, T, symbol
+from .decide import check_equal
+from .expansion import expand_convolutions
+from .problem import Problem, setting_of
+from .report import Report
+from .setting import Setting
+from .well_mixed import find_reproduction_number
 
 Found = TypeVar("Found")
 
 
-def verify(
-    subject: Model | Problem | Scenario | str | os.PathLike[str],
-    *,
-    steady: Mapping[Any, Any] | None = None,
-    totals: Mapping[Any, Any] | None = None,
-    expand: int | None = None,
-) -> Report:
-    """Derive and prove the conserved totals, the equilibria without flux and the well-mixed R0.
-
-    Args:
-        subject: A model, a problem, a scenario or its file, or a name from the catalog.
-            The name of a model adds the claims of its paper.
-        steady: A claimed steady state to check as well.
-        totals: The integrals that fix the constants of the equilibria, such as `{"S + I": 2.4}`.
-            A scenario takes them from its initial state, if they fix every constant.
-        expand: The order to which to expand the convolutions, to show beside the equations.
-    """
-    if is_model_name(subject):
-        report = verify(catalog.model(str(subject)), steady=steady, totals=totals, expand=expand)
-        paper = paper_claims(str(subject)).check()
-        return replace(report, title=paper.title, checks=report.checks + paper.checks)
-    if isinstance(subject, Model):
-        subject = Problem(subject)
-    if isinstance(subject, Problem):
-        return _survey(subject, steady, totals, expand)
-
-    from .scenarios import read_scenario
-
-    problem, initial_totals, notes, has_matrices = read_scenario(subject)
-    if has_matrices and (steady is not None or totals or expand is not None):
-        raise InputError("A kernel of this scenario is a matrix, and SymPy needs a formula.")
-    report = _conservation(problem) if has_matrices else _survey(problem, steady, totals, expand)
-    # Totals help only where they fix every constant.
-    free = max((len(each.constants) for each in report.equilibria), default=0)
-    if not totals and 0 < free <= len(initial_totals):
-        report = _survey(problem, steady, initial_totals, expand)
-        sums = " and ".join(f"{total} = {float(v):.10g}" for total, v in initial_totals.items())
-        notes.append(f"The equilibria have the totals of the initial state on the grid: {sums}.")
-    return replace(report, notes=(*report.notes, *notes))
-
-
-def is_model_name(subject: Any) -> bool:
-    """Whether it names a catalog model, and no file."""
-    return isinstance(subject, str) and subject in catalog.models() and not os.path.isfile(subject)
-
-
-def _conservation(problem: Problem) -> Report:
+def conservation(problem: Problem) -> Report:
+    """Prove that each total which the transitions keep is conserved."""
     model = setting_of(problem).model
     checks = tuple(map(problem.check_conserved, model.conserved))
     notes = () if checks else ("The transitions conserve no sum of compartments.",)
@@ -81,11 +30,12 @@ def _conservation(problem: Problem) -> Report:
     )
 
 
-def _survey(problem: Problem, steady: Any, totals: Any, expand: int | None) -> Report:
+def survey(problem: Problem, steady: Any, totals: Any, expand: int | None) -> Report:
+    """Add the equilibria and R0 to the conserved totals. The options are those of `verify`."""
     setting = setting_of(problem)
     claimed = () if steady is None else (problem.check_steady(steady),)
     expansion = None if expand is None else _expansion(setting, expand)
-    report = _conservation(problem)
+    report = conservation(problem)
     notes = list(report.notes)
 
     def derive(work: Callable[[], Found], *expected: type[Exception]) -> Found | None:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...compiler.values import locate
-from .linear import NoConvergence, Resolvent
-from .steady_problem import Problem
+from ...compiler import locate
+from .linear import NoConvergence
+from .resolvent import Resolvent
+from .steady_problem import SteadyProblem
 from .totals import Totals
 
 # Steps are measured against the size of each compartment.
@@ -17,7 +18,9 @@ _MOST_RELAXING_STEPS = 300
 _LEAST_DAMPING = 1 / 256
 
 
-def newton(problem: Problem, totals: Totals, guess: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def newton(
+    problem: SteadyProblem, totals: Totals, guess: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
     """Return the steady state near `guess` whose totals are `wanted`, or raise `NoConvergence`.
 
     A step is damped until the next one is shorter, a test that needs no scale for the rates.
@@ -63,7 +66,7 @@ def newton(problem: Problem, totals: Totals, guess: np.ndarray, wanted: np.ndarr
     return verified(problem, x, guess)
 
 
-def relax(problem: Problem, totals: Totals, start: np.ndarray) -> np.ndarray:
+def relax(problem: SteadyProblem, totals: Totals, start: np.ndarray) -> np.ndarray:
     """Return the steady state that `start` tends to, by implicit steps that grow into Newton's.
 
     A step that would jump over a growing mode makes a density negative, and is retried shorter.
@@ -86,7 +89,7 @@ def relax(problem: Problem, totals: Totals, start: np.ndarray) -> np.ndarray:
     raise NoConvergence(f"it was still moving after {_MOST_RELAXING_STEPS} implicit steps")
 
 
-def verified(problem: Problem, x: np.ndarray, guess: np.ndarray) -> np.ndarray:
+def verified(problem: SteadyProblem, x: np.ndarray, guess: np.ndarray) -> np.ndarray:
     """Return `x` without its rounding errors about zero, if it is a steady state of people."""
     sizes, names = problem.sizes(x, guess), problem.model.compartments
     people = ~problem.among(problem.model.auxiliary)

@@ -8,8 +8,7 @@ from functools import lru_cache
 import numpy as np
 import sympy
 
-from ..model import Model, name_checks
-from ..model.vocabulary import names_in
+from ..model import Model, check_kernel_use, names_in
 from .reference import reaction_rate
 from .system import System
 from .values import unknown_name
@@ -25,7 +24,7 @@ def probe(system: System, expression: sympy.Expr, data: np.ndarray, t: float) ->
 
 def _probing_system(system: System, expression: sympy.Expr) -> tuple[System, list[int]]:
     settings, model = system.settings, system.model
-    name_checks.check_kernel_use(expression, model.kernels, _WORDS)
+    check_kernel_use(expression, model.kernels, _WORDS)
     known = [*settings.values, *model.compartments]
     for name in sorted(
         names_in(expression) - {*known, *model.kernels, *"txy"[: 1 + settings.grid.dim]}

@@ -1,0 +1,47 @@
+"""Values that may differ from cell to cell: expressions, arrays, files and painted regions."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, naming
+from . import checks
+from .document import is_file_name
+from .reader import SCHEDULE_HINT, Reader, Value
+from .where import read_region
+
+
+def read_field(value: Any, key: str, reader: Reader, also: Collection[str] = ()) -> Value:
+    """Read a number, an expression, a file, an array or a `{ where = ... }` table."""
+    if isinstance(value, np.ndarray | list):
+        return reader.array(value, key)
+    if isinstance(value, dict) and "where" in value:
+        return _painted(value, key, reader)
+    if isinstance(value, dict) and "file" not in value:
+        raise InputError(
+            f"{key}: a table here is {{ file = ... }} or {{ where = ..., inside = ... }}, "
+            f"not {checks.shown(value)}.{SCHEDULE_HINT if key.startswith('parameters.') else ''}"
+        )
+    if isinstance(value, dict) or is_file_name(value):
+        return reader.on_grid("map", value, lambda: _map_file(value, key, reader))
+    return reader.expression(value, key, also)
+
+
+def _painted(spec: checks.Table, key: str, reader: Reader) -> np.ndarray:
+    checks.table(spec, key, ["where", "inside", "outside"])
+    share = read_region(spec["where"], f"{key}.where", reader).dense()
+    inside, outside = (
+        reader.fixed_field(reader.expression(spec.get(side, default), f"{key}.{side}"), key)
+        for side, default in (("inside", 1), ("outside", 0))
+    )
+    return share * inside + (1 - share) * outside
+
+
+def _map_file(spec: Any, key: str, reader: Reader) -> np.ndarray:
+    from .. import geo
+
+    with naming(key):
+        return geo.read_map(spec, reader.domain.grid, reader.domain.place, reader.sources.base)

@@ -1,0 +1,106 @@
+"""Carry out the events of a plan: new values, outbreaks, painted densities and walls."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import InputError
+from ..schema import NewValues, Outbreak, Paint, ScheduleRow, Wall, check_open
+from .environment import Environment
+
+
+def apply_events(environment: Environment, t: float, data: np.ndarray | None) -> None:
+    """Apply every event up to and including time `t` that has not happened yet.
+
+    They change the environment, and the densities in `data`. It is None when the past is only
+    being retraced.
+    """
+    environment.t = t
+    events = environment.plan.events
+    while environment.events_done < len(events) and events[environment.events_done].time <= t:
+        match event := events[environment.events_done]:
+            case NewValues():
+                environment.values = environment.values | event.values
+                environment.unscheduled = environment.unscheduled | event.values.keys()
+            case ScheduleRow() if event.schedule.name not in environment.unscheduled:
+                environment.values = environment.values | event.schedule.from_time(event.time)
+            case Paint():
+                _paint(event, environment, data)
+            case Wall():
+                _build_wall(event, environment, data)
+            case Outbreak() if data is not None and event.people != 0:
+                _seed(event, environment, data)
+        environment.events_done += 1
+
+
+def _paint(paint: Paint, environment: Environment, data: np.ndarray | None) -> None:
+    cells, weights = paint.region.cells, paint.region.weights
+    if environment.mask is not None:
+        if not paint.removes:
+            check_open(paint.region, f"{paint.key}.where", environment.mask)
+        weights = weights * environment.mask.flat[cells]
+    for name, amount in paint.amounts.items():
+        if name in environment.values:
+            painted = environment.as_array(name, paint.key)
+            environment.values = environment.values | {name: painted}
+            flat = painted.reshape(-1)
+        elif data is not None:
+            flat = environment.density(data, name)
+        else:
+            continue
+        if paint.removes:
+            flat[cells] *= 1 - amount * weights
+        else:
+            flat[cells] += amount * weights
+
+
+def _build_wall(wall: Wall, environment: Environment, data: np.ndarray | None) -> None:
+    assert environment.mask is not None
+    before, chosen = environment.mask, wall.region.whole_cells()
+    environment.mask = before & ~chosen if wall.closes else before | chosen
+    if not environment.mask.any():
+        raise InputError(f"{wall.key}.where: this wall would close every cell that is left.")
+    closed = before & ~environment.mask
+    if data is None or not closed.any():
+        return
+
+    from scipy.ndimage import distance_transform_edt
+
+    nearest = distance_transform_edt(
+        ~environment.mask,
+        sampling=environment.plan.domain.grid.discretization,
+        return_distances=False,
+        return_indices=True,
+    )
+    refuge = tuple(indices[closed] for indices in nearest)
+    model = environment.plan.model
+    # Counters, which come last, keep what they have counted where they counted it.
+    for name, density in zip(model.compartments, data, strict=False):
+        if wall.keeps_people and name not in model.auxiliary:
+            np.add.at(density, refuge, density[closed])
+        density[closed] = 0
+
+
+def _seed(outbreak: Outbreak, environment: Environment, data: np.ndarray) -> None:
+    cells = (
+        outbreak.cells
+        if environment.mask is None
+        else outbreak.cells[environment.mask.flat[outbreak.cells]]
+    )
+    if not cells.size:
+        raise InputError(f"{outbreak.key}: at time {outbreak.time:g} that point is inside a wall.")
+    volume = environment.plan.domain.cell_volume
+    target = environment.density(data, outbreak.target)
+    if outbreak.source is None:
+        target[cells] += outbreak.people / (cells.size * volume)
+        return
+    source = environment.density(data, outbreak.source)
+    present = float(source[cells].sum()) * volume
+    if outbreak.people > present * (1 + 1e-12):
+        raise InputError(
+            f"{outbreak.key}.people: {outbreak.people:g} are to leave {outbreak.source} at time "
+            f"{outbreak.time:g}, but only {present:.6g} are there. Lower it, or widen radius."
+        )
+    moved = source[cells] * min(outbreak.people / present, 1.0)
+    source[cells] -= moved
+    target[cells] += moved
