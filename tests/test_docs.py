@@ -1,38 +1,92 @@
 """Run the code in the README and the manual, and follow their links."""
 
+import contextlib
 import re
-import shlex
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
-import matplotlib.pyplot as plt
+import numpy as np
 import pytest
-
-from pdespread.cli import main
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?:<!-- ([^\n]*?) -->\s*)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+TUTORIAL = ROOT / "docs" / "tutorial.md"
+examples = SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "examples.py")))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_runs(page, tmp_path, monkeypatch):
-    """Blocks share a namespace. One that names a file is saved; `<!-- run -->` marks commands."""
-    monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for note, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        named = re.fullmatch(r"file: (\S+)", note) or re.match(r"# (\S+\.toml)\n", code)
-        if named:
-            Path(named[1]).write_text(code, encoding="utf-8")
-        elif language == "python" and note != "not run":
-            exec(compile(code, page.name, "exec"), namespace)
-        elif note == "run":
-            for line in code.replace("\\\n", " ").splitlines():
-                assert main(shlex.split(line, comments=True)[1:]) == 0, line
-    plt.close("all")
+def run(page, folder):
+    """Run a page, check each output that it shows, and return the names that its code made."""
+    with contextlib.chdir(folder):
+        namespace, outputs = examples.run(page)
+    for shown, printed in outputs:
+        assert shown == printed
+    return SimpleNamespace(**namespace, folder=folder)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if p != TUTORIAL], ids=lambda page: page.name)
+def test_code_runs(page, tmp_path):
+    run(page, tmp_path)
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "gallery/README.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    text = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    text = examples.BLOCK.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.fixture(scope="module")
+def tutorial(tmp_path_factory):
+    return run(TUTORIAL, tmp_path_factory.mktemp("tutorial"))
+
+
+def test_tutorial_draws_the_figures_that_it_shows(tutorial):
+    shown = {figure.name for figure in examples.figures(TUTORIAL)}
+    assert shown == {path.name for path in (TUTORIAL.parent / "images/tutorial").iterdir()}
+    assert shown <= {path.name for path in tutorial.folder.iterdir()}
+
+
+def test_tutorial_agrees_with_theory_on_one_compartment(tutorial):
+    eq = tutorial.diffusion.compile(tutorial.line, parameters={"d": 1})
+    end = eq.solve(tutorial.start, t_range=24, tracker=None)
+    assert end["u"].data == pytest.approx(tutorial.exact, abs=1e-4)
+    assert end["u"].integral == pytest.approx(2 * np.sqrt(np.pi))
+    assert tutorial.front.speed(15, 25) == pytest.approx(2 - 3 / (2 * 20), abs=0.01)
+
+
+def test_tutorial_agrees_with_theory_and_scipy_on_the_road(tutorial):
+    assert tutorial.wave.speed == pytest.approx(2 * np.sqrt(0.4 - 0.2))
+    assert round(100 * brentq(lambda s: s - np.exp(-2 * (1 - s)), 0, 0.9)) == 20
+
+    def rates(t, state):
+        S, I = state = state.reshape(2, -1)
+        mixing = np.diff(np.pad(state, [(0, 0), (1, 1)], "edge"), 2) / 0.5**2
+        infections = 0.4 * S * I / 100  # The seed hardly changes N.
+        return (mixing + np.array([-infections, infections - 0.2 * I])).ravel()
+
+    x = tutorial.road.axes_coords[0]
+    start = np.concatenate([np.full_like(x, 100), np.exp(-(x**2))])
+    S = solve_ivp(rates, (0, 150), start, t_eval=[150], rtol=1e-6).y[: len(x), 0]
+    assert round(np.interp(30, x, S)) == round(float(tutorial.end["S"].interpolate([30]))) == 23
+
+
+def test_tutorial_reads_its_map_and_lockdowns_rightly(tutorial):
+    none, early, late = tutorial.runs.values()
+    assert round(5 * none.attack_rate()) == round(5 * early.attack_rate()) == 4
+    capital, *others = (none.peak(region=city).time for city in none.regions)
+    assert [round((day - capital) / 7) for day in others] == [6, 6]
+    assert late.peak().total < none.peak().total < early.peak().total
+    assert late.attack_rate() < none.attack_rate()
+    assert early.totals["S"][90] > 0.98 * early.totals["S"][0]
+    for plan, start in [(early, 30), (late, 70)]:
+        assert plan.totals["I"][start + 60] < plan.totals["I"][start]
+
+
+def test_tutorial_recovers_the_true_values(tutorial):
+    for name, true in {"beta": 0.4, "d": 50, "rho": 1 / 5000}.items():
+        low, high = tutorial.fit.intervals[name]
+        assert low < true < high
+    assert not tutorial.fit.warnings
