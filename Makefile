@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench docs figures
 
 demo: $(VENV)/has-geo
 	mkdir -p demo
@@ -22,6 +22,14 @@ lint: $(VENV)/has-geo+dask+live+movie+test $(VENV)/has-lint
 
 bench: $(VENV)/has-geo+live+bench
 	$(BIN)/python benchmarks/run.py
+
+docs: $(VENV)/has-docs
+	$(BIN)/mkdocs build
+	@echo "Open site/index.html in a browser."
+
+# Redraws the tutorial's figures with its own code.
+figures: $(VENV)/has-geo
+	$(BIN)/python docs/examples.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
