@@ -41,17 +41,27 @@ if TYPE_CHECKING:
 def load(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read a scenario from a TOML file, or by its name in the catalog.
 
-    `overrides` maps parameters, or dotted paths such as `"run.until"`, to other values.
-    The name of a catalog model gives that model's basic scenario.
+    Args:
+        source: The path of a file, or the name of a catalog scenario. The name of a catalog model
+            gives that model's basic scenario.
+        overrides: Other values, by the name of a parameter or map, or by a dotted path, as in
+            `{"beta": 0.4, "run.until": 200}`. The value None removes a key.
+
+    Returns:
+        The checked scenario. Its `run` gives a result.
+
+    Raises:
+        InputError: If there is no such scenario, or if something in it or in `overrides` is wrong.
     """
     return Scenario.of(load_plan(source, overrides or {}))
 
 
 class Scenario:
-    """A checked scenario. Make one with `load` or `Scenario.from_dict`.
+    """A model, a place, what happens there, and how long to run.
 
-    It never changes: `with_values` and `with_overrides` return another. A pickled scenario
-    carries what it read from files, so it runs on a machine that lacks them.
+    Make one with `load` or `Scenario.from_dict`, which check it. It never changes: `with_values`
+    and `with_overrides` return another. A pickled scenario carries what it read from files, so it
+    runs on a machine that lacks them.
     """
 
     def __init__(self, tables: Table, sources: Sources, source: str) -> None:
@@ -59,7 +69,11 @@ class Scenario:
 
     @classmethod
     def of(cls, plan: Plan) -> Scenario:
-        """Return the scenario of a plan. This and `plan` are for pdespread's own use."""
+        """Return the scenario of a plan. This and `plan` are for pdespread's own use.
+
+        Args:
+            plan: The checked tables, as the package `schema` reads them.
+        """
         scenario = cls.__new__(cls)
         scenario.plan = plan
         return scenario
@@ -68,20 +82,47 @@ class Scenario:
     def from_dict(
         cls, tables: Mapping[str, Any], *, base: str | os.PathLike[str] = "."
     ) -> Scenario:
-        """Make a scenario from the tables of its file. Paths in them start at `base`."""
+        """Make a scenario from a dict instead of a file.
+
+        Args:
+            tables: The same tables as in a file, such as "model", "grid", "initial" and "run".
+            base: The folder at which relative paths in the tables start.
+
+        Returns:
+            The checked scenario.
+
+        Raises:
+            InputError: If something in the tables is wrong.
+        """
         tables = check_table(plain(tables), "scenario")
         return cls.of(new_plan(tables, Path(base), "", {}))
 
     def with_values(self, **parameters: Any) -> Scenario:
-        """Return the scenario with other values for some parameters or maps."""
+        """Return the scenario with other values for some parameters or maps.
+
+        Args:
+            **parameters: The values by name, in any form that a file takes, as in `beta=0.4` or
+                `beta="R0*gamma"`.
+
+        Returns:
+            The changed scenario. This one stays as it is.
+        """
         return self.with_overrides(parameters)
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> Scenario:
-        """Return the scenario with other values by name or dotted path. None removes a key."""
+        """Return the scenario with other values for any of its keys.
+
+        Args:
+            overrides: The values, by the name of a parameter or map, or by a dotted path such as
+                "run.until" or "zones.lockdown.start". The value None removes a key.
+
+        Returns:
+            The changed scenario. This one stays as it is.
+        """
         return Scenario.of(self.plan.with_overrides(overrides)) if overrides else self
 
     def to_dict(self) -> dict[str, Any]:
-        """Return a copy of the scenario's tables."""
+        """Return a copy of the scenario's tables, in the form that `from_dict` takes."""
         return plain(self.plan.tables)
 
     def to_toml(self) -> str:
@@ -89,19 +130,24 @@ class Scenario:
         return to_toml(self.plan.tables)
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
-        """Write the scenario to a file, with its paths made relative to that file."""
+        """Write the scenario to a file that `load` reads.
+
+        Args:
+            path: The TOML file. Paths in the scenario are made relative to its folder.
+            force: Whether to replace a file that exists.
+        """
         tables = rebased(self.plan.tables, self.plan.sources.base, Path(path).absolute().parent)
         with new_file(path, force=force) as temporary:
             Path(temporary).write_text(to_toml(tables), encoding="utf-8")
 
     @property
     def model(self) -> Model:
-        """The model."""
+        """The model, with its compartments, transitions and fluxes."""
         return self.plan.model
 
     @property
     def grid(self) -> pde.CartesianGrid:
-        """The grid."""
+        """The py-pde grid on which the scenario runs."""
         return self.plan.domain.grid
 
     @functools.cached_property
@@ -116,7 +162,7 @@ class Scenario:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """Each parameter at time 0, as a number, an array or a SymPy expression; maps apart."""
+        """Each parameter but the maps at time 0, as a number, an array or a SymPy expression."""
         maps = self.maps
         return {name: value for name, value in self._declared().items() if name not in maps}
 
@@ -147,7 +193,10 @@ class Scenario:
         return tuple(time for time in self.plan.stops if time > 0)
 
     def equation(self) -> Equation:
-        """Return the compiled equation, with the values, zones and walls of time 0."""
+        """Return the compiled equation, with the values, zones and walls of time 0.
+
+        It knows nothing of later events, which `run` and `simulation` apply.
+        """
         return starting_equation(self.plan)
 
     def initial_state(self) -> pde.FieldCollection:
@@ -157,11 +206,17 @@ class Scenario:
     def simulation(
         self, *, counters: bool = False, editable: bool | Iterable[str] = False
     ) -> Simulation:
-        """Return a run that stands at time 0, to be advanced by hand.
+        """Return a run that stands at time 0, to be advanced and changed by hand.
 
-        `counters` adds the running total of each transition to the state. `editable` prepares
-        for walls and for zones on the named parameters, or on all, so that adding them
-        during the run compiles nothing.
+        Args:
+            counters: Whether to add the running total of each transition to the state, after the
+                compartments.
+            editable: The names of the parameters that new zones will scale, or True for all but
+                those in kernels. The run is then prepared for those zones and for walls, so that
+                adding them compiles nothing.
+
+        Returns:
+            The simulation. Its `advance` runs it, and its `data` holds the densities.
         """
         return Simulation(self, counters=counters, editable=editable)
 
@@ -175,11 +230,26 @@ class Scenario:
         tracker: Any = None,
         **parameters: Any,
     ) -> Result:
-        """Run to the end, with other values for any `parameters`, and return the result.
+        """Run from time 0 to `until`.
 
-        Frames stream to the NetCDF file `out`, which `force` overwrites and `resume` continues.
-        The `progress` bar shows by default on a terminal and in a notebook. `tracker` takes
-        py-pde trackers, and one that raises `StopIteration` ends the run there.
+        Args:
+            out: A NetCDF file to which each frame is written as it is computed. Without one, the
+                frames are kept in memory.
+            force: Whether to replace `out` if it exists.
+            resume: Whether to continue the run in `out` from its last frame. It cannot be combined
+                with `force`.
+            progress: Whether to show a progress bar. By default, one shows on a terminal and in a
+                notebook.
+            tracker: A py-pde tracker, or a list of them. One that raises `StopIteration` ends the
+                run there.
+            **parameters: Other values for parameters or maps, for this run only.
+
+        Returns:
+            The result, with the run's frames, totals, measures and figures.
+
+        Raises:
+            InputError: If a value is wrong, or `out` cannot be written or resumed.
+            ComputationError: If the solver cannot go on, as when the solution blows up.
         """
         plan = self.plan.with_overrides(parameters)
         return record_run(
@@ -227,7 +297,16 @@ class Simulation(Run):
         *,
         scenario: Scenario | None = None,
     ) -> None:
-        """Continue from a saved moment. To undo changes too, pass the `scenario` of that moment."""
+        """Continue from a saved moment.
+
+        Args:
+            data: The simulation's `data` at that moment.
+            t: The time of that moment.
+            checkpoint: What `checkpoint()` returned then, which says which triggered zones were
+                on. With None, they are all off.
+            scenario: The simulation's `scenario` at that moment, to undo the changes made since.
+                By default they are kept, each at its own time.
+        """
         scenario = scenario or self.scenario
         self.resume(scenario.plan, data, t, checkpoint)
         self._latest = scenario

@@ -54,6 +54,10 @@ def _read_path(grid: pde.CartesianGrid, points: Any) -> np.ndarray:
 def _cover(
     grid: pde.CartesianGrid, cells: np.ndarray, start: np.ndarray, end: np.ndarray, radius: float
 ) -> None:
+    """Set the cells whose centres c lie within `radius` of the segment from a to b.
+
+    Its nearest point is a + s·(b − a), where s is (c − a)·(b − a)/|b − a|², kept within [0, 1].
+    """
     box = tuple(
         slice(centres.searchsorted(low - radius), centres.searchsorted(high + radius, "right"))
         for centres, low, high in zip(

@@ -14,7 +14,14 @@ _MOST_ROWS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Each compartment's total at each of `times`, as `curves["I"]`. It never changes."""
+    """Each compartment's total at each of `times`, as `curves["I"]`. It never changes.
+
+    `Session.curves` and `Session.ghosts` give these.
+
+    Attributes:
+        run: The number of the run in its session, from 1.
+        compartments: The names that have a curve.
+    """
 
     run: int
     compartments: tuple[str, ...]

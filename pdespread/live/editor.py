@@ -20,24 +20,41 @@ _REMOVED_RESIDENTS = 0.99
 
 
 class Editor:
-    """The part of a `Session` that draws. Each tool acts now, and is one step of undo.
-
-    `where` is an array of True and False such as `brush` returns, or a condition like "x < 5".
-    """
+    """The part of a `Session` that draws. Each tool acts now, and is one step of undo."""
 
     _timeline: Timeline
     _roles: Roles
 
     def brush(self, points: Any, *, radius: float = 0.0) -> np.ndarray:
-        """Return the cells within `radius` of a point or a path, and those that it crosses."""
+        """Return the cells under a stroke of the brush, to pass to a tool as `where`.
+
+        Args:
+            points: A point (x, y), or a list of points that straight lines join. In 1D a point is
+                a number.
+            radius: How far from the path a cell's centre may lie, in the grid's units of length.
+                Every cell that the path crosses counts too, so even the thinnest wall is tight.
+
+        Returns:
+            An array of the grid's shape, True for the cells under the stroke.
+        """
         return stroke(self._timeline.now.scenario.grid, points, radius)
 
     def seed(
         self, point: Any, *, radius: float = 0.0, share: float = 0.1, move: str | None = None
     ) -> None:
-        """Infect a share of the people within `radius` of a point.
+        """Start an outbreak around a point.
 
-        With a `move` such as "-> I", cases arrive instead, at that share of the local density.
+        Args:
+            point: The centre (x, y), or x in 1D.
+            radius: The outbreak's radius. With 0, it is the one cell that holds the point.
+            share: The share that is infected, over 0 and at most 1, of the people within the
+                radius who are in the compartment that `move` starts from.
+            move: Where the cases come from and go to, as in "S -> I". With "-> I" they arrive from
+                outside, and number `share` times all the people there. By default it is the move
+                of the scenario's first outbreak, or else one that follows the model's infection.
+
+        Raises:
+            InputError: If there is nobody to infect there.
         """
         now, move = self._timeline.now, move or self._roles.moves[0]
         grid, model = now.scenario.grid, now.scenario.model
@@ -66,14 +83,28 @@ class Editor:
             )
 
     def add_people(self, where: Where, *, density: float) -> None:
-        """Add healthy people. Where the model has a map of residents, they are added to it too."""
+        """Add healthy people. Where the model has a map of residents, they are added to it too.
+
+        Args:
+            where: An array of True and False such as `brush` returns, or a condition such as
+                "x < 5". Walls and the sea are left out.
+            density: What is added to the density in each of those cells.
+
+        Raises:
+            InputError: If the model has no healthy compartment and no map of residents.
+        """
         names = [name for name in (self._roles.healthy, self._roles.residents) if name]
         if not names:
             raise InputError("This model has no healthy compartment and no map of residents.")
         self._change("people", self._cells(where) & self._open, add=dict.fromkeys(names, density))
 
     def remove_people(self, where: Where) -> None:
-        """Remove everybody, or 99 in 100 where the model has a map of residents."""
+        """Remove everybody, or 99 in 100 where the model has a map of residents.
+
+        Args:
+            where: An array of True and False such as `brush` returns, or a condition such as
+                "x < 5".
+        """
         roles = self._roles
         shares = dict.fromkeys(roles.people, 1.0)
         if roles.residents:
@@ -82,13 +113,31 @@ class Editor:
         self._change("erasing", self._cells(where) & self._open, remove=shares)
 
     def add_wall(self, where: Where) -> None:
-        """Close cells. Their people step aside, into the nearest open cell."""
+        """Close cells. Their people step aside, into the nearest open cell.
+
+        In a model without a healthy compartment, whose state is a share of the people, what the
+        cells hold is removed instead. A kernel reaches across a wall.
+
+        Args:
+            where: An array of True and False such as `brush` returns, or a condition such as
+                "x < 5".
+        """
         # Without a healthy compartment the state is a share, which must not pile up.
         fate = {} if self._roles.healthy else {"people": "remove"}
         self._change("wall", self._cells(where) & self._open, wall=True, **fate)
 
     def add_road(self, where: Where, *, movement: float = 20.0) -> None:
-        """Extend the drawn roads, along all of which movement is scaled by this factor."""
+        """Extend the drawn road, along which people move faster.
+
+        Args:
+            where: An array of True and False such as `brush` returns, or a condition such as
+                "x < 5".
+            movement: The factor on movement. All strokes form one road, so it applies to the
+                earlier ones too.
+
+        Raises:
+            InputError: If no flux has a parameter as its factor, as `d` is in `-d*grad(S)`.
+        """
         if not self._roles.movement:
             raise InputError(
                 "A road needs a flux with a parameter as its factor, as in -d*grad(S)."
@@ -96,7 +145,20 @@ class Editor:
         self._paint("road", "roads", where, dict.fromkeys(self._roles.movement, movement))
 
     def add_quarantine(self, where: Where, *, movement: float = 0.0, contacts: float = 0.3) -> None:
-        """Extend the drawn quarantine, in all of which movement and contacts are scaled."""
+        """Extend the drawn quarantine, in which people move and meet less.
+
+        All strokes form one zone, so the factors apply to the earlier ones too. While the
+        quarantine is switched off, what is drawn waits for `switch_quarantine(True)`.
+
+        Args:
+            where: An array of True and False such as `brush` returns, or a condition such as
+                "x < 5".
+            movement: The factor on movement, where 0 stops it and 1 leaves it as it is.
+            contacts: The factor on the rates of infection.
+
+        Raises:
+            InputError: If no flux and no rate of infection has a parameter as its factor.
+        """
         scale = dict.fromkeys(self._roles.movement, movement)
         scale |= dict.fromkeys(self._roles.contacts, contacts)
         if not scale:
@@ -106,7 +168,13 @@ class Editor:
         self._paint("quarantine", "zones", where, scale)
 
     def switch_quarantine(self, on: bool) -> None:
-        """Lift every zone in force, the scenario's own too, or bring back those lifted."""
+        """Lift every zone in force, the scenario's own too, or bring back those lifted.
+
+        A zone of the scenario that is switched loses its trigger and its `end`.
+
+        Args:
+            on: False lifts the zones, and True brings them back.
+        """
         zones = ZoneTable(self._timeline.simulation, "zones")
         zones.switch(on)
         with self._timeline.edit("switch"):
@@ -115,7 +183,17 @@ class Editor:
     def erase(
         self, where: Where, *, walls: bool = True, roads: bool = True, quarantine: bool = True
     ) -> None:
-        """Erase walls, roads and zones. The sea, or any other cell outside the mask, stays."""
+        """Erase walls, roads and zones, the scenario's own too.
+
+        The sea, or any other cell outside the mask, stays.
+
+        Args:
+            where: An array of True and False such as `brush` returns, or a condition such as
+                "x < 5".
+            walls: Whether to open the walls there. Their cells are left empty.
+            roads: Whether to take the cells out of the roads in force.
+            quarantine: Whether to take the cells out of the zones that are in force or lifted.
+        """
         cells, timeline = self._cells(where), self._timeline
         with timeline.edit("erasing"):
             if walls and (closed := cells & self._land & ~self._open).any():

@@ -22,9 +22,14 @@ SANDBOX = "sandbox"
 
 
 class Session(Editor):
-    """The live window's simulation, for scripts too. It takes a scenario, its file or its name.
+    """The live window's simulation, for scripts too. It needs neither Qt nor a display.
 
-    Every edit is written into `scenario` with its time, and whatever is refused changes nothing.
+    It starts at time 0. Every edit acts at the current time, is one step of `undo`, and is written
+    into `scenario` with its time. An edit that is refused changes nothing.
+
+    Args:
+        scenario: A scenario, the path of its file, or its name in the catalog. By default it is
+            the sandbox, a map of five towns.
     """
 
     def __init__(self, scenario: Scenario | str | os.PathLike[str] = SANDBOX) -> None:
@@ -73,15 +78,35 @@ class Session(Editor):
         return self.scenario is not self._saved and self.scenario is not self._opened
 
     def advance(self, t_end: float) -> None:
-        """Run to exactly `t_end`, which may lie past the scenario's end."""
+        """Run on to a later time, and extend `curves`.
+
+        Args:
+            t_end: The time at which to stop, exactly. It may lie past the scenario's end.
+
+        Raises:
+            InputError: If `t_end` lies before the current time.
+            ComputationError: If the solver cannot go on. The session then stands at a time shortly
+                before the failure.
+        """
         self._timeline.advance(t_end)
 
     def set(self, /, **parameters: float) -> None:
-        """Give parameters other values from now on. One that varies takes a factor instead."""
+        """Give parameters other values from the current time on.
+
+        Args:
+            **parameters: A number for each name, as in `beta=0.4`. For a parameter that varies in
+                space, in time or with the state, the number is a factor on it, of 0 or more. One
+                that only decides times, regions or `[initial]` takes effect at once at time 0, and
+                otherwise at the next `reset`.
+        """
         self._set(parameters)
 
     def reset(self) -> None:
-        """Go back to time 0, keeping the drawing and the values. This run becomes a ghost."""
+        """Go back to time 0, keeping the drawing and the values. This run becomes a ghost.
+
+        What was drawn and set then holds from the start. Outbreaks that were seeded after time 0
+        are dropped, and the scenario's own timed events happen again.
+        """
         timeline = self._timeline
         if self.t > 0:
             with timeline.edit("reset"):
@@ -99,20 +124,38 @@ class Session(Editor):
             self._timeline.now = replace(self._timeline.now, ghosts=())
 
     def undo(self) -> bool:
-        """Go back to the moment before the last edit. Return whether there was one."""
+        """Go back to the moment before the last edit or reset, which turns the clock back too.
+
+        Returns:
+            Whether there was anything to undo.
+        """
         return self._timeline.travel(back=True) is not None
 
     def redo(self) -> bool:
-        """Return to the moment that `undo` left. Return whether there was one."""
+        """Return to the moment that `undo` left.
+
+        Returns:
+            Whether there was anything to redo.
+        """
         return self._timeline.travel(back=False) is not None
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
-        """Write a scenario file that replays this run up to now."""
+        """Write a scenario file that replays this run, with every edit, up to the current time.
+
+        Args:
+            path: The TOML file. One that is saved at time 0 keeps the scenario's own end.
+            force: Whether to replace a file that exists.
+        """
         replay_scenario(self._timeline.simulation).save(path, force=force)
         self._saved = self.scenario
 
     def export_curves(self, path: PathLike, *, force: bool = False) -> None:
-        """Write the totals of the ghosts and of this run as CSV."""
+        """Write the totals of the ghosts and of this run, with a row for each run and time.
+
+        Args:
+            path: The CSV file. Its columns are `run`, `time` and each compartment.
+            force: Whether to replace a file that exists.
+        """
         export_curves(path, [*self.ghosts, self.curves], force=force)
 
     def _set(self, given: dict[str, float], *, continues: bool = False) -> None:

@@ -23,7 +23,11 @@ def _add_rate(
     h: float,
     wraps: bool,
 ) -> None:
-    """Add what crosses the faces along the second axis."""
+    """Add F/h to the cell after each face along the second axis, and take it from the one before.
+
+    F is the flux of `taxis`, in the form (D·B(|w|/D)·(u₁ − u₂) + w·u_upwind)/h, which holds at
+    D = 0 too.
+    """
     rows, columns = u.shape
     for i in range(rows):
         for j in range(0 if wraps else 1, columns):
@@ -65,8 +69,26 @@ def _make_rate(grid: Any, potential: Any, diffusivity: Any) -> Callable[[np.ndar
 def taxis(density: pde.ScalarField, potential: Any, *, diffusivity: Any = 0.0) -> pde.ScalarField:
     """Return ∇·(D∇u − u∇ψ) with no flux through the walls, by the exponentially fitted scheme.
 
-    The potential ψ and the diffusivity D are numbers, arrays or fields. For cross-taxis, let ψ
-    hold another density, as in `taxis(S, a*P + b*I, diffusivity=d)`.
+    Between two cells that are h apart, the flux from the first to the second is
+
+        F = (D/h)·(B(−w/D)·u₁ − B(w/D)·u₂),  with w = ψ₂ − ψ₁ and B(z) = z/(exp(z) − 1),
+
+    where D is the harmonic mean of the two cells' diffusivities. At D = 0 it is the upwind flux.
+    The scheme is that of Scharfetter and Gummel (1969), doi:10.1109/T-ED.1969.16566.
+
+    Args:
+        density: The density u, on a Cartesian grid in 1D or 2D. Periodic axes wrap.
+        potential: The potential ψ, as a number, an array or a field. The density drifts up it,
+            with the velocity ∇ψ. For cross-taxis, let ψ hold another density, as in
+            `taxis(S, a*P + b*I, diffusivity=d)`.
+        diffusivity: The diffusivity D, as a number, an array or a field, nowhere below 0.
+
+    Returns:
+        The rate of change of the density, as a new field on the same grid.
+
+    Raises:
+        InputError: If the grid is of another kind, ψ or D is not finite or does not fit the
+            grid, or D is negative.
     """
     return pde.ScalarField(
         density.grid, _make_rate(density.grid, potential, diffusivity)(density.data)

@@ -58,7 +58,10 @@ class Series:
         return np.unique(places.round().astype(int)).tolist()
 
     def along_axis(self, count: int) -> np.ndarray:
-        """Return fractional frames that are evenly spaced on a time axis with a `knee`."""
+        """Return fractional frames that are evenly spaced on a time axis with a `knee`.
+
+        With s = t/knee, the place on that axis is s up to the knee, and 1 + ln s beyond it.
+        """
         scaled = self.times / self.knee()
         heights = np.minimum(scaled, 1) + np.log(np.maximum(scaled, 1))
         even = np.linspace(0, heights[-1], count)
@@ -81,7 +84,10 @@ class Series:
         return int(np.flatnonzero(total >= 0.2 * total.max())[-1]) + 1
 
     def eventful(self, shares: Iterable[float], count: int | None = None) -> list[int]:
-        """Return distinct frames by which these shares of the change in `count` frames are over."""
+        """Return distinct frames by which these shares of the change in `count` frames are over.
+
+        The change is Σ|Δtotal| over compartments and frames, or the time if no total changes.
+        """
         shares = np.array(list(shares))
         count = min(max(count or len(self.times), len(shares)), len(self.times))
         if count <= len(shares):

@@ -32,9 +32,15 @@ _SPARE = ("#332288", "#999933", "#aa4499", "#44aa99", "#661100", "#ee8866", "#11
 
 
 def colour(name: str, among: Iterable[str] = ()) -> str:
-    """Return the colour of a compartment as "#rrggbb".
+    """Return the colour that pdespread's figures give to a compartment.
 
-    `among` names the model's compartments, which then all get different colours.
+    Args:
+        name: The compartment. S, E, I, R, D, V, F and u have fixed, colour-blind-safe colours.
+        among: All the model's compartments, such as `result.compartments`, which then get
+            different colours. Without them, two other names may get the same one.
+
+    Returns:
+        The colour as "#rrggbb".
     """
     if name in _USUAL:
         return _USUAL[name]
@@ -48,9 +54,16 @@ def colour(name: str, among: Iterable[str] = ()) -> str:
 
 
 def colormap(name: str, among: Iterable[str] = ()) -> Colormap:
-    """Return a compartment's colormap: from pale to dark through its colour, with NaN as sea.
+    """Return a compartment's colormap, which runs from pale to dark through its colour.
 
     Lightness falls steadily, so the map reads in grey and with any colour blindness.
+
+    Args:
+        name: The compartment.
+        among: All the model's compartments, as for `colour`.
+
+    Returns:
+        A Matplotlib colormap, which draws NaN in the grey of the sea.
     """
     from matplotlib.colors import LinearSegmentedColormap, to_rgb
 
@@ -62,6 +75,7 @@ def colormap(name: str, among: Iterable[str] = ()) -> Colormap:
 
 
 def _lightness(rgb: np.ndarray) -> float:
+    """Return the cube root of the luminance, with the weights of sRGB and a gamma of 2.2."""
     return float(np.dot(rgb**2.2, (0.2126, 0.7152, 0.0722)) ** (1 / 3))
 
 

@@ -41,9 +41,10 @@ class Band(NamedTuple):
 
 
 def gaussian_weights(axis: Axis, sigma: float, reach: float) -> np.ndarray:
-    """Return the weights of a Gaussian of mass 1, at offsets of 0, 1, 2... cells.
+    """Return the weights of a Gaussian of mass 1, at offsets of 0, 1, 2... cells within `reach`.
 
-    They are samples, and the home cell takes the mass that the others leave.
+    They are the samples w[k] = exp(−k²/2s²)/(√(2π)·s), where s is `sigma` in cells. Below s = 2
+    those do not add up to 1, so the home cell takes what the others leave: w[0] = 1 − 2·Σ w[k].
     """
     width = sigma / axis.spacing
     count = axis.cells_within(reach)
@@ -54,7 +55,11 @@ def gaussian_weights(axis: Axis, sigma: float, reach: float) -> np.ndarray:
 
 
 def blur(source: Axis, target: Axis, sigma: float, reach: float) -> Band:
-    """Return the matrix that convolves values on `source` with a Gaussian, onto `target`."""
+    """Return the matrix that convolves values on `source` with a Gaussian, onto `target`.
+
+    The weight from z to x is h·exp(−(x − z)²/2σ²)/(√(2π)·σ) out to `reach`, where h is the
+    spacing of `source`. From an axis onto itself, the weights are `gaussian_weights`.
+    """
     firsts = np.arange(0, target.cells, LANES)
     if source.folds and sigma > LEVEL_WIDTH * source.length:
         level = np.full((1, source.cells, LANES), 1 / source.cells)

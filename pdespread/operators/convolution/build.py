@@ -24,16 +24,31 @@ from .radial import radial_convolution
 def make_convolution(
     grid: Any, shape: Any, *, edge: str = "closed", mask: np.ndarray | None = None, name: str = "K"
 ) -> Convolution:
-    """Return the operator with `apply(values, t)` = ∫K(x, z)·values(z) dz, and `apply_transposed`.
+    """Return the operator that takes values on a grid to ∫K(x, z)·values(z) dz.
+
+    It is the operator behind `conv` and `convT` in a model. It uses no Fourier transform, so the
+    error in each weight is small beside that weight itself, however far out in the tail.
 
     Args:
-        grid: a py-pde Cartesian grid in 1D or 2D. Its periodic axes wrap.
-        shape: text or SymPy in the distance `r`, and if need be in the home `x`, `y`, the visited
-            place `zx`, `zy` and `t`. Or a dense or sparse matrix with a row of probabilities for
-            each home cell, or a function of the time that returns one.
-        edge: "closed" integrates over the grid only, and "reflect" mirrors it at its ends.
-        mask: True for the cells that take part. With "reflect", visits to the others stay home.
-        name: the kernel's name in messages.
+        grid: A py-pde Cartesian grid in 1D or 2D. Its periodic axes wrap, whatever `edge` is.
+        shape: The kernel K, which is never normalised. It is text or a SymPy expression in the
+            distance `r`, and if need be in the home `x`, `y`, the visited place `zx`, `zy` and
+            the time `t`, with numbers in place of parameters. It may also be a dense or sparse
+            matrix with a row of visiting probabilities for each home cell, in the order of
+            `ravel`, or a function of the time that returns such a matrix.
+        edge: "closed" integrates over the grid only, and "reflect" continues the grid by its
+            mirror images. A matrix is never mirrored or wrapped.
+        mask: An array of the grid's shape, True for the cells that take part. The kernel reaches
+            across the others, where the result is 0. With "reflect", visits to them are spent at
+            home.
+        name: What messages call the kernel.
+
+    Returns:
+        An operator with the methods `apply(values, t)` and `apply_transposed(values, t)`.
+
+    Raises:
+        InputError: If the kernel is negative or not finite, grows exponentially, cannot be
+            integrated, or needs a dense matrix or a direct sum that is too large.
     """
     if not isinstance(grid, pde.CartesianGrid) or grid.dim > 2:
         raise InputError(f"The kernel '{name}' needs a Cartesian grid in 1D or 2D, not {grid}.")
@@ -104,7 +119,10 @@ def _whole(axes: Axes, shape: sympy.Expr, name: str, mask: np.ndarray | None) ->
 def _from_parts(
     axes: Axes, shape: sympy.Expr, name: str, mask: np.ndarray | None
 ) -> Convolution | None:
-    """Split off what needs no matrix, or no new matrix at each time."""
+    """Split off what needs no matrix, or no new matrix at each time.
+
+    A sum is applied term by term, and a product a(x, t)·K(x, z)·b(z, t) as a·∫K·(b·values) dz.
+    """
     if shape.is_Add and (shape.has(TIME) or all(map(_is_separable, shape.args))):
         return Sum(axes, [_from_expression(axes, term, name, mask) for term in shape.args])
     home, rest = shape.as_independent(R, *VISITED, as_Add=False)

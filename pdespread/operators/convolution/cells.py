@@ -26,7 +26,9 @@ def offset_counts(axes: Axes, radius: float) -> list[int]:
 def cell_weights(axes: Axes, kernel: Radial, edges: np.ndarray, *, level: bool) -> np.ndarray:
     """Return the weights at offsets from 0, for a kernel that is smooth between `edges`.
 
-    The last edge ends it. `level` says that it is constant up to there.
+    Each is ∫K(|z|) dz over the cell at that offset, after which `_draw_in` restores the kernel's
+    second moment along each axis. The last edge ends the kernel. `level` says that it is
+    constant up to there.
     """
     radius = float(edges[-1])
     counts = offset_counts(axes, radius)
@@ -52,7 +54,11 @@ def cell_weights(axes: Axes, kernel: Radial, edges: np.ndarray, *, level: bool) 
 
 
 def _integrate(kernel: Radial, edges: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Return ∫K, ∫K·x² and, in 2D, ∫K·y² over boxes, along r with the angle done exactly."""
+    """Return ∫K, ∫K·x² and, in 2D, ∫K·y² over boxes, by Gauss's rule along r.
+
+    In 2D the angle is done exactly. The circle of radius r lies in a box between the angles α
+    and β, so the integrands are K·r·(β − α) and K·r³·(β − α ± sin(β − α)·cos(β + α))/2.
+    """
     if len(low) == 1:
         corners = np.array([low[0], high[0]])
     else:
@@ -88,7 +94,11 @@ def _draw_in(masses: np.ndarray, moment: float) -> np.ndarray:
     """Shrink the kernel along its first dimension until its second moment is the true one.
 
     Placing each cell's mass at its centre adds about h²/12 to the variance, which speeds fronts
-    up. Each face passes inwards a share that grows with its distance, so a flat top stays flat.
+    up. So the cell k ≥ 1 passes inwards the share c·(k − ½) of its mass m[k], or at most all, with
+
+        c = (Σ m[k]·k² − moment)/(2·Σ m[k]·(k − ½)²).
+
+    A share that grows with the distance keeps a flat top flat.
     """
     offsets = np.arange(len(masses))
     faces = np.maximum(offsets - 0.5, 0)

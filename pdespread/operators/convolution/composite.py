@@ -87,8 +87,9 @@ class PartsOrWhole(Convolution):
 class Masked(Convolution):
     """A kernel between the cells inside a mask. It jumps over the cells outside.
 
-    A coast has no mirror image, so there "reflect" means that visits to cells outside are spent
-    at home. That keeps what a mirror keeps: each cell's total, and a kernel's symmetry.
+    With m = 1 inside and 0 outside, it gives m·K(m·u). A coast has no mirror image, so there
+    "reflect" means that visits to cells outside are spent at home, which adds m·u·K(1 − m). That
+    keeps what a mirror keeps: each cell's total, and a kernel's symmetry.
     """
 
     def __init__(self, axes: Axes, inner: Convolution, mask: np.ndarray, *, reflect: bool) -> None:

@@ -14,7 +14,15 @@ _RUN = 64
 
 
 class Sweeps(Convolution):
-    """height·exp(−r/length) at any width, in a fixed number of operations a cell."""
+    """height·exp(−r/length) at any width, in a fixed number of operations a cell.
+
+    With the spacing h and q = exp(−h/length), it gives
+
+        out[i] = w₀·u[i] + height·h·q·(a[i − 1] + b[i + 1]),
+        a[i] = u[i] + q·a[i − 1],  b[i] = u[i] + q·b[i + 1].
+
+    The home weight w₀ = 2·height·(length − h·q/(1 − q)) makes the mass 2·height·length exactly.
+    """
 
     def __init__(self, axis: Axis, height: float, length: float) -> None:
         super().__init__([axis])
@@ -41,7 +49,11 @@ class Sweeps(Convolution):
         return out
 
     def _add_images(self, out: np.ndarray, at_start: float, at_end: float) -> None:
-        """Add what enters through each end: a geometric series over the grid's images."""
+        """Add what enters through each end: a geometric series over the grid's images.
+
+        The k-th cell from an end gains height·h·qᵏ·s/(1 − qᴾ), where P is the period in cells and
+        s is the sum of a sweep over the one period that lies just past that end.
+        """
         if self._axis.edge == "periodic":
             left, right = at_end, at_start
         else:

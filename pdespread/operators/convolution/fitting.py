@@ -22,7 +22,8 @@ _MOST_CANCELLATION = 1e4
 def fitted(axes: Axes, profile: Profile) -> Mixture | None:
     """Return Gaussians that match the kernel, or None if there are none.
 
-    Whatever mass they miss within a twentieth of a cell stays at home.
+    They match if |Σₖ cₖ·exp(−r²/2σₖ²)/K(r) − 1| ≤ 2e-6 at every probe from a twentieth of a cell
+    outwards. Whatever mass they miss nearer than that stays at home.
     """
     core = finest_spacing(axes) / 20
     radii, values = _range_to_match(axes, profile, core)
@@ -62,7 +63,11 @@ def _range_to_match(axes: Axes, profile: Profile, core: float) -> tuple[np.ndarr
 def _fits(
     profile: Profile, radii: np.ndarray, logs: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
-    """Yield the heights, deviations and cancellation of each sum that matches, fastest first."""
+    """Yield the heights, deviations and cancellation of each sum that matches, fastest first.
+
+    The deviations are laid out around σ² = −½·d(r²)/d(ln K), and the heights minimise the squares
+    of the relative error. The cancellation is the largest value of Σ|term|/K.
+    """
     # The Gaussian that touches K at each radius. In a tail made of Gaussians it can only widen.
     clear = (np.diff(logs) < -1e-7) & (np.diff(radii) > 1e-3 * radii[1:])
     at = radii[1:][clear]
@@ -116,7 +121,7 @@ def _log_shares(sigmas: np.ndarray, radii: np.ndarray, logs: np.ndarray) -> np.n
 
 
 def _positive_amounts(matrix: np.ndarray) -> np.ndarray:
-    """Solve matrix·amounts = 1 by non-negative least squares."""
+    """Solve matrix·amounts = 1 by the non-negative least squares of Lawson and Hanson (1974)."""
     from scipy.optimize import nnls
 
     try:
@@ -126,7 +131,7 @@ def _positive_amounts(matrix: np.ndarray) -> np.ndarray:
 
 
 def _small_amounts(matrix: np.ndarray) -> np.ndarray:
-    """Solve matrix·amounts = 1 by least squares, with a slight penalty on their size."""
+    """Minimise ‖matrix·amounts − 1‖² + ‖1e-9·amounts‖², by a QR factorisation."""
     rows, columns = matrix.shape
     target = np.append(np.ones(rows), np.zeros(columns))
     system = np.c_[np.vstack([matrix, 1e-9 * np.eye(columns)]), target]

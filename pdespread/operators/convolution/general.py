@@ -28,7 +28,15 @@ _MOST_RINGS = 4
 
 
 class DenseKernel:
-    """K(x, z, t) at cell centres. As for a kernel in r, the home cell takes the missing mass."""
+    """K(x, z, t) at cell centres. As for a kernel in r, the home cell takes the missing mass.
+
+    With the cell volume V, the weight is W[i, j] = V·Σ K(xᵢ, z, t), summed over the centres z of
+    the cell j and of its images. The home cell's own sample is replaced by
+
+        ∫K(xᵢ, z, t)·φ dz − V·Σ K(xᵢ, z, t)·φ,
+
+    where φ is the `window` around home, and the sum is over the centres of all other cells.
+    """
 
     def __init__(self, axes: Axes, shape: sympy.Expr, name: str, mask: np.ndarray | None) -> None:
         self._axes, self._name = axes, name

@@ -72,7 +72,11 @@ def finest_spacing(axes: Axes) -> float:
 
 
 class Convolution:
-    """The linear map from values at z to ∫K(x, z)·values(z) dz, on one grid."""
+    """The linear map from values at z to ∫K(x, z)·values(z) dz, on one grid.
+
+    Make one with `make_convolution`. On the grid it is out[i] = Σⱼ W[i, j]·values[j], where the
+    weight W[i, j] stands for the integral of K(xᵢ, z) over the cell j and its images.
+    """
 
     steady = True  # whether the kernel is the same at all times
 
@@ -80,11 +84,27 @@ class Convolution:
         self._shape = tuple(axis.cells for axis in axes)
 
     def apply(self, values: np.ndarray, t: float = 0.0) -> np.ndarray:
-        """Return ∫K(x, z)·values(z) dz at every x, as a new array."""
+        """Return ∫K(x, z)·values(z) dz at every x, which is `conv` in a model.
+
+        Args:
+            values: A real array of the grid's shape, or one number for all cells.
+            t: The time, for a kernel that depends on it.
+
+        Returns:
+            A new array of the grid's shape.
+        """
         return self._forward(self._checked(values), t)
 
     def apply_transposed(self, values: np.ndarray, t: float = 0.0) -> np.ndarray:
-        """Return ∫K(x, z)·values(x) dx at every z, as a new array."""
+        """Return ∫K(x, z)·values(x) dx at every z, which is `convT` in a model.
+
+        Args:
+            values: A real array of the grid's shape, or one number for all cells.
+            t: The time, for a kernel that depends on it.
+
+        Returns:
+            A new array of the grid's shape.
+        """
         return self._backward(self._checked(values), t)
 
     def _forward(self, values: np.ndarray, t: float) -> np.ndarray:

@@ -13,7 +13,7 @@ from .profile import refuse_invalid
 
 
 class Matrix(Convolution):
-    """A dense or sparse matrix over the cells, in the order of `ravel`."""
+    """out = W·values, for a dense or sparse matrix W over the cells in the order of `ravel`."""
 
     def __init__(self, axes: Axes, matrix: Any) -> None:
         super().__init__(axes)

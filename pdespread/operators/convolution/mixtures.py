@@ -31,7 +31,7 @@ class Mixture(NamedTuple):
 
 
 def gaussian(axes: Axes, height: float, length: float) -> Mixture:
-    """height·exp(−(r/length)²)"""
+    """height·exp(−(r/length)²), which has σ = length/√2 and the mass height·(√π·length)^dim."""
     sigma = length / math.sqrt(2)
     reach = min(length * math.sqrt(_DEPTH), diagonal(axes) + 9 * sigma)
     mass = height * (math.sqrt(math.pi) * length) ** len(axes)
@@ -39,9 +39,11 @@ def gaussian(axes: Axes, height: float, length: float) -> Mixture:
 
 
 def plane_exponential(axes: Axes, height: float, length: float) -> Mixture:
-    """height·exp(−r/length) in 2D, from exp(−ρ) = (2/√π) ∫ exp(−u² − ρ²/4u²) du.
+    """height·exp(−r/length) in 2D, from exp(−ρ) = (2/√π) ∫ exp(−u² − ρ²/4u²) du over u > 0.
 
-    The trapezoid rule needs even steps in ln u for small ρ, and in u for large ρ.
+    Each node u of the trapezoid rule is a Gaussian with σ = √2·length·u. The rule needs even
+    steps in ln u for small ρ, and in u for large ρ, so it takes them in s, where
+    u = knee·ln(1 + exp(s)). The masses are scaled to add up to the exact 2π·height·length².
     """
     farthest = min(diagonal(axes) / length, _DEPTH)
     lowest = 1e-3 * min(1.0, finest_spacing(axes) / length)
@@ -62,7 +64,12 @@ def trimmed(
     farthest: float,
     tolerance: float = TOLERANCE,
 ) -> Mixture:
-    """Follow each Gaussian only as far as it is a noticeable share of the sum."""
+    """Follow each Gaussian only as far as it is a noticeable share of the sum.
+
+    A term reaches as far as |mass|·exp(−r²/2σ²)/σᵈ is over `tolerance` times the largest term, in
+    d dimensions, and at least (1.3 + √(−2·ln tolerance))·σ. One that reaches no other cell adds
+    its mass to `home`.
+    """
     spacing = finest_spacing(axes)
     radii = np.geomspace(spacing / 2, max(farthest, spacing), 400)
     logs = np.log(abs(masses)) - len(axes) * np.log(sigmas) - 0.5 * (radii[:, None] / sigmas) ** 2

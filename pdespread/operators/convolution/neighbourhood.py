@@ -18,21 +18,27 @@ class Rule(NamedTuple):
 
 
 def window(offsets: np.ndarray) -> np.ndarray:
-    """1 at home and 0 nine cells away, smooth enough that samples integrate it to 1e-7."""
+    """Return Φ((4.5 − distance)/0.9), with the normal distribution Φ and the distance in cells.
+
+    It is 1 at home and 0 nine cells away, and smooth enough that samples integrate it to 1e-7.
+    """
     from scipy.special import ndtr
 
     return ndtr((_REACH / 2 - np.linalg.norm(offsets, axis=0)) / 0.9)
 
 
 def lattice_rule(dimensions: int) -> Rule:
-    """Return the centres of the other cells."""
+    """Return the rule for Σ f·window over the centres of the other cells."""
     offsets = np.indices((2 * _REACH + 1,) * dimensions).reshape(dimensions, -1) - _REACH
     offsets = offsets[:, offsets.any(axis=0) & (np.linalg.norm(offsets, axis=0) <= _REACH)]
     return Rule(offsets, window(offsets))
 
 
 def integral_rule(dimensions: int) -> Rule:
-    """Return Gauss's rule on rings that shrink towards home, so that no kernel is too narrow."""
+    """Return the rule for ∫f·window, on rings that shrink towards home so that no f is too narrow.
+
+    It has eight Gauss–Legendre nodes across each ring, and in 2D, 24 evenly spaced angles.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(8)
     ratio, rings = (1.5, 30) if dimensions == 1 else (3.0, 5)
     inner = ratio ** np.arange(-math.ceil(math.log(1e7, ratio)), 0.0)

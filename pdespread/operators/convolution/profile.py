@@ -82,7 +82,11 @@ class Profile:
 
     @cached_property
     def edges(self) -> np.ndarray:
-        """Radii between which K is smooth enough for one Gauss rule."""
+        """Radii between which K is smooth enough for one Gauss rule.
+
+        A panel is halved until that changes its integral by at most 1e-10 of itself, or until its
+        width is a thousandth of its radius.
+        """
         probes = self.radii[self.radii < self.support]
         near = np.outer(self.landmarks, np.append(_APPROACH, 1.0)).ravel()
         edges = np.unique([*probes[probes < probes[-1] * 1e-4], *probes[::8], *near, self.support])
@@ -103,7 +107,7 @@ class Profile:
         return (shell * self(radii)) @ WEIGHTS * (high - low)
 
     def mass(self, low: float = 0.0, high: float = math.inf, *, dimensions: int = 0) -> float:
-        """Return the integral of K over the line or plane, between two distances."""
+        """Return ∫2·K dr on a line, or ∫2πr·K dr on a plane, between two distances."""
         edges = np.unique(np.clip(self.edges, low, high))
         return float(self._panels(edges[:-1], edges[1:], dimensions).sum())
 

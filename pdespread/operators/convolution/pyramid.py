@@ -59,7 +59,12 @@ class _Level:
 
 
 class Pyramid(Convolution):
-    """Grids of doubling spacing, each with the Gaussians of about its own scale."""
+    """Grids of doubling spacing, each with the Gaussians of about its own scale.
+
+    On the way to the spacing H, values are blurred by the variance (c·H)² in all, and as much
+    again on the way back. So a term of the variance σ² takes σ² − 2·(c·H)² there, on the coarsest
+    grid where that is at least (c·H)². The sharpness is c = √(¾·ln(4/tolerance))/π.
+    """
 
     def __init__(self, axes: Axes, mixture: Mixture) -> None:
         super().__init__(axes)
@@ -140,7 +145,11 @@ class _Ladder:
 
 
 def _reach(variance: float, term: Gaussian) -> float:
-    """Return how far one blur of a chain must reach: its share of the way, and its scatter."""
+    """Return how far one blur of a chain must reach: its share of the way, and its scatter.
+
+    With p = variance/σ², a step of a Gaussian chain that ends at R has the mean p·R and the
+    variance (1 − p)·variance.
+    """
     share = min(variance / term.sigma**2, 1.0)
     return share * term.reach + _TAIL * math.sqrt(variance * (1 - share))
 

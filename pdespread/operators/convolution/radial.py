@@ -24,7 +24,11 @@ MAX_DIRECT_PAIRS = 10**11
 
 
 def radial_convolution(axes: Axes, shape: sympy.Expr, name: str) -> Convolution:
-    """Return the fastest route that is true to `shape`, an expression in r."""
+    """Return the fastest route that is true to `shape`, an expression in r.
+
+    The routes are tried in this order: a Gaussian, an exponential, a top hat, a sum term by term,
+    Gaussians fitted to the shape, and a direct sum.
+    """
     profile = Profile(shape, axes, name)
     if not profile.values.any():
         return _Even(axes, 0.0)
@@ -70,6 +74,10 @@ def _images_reach(axes: Axes) -> float:
 
 
 def _direct(axes: Axes, profile: Profile) -> Convolution:
+    """Return the direct sum over the kernel's integrals on the cells, from `cell_weights`.
+
+    Where edges fold, the mass beyond `_images_reach` is spread evenly along the folding axes.
+    """
     radius = min(profile.support, _images_reach(axes))
     if profile.folds:
         # Images much fainter than the farthest cell itself add nothing.

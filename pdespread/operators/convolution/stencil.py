@@ -11,7 +11,7 @@ _STRIDE = 4 * LANES
 
 
 class Stencil(Convolution):
-    """`weights[i, j]` is the weight of the cells at the offsets (±i, ±j).
+    """out[x, y] = Σ weights[|i|, |j|]·values[x + i, y + j], over all offsets (i, j).
 
     A flat top costs its perimeter, not its area. Its sums only ever grow: a sliding window, which
     subtracts, would leave rounding noise ahead of a front.
@@ -87,6 +87,11 @@ def _sum_rows(
     first: int,
     last: int,
 ) -> None:
+    """Write the rows `first` to `last` of a `Stencil`'s sum into `out`.
+
+    The first `flat[i]` weights of the row i equal the central one, and those from `ends[i]` on
+    are 0.
+    """
     offsets = len(weights)
     width, empty = padded.shape[1], len(padded) - 1
     cells = out.shape[1]

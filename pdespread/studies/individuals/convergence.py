@@ -24,9 +24,13 @@ _FRAMES = 11
 
 @dataclass(frozen=True, eq=False)
 class Convergence:
-    """The mean distance from the field goes as N0**rate, with the standard error `rate_error`.
+    """How the individuals' distance from the field falls with N0, from `compare_individuals`.
 
-    `distances` holds the largest distance of each run over its times, by [size, run].
+    Attributes:
+        sizes: The values of N0, in rising order.
+        distances: The largest distance of each run over its times, by [size, run].
+        rate: The fitted exponent: the mean distance is proportional to N0 to this power.
+        rate_error: The standard error of `rate`, from the scatter between runs.
     """
 
     sizes: np.ndarray
@@ -35,7 +39,15 @@ class Convergence:
     rate_error: float
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
-        """Draw the distances and the fitted power. With `path`, save the figure there."""
+        """Draw the distances and the fitted power, on logarithmic axes.
+
+        Args:
+            path: A picture file in which to save the figure, if any.
+            force: Whether to replace a file that exists.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from ...plotting import drawing
         from .individual_figures import draw_convergence
 
@@ -56,10 +68,28 @@ def compare_individuals(
     tolerance: float = 1e-6,
     threads: int | None = None,
 ) -> Convergence:
-    """Measure the individuals' distance from the field for each N0 in `sizes`, at fixed N0·Γ0.
+    """Measure how the individuals' distance from the field falls as N0 grows, at fixed N0·Γ0.
 
-    With constant mobility it falls as 1/√N0, down to the error of the field's own grid. The
-    options are those of `simulate_individuals`.
+    Each run gives its largest Kolmogorov distance over 11 evenly spaced times. With the mean mₖ
+    of those at the size Nₖ, and its standard error eₖ, the rate is the least-squares slope
+
+        rate = Σ wₖ·ln mₖ,  rate_error = √Σ (wₖ·eₖ/mₖ)²,
+
+    where wₖ = cₖ/Σ c², and cₖ is ln Nₖ less its mean over the sizes. With constant mobility the
+    rate is −½, until the distance reaches the error of the field's own grid.
+
+    Args:
+        scenario: A scenario of the model `sir_nonlocal`, as for `simulate_individuals`.
+        sizes: Two or more different whole numbers, to be taken as N0.
+        runs: The number of independent runs at each size, 2 or more.
+        seed: The random seed. The result does not depend on `threads`.
+        dt: The longest time step. By default, it follows from the rates.
+        tolerance: In 2D, the share of a person's force of infection that may be left out, from 0
+            to 0.01.
+        threads: How many runs go at once. By default, numba's number of threads.
+
+    Returns:
+        A study with the `sizes`, the `distances`, the `rate`, its `rate_error`, and a `plot`.
     """
     listed = sizes if isinstance(sizes, Iterable) else [sizes]
     numbers = np.array(sorted({whole_number(size, "Each size", 1) for size in listed}))

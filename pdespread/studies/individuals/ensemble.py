@@ -53,7 +53,16 @@ class Individuals:
         return run_field(self._scenario, self.times)
 
     def density(self, name: str) -> np.ndarray:
-        """Return a compartment's density by [frame, cell...], as the mean over the runs."""
+        """Return a compartment's density, as the mean over the runs.
+
+        Each person adds their probability of being in the compartment to the cell that they are in.
+
+        Args:
+            name: "S", "I" or "R".
+
+        Returns:
+            The densities by [frame, cell...], in the units of the field.
+        """
         if name not in NAMES:
             raise InputError(f"'{name}' is not a compartment.{suggest(name, NAMES)}")
         grid, runs = self._scenario.grid, len(self.positions)
@@ -64,10 +73,13 @@ class Individuals:
         return shares * self._mass / np.prod(grid.discretization)
 
     def distance(self) -> np.ndarray:
-        """Return the distance from the field by [run, frame], as a share of all people.
+        """Return the Kolmogorov distance from the field, as a share of all people.
 
-        It is the largest gap, over compartments and points, in the share of people who are in
-        that compartment and to the left of that point (and below it, in 2D).
+        It is the largest gap, over compartments and corners of cells, in the share of people who
+        are in that compartment and to the left of that corner (and below it, in 2D).
+
+        Returns:
+            The distances by [run, frame].
         """
         expected, gaps = field_shares(self.field), np.empty(self.positions.shape[:2])
         for at in np.ndindex(gaps.shape):
@@ -78,9 +90,15 @@ class Individuals:
     def plot(
         self, path: PathLike | None = None, *, time: float | None = None, force: bool = False
     ) -> Figure:
-        """Draw the first run beside the field, and the totals of all runs.
+        """Draw the first run beside the field, and the totals of up to 20 runs.
 
-        `time` picks the nearest frame; by default, the middle one. With `path`, save it there.
+        Args:
+            path: A picture file in which to save the figure, if any.
+            time: The time to show, which picks the nearest frame. By default, the middle one.
+            force: Whether to replace a file that exists.
+
+        Returns:
+            The Matplotlib figure.
         """
         from ...plotting import drawing
         from .individual_figures import draw_individuals
@@ -110,17 +128,33 @@ def simulate_individuals(
 ) -> Individuals:
     """Simulate the people behind a scenario of the model `sir_nonlocal`.
 
-    There are N0 times the integral of S + I + R. Each carries the probabilities P_S, P_I and P_R,
-    is infected by all the others, and walks with the model's diffusivity at their own P_R.
+    There are N0 times the integral of S + I + R of them. Each has a position X and the
+    probabilities P_S, P_I and P_R, which add up to 1. With a Brownian motion W, each obeys
+
+        dP_S/dt = −P_S·Σ Γ0·exp(−distance/L0)·P_I,  dP_R/dt = Θ·P_I,  dX = √(2D)·dW,
+
+    where the sum takes the distance and the P_I of each other person, and D is the model's
+    diffusivity at the person's own P_R. People are reflected at the walls.
 
     Args:
         scenario: Gives the rates, the box, the starting densities and the final time.
         runs: The number of independent runs.
-        seed: A run depends on this and on its own number, not on `runs` or `threads`.
+        seed: The random seed. A run depends on this and on its own number, not on `runs` or
+            `threads`.
         frames: The number of evenly spaced times that are kept, with the first and the last.
+            Steps end on these times, so another number gives another random path.
         dt: The longest time step. By default, it follows from the rates.
-        tolerance: In 2D, the share of a person's force of infection that may be left out.
+        tolerance: In 2D, the share of a person's force of infection that may be left out, from 0
+            to 0.01. With 0, all pairs are summed.
         threads: How many runs go at once. By default, numba's number of threads.
+
+    Returns:
+        The runs, with their `times`, `positions`, `probabilities` and `totals`, and the `field`.
+
+    Raises:
+        InputError: If the scenario has another model, rates that are not plain numbers, a mask, a
+            periodic grid, a drift, zones, or anything that changes after time 0.
+        StepTooLargeError: If `dt` gives steps that are longer than the quickest change of state.
     """
     population = Population(scenario)
     runs, frames = whole_number(runs, "runs", 1), whole_number(frames, "frames", 2)

@@ -37,9 +37,10 @@ def binned_shares(
 
 
 def distance(first: np.ndarray, second: np.ndarray) -> float:
-    """Return the Kolmogorov distance between two arrays of shares.
+    """Return the Kolmogorov distance between two arrays of shares, by [compartment, cell...].
 
-    It compares cumulative shares, so it needs no smoothing and hardly depends on the cells.
+    It is the largest |Σ (first − second)|, summed within one compartment over the cells up to a
+    given one along each axis. So it needs no smoothing, and hardly depends on the cells.
     """
     gap = first - second
     for axis in range(1, gap.ndim):

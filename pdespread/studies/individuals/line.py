@@ -20,6 +20,11 @@ class LineSums:
 
 @cached_jit()
 def _sweep(order: np.ndarray, decay: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return a[k] + b[k] for each person, where k counts them in the order of their positions.
+
+    With the weights w, and q[k] = exp(−gap between k and k + 1), the sums from the two sides are
+    a[k + 1] = q[k]·(a[k] + w[k]) and b[k] = q[k]·(b[k + 1] + w[k + 1]).
+    """
     sums = np.zeros(len(order))
     carried = 0.0
     for gap in range(len(decay)):

@@ -46,7 +46,11 @@ class PlaneSums:
 
 @cached_jit()
 def _build_tree(positions: np.ndarray, groups: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the people's order, each node's box, and its first group, end and first child."""
+    """Return the people's order, each node's box, and its first group, end and first child.
+
+    It is a k-d tree (Bentley 1975, doi:10.1145/361002.361007), in which each node's groups are
+    halved along the longer side of its box.
+    """
     order = np.arange(len(positions))
     boxes = np.empty((2 * groups - 1, 4))
     nodes = np.zeros((2 * groups - 1, 3), dtype=np.int64)
@@ -95,6 +99,7 @@ def _partition(members: np.ndarray, keys: np.ndarray, count: int) -> None:
 def _take_in(
     x: np.ndarray, y: np.ndarray, weights: np.ndarray, group: int, source: int, sums: np.ndarray
 ) -> None:
+    """Add Σ weight·exp(−distance) over the group `source` to each member of `group` but oneself."""
     own_x, own_y = x[group], y[group]
     for other in range(_GROUP):
         at_x, at_y, weight = x[source, other], y[source, other], weights[source, other]
@@ -117,6 +122,12 @@ def _sum_all(
     tolerance: float,
     least: float,
 ) -> np.ndarray:
+    """Return each person's sum, by [group, member].
+
+    A node can add at most Σ|weight|·exp(−gap between the boxes) to anybody in a group. The node
+    with the largest bound is opened until all the bounds left add up to at most `tolerance` times
+    the group's smallest sum, or times `least` if that is more.
+    """
     totals = np.zeros(len(nodes))
     for node in range(len(nodes) - 1, -1, -1):
         child = nodes[node, 2]

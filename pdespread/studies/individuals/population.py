@@ -30,7 +30,8 @@ def whole_number(value: Any, name: str, least: int) -> int:
 class Population:
     """The rates and starting densities of a scenario, with `size` in place of N0 if given.
 
-    N0·Γ0 keeps its value, so every size has the same mean field.
+    N0·Γ0 keeps its value, so every size has the same mean field. With M = ∫(S + I + R), there are
+    count = round(size·M) people, and the rate of a pair at one place is N0·Γ0·M/count.
     """
 
     def __init__(self, scenario: Scenario, size: float | None = None) -> None:

@@ -80,7 +80,10 @@ class Runner:
         random: np.random.Generator,
         stop: threading.Event,
     ) -> Frames:
-        """Yield the positions and probabilities at each time. Both arrays are then reused."""
+        """Yield the positions and probabilities at each time. Both arrays are then reused.
+
+        Walking and illness alternate by the splitting of Strang (1968), doi:10.1137/0705041.
+        """
         bounds = np.array(population.grid.axes_bounds)
         moves = population.largest_diffusivity > 0
 
@@ -123,6 +126,11 @@ class Runner:
         return PlaneSums(scaled, self._tolerance, floor)
 
     def _step(self, population: Population, contact: float) -> float:
+        """Return the longest step: by default, the lesser of 0.25/max(contact, Θ) and 0.05·L0²/D.
+
+        `contact` is the largest force of infection if all were infected, and D the largest
+        diffusivity.
+        """
         safe = 1 / max(contact, population.recovery, 1e-300)
         dt = self._dt or _STEP_OF_RATES * safe
         if self._dt is None and population.largest_diffusivity > 0:
@@ -146,10 +154,14 @@ def _number(value: object) -> float:
 
 
 def _fall_ill(chances: np.ndarray, sums: Sums, transmission: float, recovery: float) -> None:
-    """Take one Runge–Kutta step of order 4, with the rates given per step.
+    """Take one classical Runge–Kutta step of order 4, with the rates given per step.
 
-    Its unknowns are each person's dose of infection and gain in P_R, which keeps P_S positive and
-    P_S + P_I + P_R at 1, and gives a tiny P_I all its digits.
+    Its unknowns are each person's dose of infection z and gain g in P_R, which start at 0:
+
+        z′ = transmission·sums(P_I),  g′ = recovery·P_I,
+        P_S = P_S(0)·exp(−z),  P_I = P_I(0) + P_S(0)·(1 − exp(−z)) − g.
+
+    That keeps P_S positive and P_S + P_I + P_R at 1, and gives a tiny P_I all its digits.
     """
     dose, gain = np.zeros((2, chances.shape[1]))
     infected = chances[1].copy()
@@ -170,6 +182,7 @@ def _stage(
     weight: float,
     reach: float,
 ) -> None:
+    """Add `weight` times the slopes to z and g, and set `infected` to P_I at `reach` of a step."""
     for person in range(len(infected)):
         taken, lost = transmission * exposure[person], recovery * infected[person]
         dose[person] += weight * taken
@@ -191,7 +204,7 @@ def _finish(chances: np.ndarray, dose: np.ndarray, gain: np.ndarray) -> None:
 def _walk(
     positions: np.ndarray, diffusivity: np.ndarray, noise: np.ndarray, dt: float, bounds: np.ndarray
 ) -> None:
-    """Take a Brownian step. Folding it at the walls gives reflection exactly."""
+    """Take the Brownian step √(2·D·dt)·noise. Folding it at the walls gives reflection exactly."""
     for person in range(len(positions)):
         for axis in range(len(bounds)):
             low, width = bounds[axis, 0], bounds[axis, 1] - bounds[axis, 0]
