@@ -4,55 +4,54 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import sympy
 
 from ..errors import InputError
-from ..model import Abs, derivative, split_factors
+from ..model import split_factors
+from ..model.diffusion_matrix import (
+    LARGEST_CONDITION,
+    as_printed,
+    ill_posed_conditions,
+    inequality,
+)
+from .backward_diffusion import ROUNDING, first_backward_cell, size_of_terms
+from .coupling import Block, Coupling, watched_blocks, zero_entries
 from .discrete import Discretisation, Formula
 from .system import System
 from .values import locate
 
-# A diffusivity such as 1 - u may dip below zero by the solver's own error.
-_ALLOWANCE = 1e-6
-# A factor such as 1 - 0.9 - 0.1 is below zero by rounding alone.
-_ROUNDING = 1e-12
 _BACKWARDS = " The transition would run backwards. If that is meant, give it as an arrow into {}."
-
-
-@dataclass(frozen=True)
-class _Diffusivity:
-    words: str
-    formula: Formula
+_ILL_POSED = " Diffusion runs backwards there, so the equation is ill-posed."
+_NOT_FITTED = (
+    ' The fitted scheme cannot take that, whatever the other fluxes. Try scheme = "central".'
+)
+_LONGEST_CONDITION = 300
 
 
 @dataclass(frozen=True)
 class _Product:
-    """A diffusivity or a rate, as the factor that the values fix and the rest."""
+    """A rate, or the diffusivity in a `row`, as the factor that the values fix and the rest."""
 
     words: str
     fixed: sympy.Expr
     moving: sympy.Expr
-    mend: str = ""
+    mend: str
+    row: int | None = None
 
 
 class _Guards:
     def __init__(self, scheme: Discretisation) -> None:
         self.requires = [(scheme.formula([c]), text) for c, text in scheme.requires.items()]
-        self.moving: list[_Diffusivity] = []
-        products = []
-        unsigned = {slot: sympy.Dummy(nonnegative=True) for slot in scheme.states}
-        for index, reaction in enumerate(scheme.reactions()):
-            diffusivity = _diffusivity(scheme, index, reaction)
-            words = f"The diffusivity of {scheme.states[index]}, {_shown(diffusivity)},"
-            fixed, moving = split_factors(diffusivity, scheme.dynamic)
-            if moving.xreplace(unsigned).is_nonnegative:
-                products.append(_Product(words, fixed, sympy.S.One))
-            else:
-                self.moving.append(_Diffusivity(words, scheme.formula([diffusivity])))
+        products = [
+            _Product(_diffusivity(scheme, block), fixed, sympy.S.One, _ILL_POSED, row)
+            for row, directions in scheme.once(Coupling).diagonal.items()
+            for block, fixed in directions
+            if fixed is not None
+        ]
         for each in scheme.transitions:
             if each.source:
                 fixed, moving = split_factors(each.rate, scheme.dynamic)
@@ -62,18 +61,13 @@ class _Guards:
         self.factors = scheme.formula(each.fixed for each in self.products)
 
 
-def _shown(expression: sympy.Expr) -> str:
+def _shown(expression: sympy.Basic) -> str:
     return re.sub(r"\b_", "", sympy.sstr(expression, order="none"))
 
 
-def _diffusivity(scheme: Discretisation, index: int, reaction: sympy.Expr) -> sympy.Expr:
-    """The coefficient of a compartment's own Laplacian, from its flux and from its rates."""
-    total = scheme.forms[index].diffusion if index in scheme.forms else sympy.S.Zero
-    for field in scheme.moving_fields:
-        if field.operator == "laplace":
-            inner = derivative(field.argument, scheme.states[index])
-            total += derivative(reaction, field.symbol) * inner
-    return total
+def _diffusivity(scheme: Discretisation, block: Block) -> str:
+    formula = _shown(as_printed(block.shown[0], scheme.states))
+    return f"The diffusivity of {scheme.states[block.rows[0]]}, {formula},"
 
 
 def check_signs(system: System) -> None:
@@ -87,7 +81,14 @@ def check_signs(system: System) -> None:
 def _refuse_negative(system: System, product: _Product, value: np.ndarray) -> None:
     if (sizes := system.scheme.once(_size_formula, product)) is None:
         return
-    negative = value < -_ROUNDING * sizes(system.numbers)[0]
+    if product.row is not None:
+        coupling = system.scheme.once(Coupling)
+        if (product.row,) not in coupling.groups(system.once(zero_entries)):
+            # Within a block, the other compartments may make up for a negative diffusivity.
+            if not coupling.is_fitted(product.row):
+                return
+            product = replace(product, mend=_NOT_FITTED)
+    negative = value < -ROUNDING * sizes(system.numbers)[0]
     if negative.ndim == 0 and negative:
         raise InputError(f"{product.words} is negative: {value:.6g}.{product.mend}")
     if negative.ndim and (negative := system.geometry.inside(negative) != 0).any():
@@ -101,36 +102,54 @@ def _size_formula(scheme: Discretisation, product: _Product) -> Formula | None:
     positive = {free: sympy.Dummy(positive=True) for free in product.moving.free_symbols - signed}
     if not product.moving.xreplace(positive).is_nonnegative:
         return None
-    sums = (sympy.Add.make_args(factor) for factor in sympy.Mul.make_args(product.fixed))
-    return scheme.formula([sympy.Mul(*(sympy.Add(*map(Abs, terms)) for terms in sums))])
+    return scheme.formula([size_of_terms(product.fixed)])
 
 
 def needs_watching(system: System) -> bool:
     """Whether `violation` has anything to check as the state changes."""
-    guards = system.scheme.once(_Guards)
-    return bool(guards.requires or guards.moving)
+    return bool(system.scheme.requires or watched_blocks(system))
 
 
 def violation(system: System, data: np.ndarray, t: float, sizes: dict[str, float]) -> str | None:
-    """Return what is wrong with a state, or None. `sizes` keeps each largest diffusivity."""
-    guards, cells = system.scheme.once(_Guards), system.cell_values(data, t)
+    """Return what is wrong with a state, or None.
+
+    That is a condition of the model that fails, or a diffusion matrix with an eigenvalue whose
+    real part is negative. `sizes` keeps the largest value that each field has had in these calls.
+    """
+    scheme, cells = system.scheme, system.cell_values(data, t)
     grid, inside = system.settings.grid, system.geometry.inside
-    for formula, message in guards.requires:
+    for formula, message in scheme.once(_Guards).requires:
         if (broken := inside(np.logical_not(formula(cells)[0])) != 0).any():
             return f"{message.rstrip('.')} (at {locate(grid, broken)})."
-    return _backward_diffusion(system, guards.moving, cells, sizes)
-
-
-def _backward_diffusion(
-    system: System, moving: list[_Diffusivity], cells: Mapping[str, Any], sizes: dict[str, float]
-) -> str | None:
-    for diffusivity in moving:
-        value = system.geometry.inside(diffusivity.formula(cells)[0])
-        size = max(sizes.get(diffusivity.words, 0.0), float(np.abs(value).max()))
-        if (negative := value < -_ALLOWANCE * size).any():
-            return (
-                f"{diffusivity.words} is negative at {locate(system.settings.grid, negative)}. "
-                "Diffusion runs backwards there, so the equation is ill-posed."
-            )
-        sizes[diffusivity.words] = size
+    blocks = watched_blocks(system)
+    for field in scheme.once(Coupling).extra_fields if blocks else ():
+        cells[field.symbol.name] = system.derive(field, cells, t)
+    for state in scheme.states if blocks else ():
+        # A density below zero is an error of the numerics, and says nothing about the equations.
+        cells[state.name] = np.maximum(cells[state.name], 0.0)
+    for block in blocks:
+        if (cell := first_backward_cell(system, block, cells, sizes)) is not None:
+            return _describe(system, block, cells, cell)
     return None
+
+
+def _describe(system: System, block: Block, cells: Mapping[str, Any], cell: int) -> str:
+    scheme, shape = system.scheme, system.geometry.shape
+    place = locate(system.settings.grid, np.arange(np.prod(shape)).reshape(shape) == cell)
+    if len(block.rows) == 1:
+        cause = _NOT_FITTED if block.for_scheme else _ILL_POSED
+        return f"{_diffusivity(scheme, block)} is negative at {place}.{cause}"
+    *others, last = (scheme.states[row].name for row in block.rows)
+    condition = ""
+    if len(block.rows) <= LARGEST_CONDITION:
+        pairs = ill_posed_conditions(block.lowered)
+        excess = scheme.formula(larger - smaller for larger, smaller in pairs)(cells)
+        holds = [np.broadcast_to(each, shape).flat[cell] > 0 for each in excess]
+        pair = ill_posed_conditions(block.shown)[int(np.argmax(holds))]
+        text = _shown(inequality(*pair, scheme.states))
+        condition = f", where {text}" if len(text) <= _LONGEST_CONDITION else ""
+    return (
+        f"The equations are ill-posed at {place}{condition}. The diffusion matrix of "
+        f"{', '.join(others)} and {last} has an eigenvalue with a negative real part there, so "
+        "diffusion runs backwards, and any result would depend on the grid."
+    )
