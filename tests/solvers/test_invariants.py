@@ -11,7 +11,7 @@ START = {"S": "1.6/41*exp(2*P)", "I": "0.8/41*exp(2*P)"}
 ISLAND = {"S": "where(abs(x - 0.5) < 0.2, 1, 0)", "I": "where(abs(x - 0.5) < 0.05, 0.1, 0)"}
 CASES = {
     "strong taxis": ({"a1": 1.5, "b1": -0.06}, START),
-    "empty cells": ({"b1": -0.06, "b2": -0.04}, ISLAND),
+    "empty cells": ({"b1": -0.06, "b2": 0.04}, ISLAND),
     "no diffusion": ({"d1": 0, "d2": 0, "b1": -0.02}, ISLAND),
     "no movement": ({"d1": 0, "d2": 0, "a1": 0, "a2": 0}, ISLAND),
     "periodic": ({"periodic": True, "b2": -0.04, "P": "sin(pi*x + 1)"}, ISLAND),
@@ -49,7 +49,7 @@ def test_2d(compile_catalog, case, solver):
 
 def test_rounding_errors_do_not_grow_into_a_negative_epidemic(compile_catalog):
     # Everyone gathers in a few cells. In the rest, densities are 1e-15 and infection still grows.
-    values = {"beta": 2.9, "d2": 3e-4, "a1": 0.25, "a2": 0.29, "b1": 0.027, "b2": 0.004}
+    values = {"beta": 2.9, "d2": 3e-4, "a1": 0.25, "a2": 0.29, "b1": 0.027, "b2": -0.004}
     eq = compile_catalog("sis_two_factor", [11, 10], P="2*sin(pi*x/2)*sin(pi*y/2)", **values)
     check_run(eq, {"S": 0.8, "I": 0.4}, [100, 400, 1000])
 
