@@ -1,7 +1,8 @@
 """Steady states, their stability, R0, bifurcation diagrams and travelling waves."""
 
 from .branch_search import continuation
-from .full_analysis import FullAnalysis
+from .full_analysis import FullAnalysis, in_flags
+from .invasion import growth_rate
 from .next_generation import reproduction_number
 from .steady import disease_free_state, steady_state
 from .waves import FarField, PhasePlane, spreading_speed

@@ -29,7 +29,7 @@ from ..plotting import (
 )
 from .disease_free import healthy_names, is_disease_free
 from .snapshot import Snapshot
-from .stability import Stability
+from .stability import ILL_POSED, Stability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -130,6 +130,9 @@ def draw_steady(
     except ComputationError:
         last.set_axis_off()
         return f"{name}, of unknown stability"
+    if stability.verdict == ILL_POSED:
+        last.set_axis_off()
+        return f"{name}: {ILL_POSED}"
     values = stability.eigenvalues
     last.axvline(0, color=GREY, linewidth=1)
     last.plot(values.real, values.imag, "o", color=INK, markersize=5)

@@ -32,7 +32,8 @@ class Branch:
     Attributes:
         values: The parameter at each point.
         states: The steady state at each point.
-        growth_rates: The largest real part of an eigenvalue at each point; 0 at a bifurcation.
+        growth_rates: The largest real part of an eigenvalue at each point; 0 at a bifurcation,
+            and infinite where the state is ill-posed.
         stopped: Why the branch could not be followed further, or None if it is complete.
     """
 
@@ -44,7 +45,12 @@ class Branch:
     @property
     def stable(self) -> np.ndarray:
         """Whether no disturbance grows, at each point."""
-        return self.growth_rates <= 0
+        return (self.growth_rates <= 0) & ~self.ill_posed
+
+    @property
+    def ill_posed(self) -> np.ndarray:
+        """Whether diffusion runs backwards somewhere in the state, at each point."""
+        return np.array([state.ill_posed is not None for state in self.states])
 
     @property
     def disease_free(self) -> bool:

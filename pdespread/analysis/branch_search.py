@@ -170,6 +170,12 @@ class _Survey:
         if not branches:
             raise ComputationError(f"No branch could be started. {self._failures[-1]}")
         notes = self._notes + [f"A branch stops {b.stopped}." for b in branches if b.stopped]
+        for branch in (each for each in branches if each.ill_posed.any()):
+            values = branch.values[branch.ill_posed]
+            notes.append(
+                f"A branch has ill-posed states for {parameter} from {values.min():.6g} to "
+                f"{values.max():.6g}. {branch.states[branch.ill_posed.argmax()].ill_posed}"
+            )
         if self._failures and not self._branches:
             notes.append(f"A branch may be missing. {self._failures[-1]}")
         for note in notes:

@@ -15,6 +15,7 @@ from .branch import Bifurcation, Branch
 from .steady import SteadySolution
 
 _MARKERS = {"fold": "o", "threshold": "D", "hopf": "s", "branch point": "^"}
+_LINES = {"stable": "-", "unstable": "--", "ill-posed": ":"}
 
 
 def draw_diagram(
@@ -40,16 +41,13 @@ def draw_diagram(
         shade = GREY if branch.disease_free else own
         name = "disease-free, " if branch.disease_free else ""
         start, heights = 0, [height(state) for state in branch.states]
-        for is_stable, run in groupby(branch.stable[:-1] & branch.stable[1:]):
+        rates = np.where(branch.ill_posed, np.nan, branch.growth_rates)
+        for verdict, run in groupby(_verdicts(branch)):
             piece = slice(start, (start := start + len(list(run))) + 1)
-            style: dict[str, Any] = {
-                "color": shade,
-                "linewidth": 1.8,
-                "linestyle": "-" if is_stable else "--",
-            }
+            style: dict[str, Any] = {"color": shade, "linewidth": 1.8, "linestyle": _LINES[verdict]}
             means.plot(branch.values[piece], heights[piece], **style)
-            growth.plot(branch.values[piece], branch.growth_rates[piece], **style)
-            key[name + ("stable" if is_stable else "unstable")] = Line2D([], [], **style)
+            growth.plot(branch.values[piece], rates[piece], **style)
+            key[name + verdict] = Line2D([], [], **style)
     for point in bifurcations:
         mark: dict[str, Any] = {"marker": _MARKERS[point.kind], "color": INK, "linestyle": ""}
         (line,) = means.plot(point.value, height(point), markersize=6, clip_on=False, **mark)
@@ -68,3 +66,10 @@ def draw_diagram(
         key.values(), key, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9
     )
     return f"Steady states as {plain(parameter)} varies"
+
+
+def _verdicts(branch: Branch) -> list[str]:
+    """The worse of the verdicts at the two ends of each step."""
+    stable, ill_posed = branch.stable, branch.ill_posed
+    others = np.where(stable[:-1] & stable[1:], "stable", "unstable")
+    return np.where(ill_posed[:-1] | ill_posed[1:], "ill-posed", others).tolist()

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
 from ..errors import ComputationError, InputError
-from ..model import Model
+from ..model import Model, origins
 from .numerics import NoConvergence, SteadyProblem, find_totals, newton, relax
 from .snapshot import Snapshot
 
@@ -39,11 +42,11 @@ def find_disease_free(snapshot: Snapshot) -> np.ndarray:
         raise InputError(
             "The model does not say who is infected. List those compartments in `infected`."
         )
-    start = cured(model, snapshot.data)
+    start = cured(snapshot)
     problem = snapshot.problem.part(healthy_names(model))
     x = problem.pack(start)
     _refuse_imports(problem, x)
-    if problem.rate(x).any():
+    if not _is_at_rest(problem, x):
         try:
             x = _come_to_rest(problem, x)
         except NoConvergence as failure:
@@ -68,6 +71,13 @@ def _refuse_imports(problem: SteadyProblem, x: np.ndarray) -> None:
             )
 
 
+def _is_at_rest(problem: SteadyProblem, x: np.ndarray) -> bool:
+    """Whether each rate is no more than the rounding of its own terms, as conv(J, S) − S is."""
+    if not (rate := np.abs(problem.rate(x))).any():
+        return True
+    return bool((rate <= 1e-15 * (abs(problem.jacobian(x).local) @ np.abs(x))).all())
+
+
 def _come_to_rest(problem: SteadyProblem, x: np.ndarray) -> np.ndarray:
     totals = find_totals(problem, x)
     other = problem.sizes(x) * np.random.default_rng(0).uniform(0.3, 1, len(x))
@@ -77,33 +87,69 @@ def _come_to_rest(problem: SteadyProblem, x: np.ndarray) -> np.ndarray:
     return newton(problem, totals, x, totals(x)) if is_linear else relax(problem, totals, x)
 
 
-def cured(model: Model, data: np.ndarray) -> np.ndarray:
-    """Return a state in which the infected are back in the compartments that they came from."""
+def cured(snapshot: Snapshot) -> np.ndarray:
+    """Return the state without its infected, who go back to the compartments that they came from.
+
+    Those who would never get back there in a run go back only if they were taken from there.
+    Otherwise they were added on top, and would swell a population that they are no part of.
+    """
+    model, data, problem = snapshot.model, snapshot.data, snapshot.problem
+    row_of = {name: row for row, name in enumerate(model.compartments)}
     result = data.copy()
+    result[[row_of[name] for name in model.infected]] = 0
+    sources = _origins(model, tuple(problem.definitions.items()))
     for name in model.infected:
-        row = model.compartments.index(name)
-        result[row] = 0
-        if origins := _origins(model, name):
-            rows = [model.compartments.index(origin) for origin in origins]
-            shares = np.abs(data[rows])
-            shares[0] += shares.sum(axis=0) == 0
-            for place, share, people in zip(rows, shares, origins.values(), strict=True):
-                result[place] += people * data[row] * (share / shares.sum(axis=0))
+        rows = [row_of[origin] for origin in sources[name]]
+        if not rows or not data[row_of[name]].any():
+            continue
+        kin = [row_of[each] for each in model.infected if sources[each] == sources[name]]
+        if not (
+            snapshot.seed_is_moved
+            or _fills_a_dent(snapshot, rows, kin)
+            or not _reached(problem, data, row_of[name]).isdisjoint(rows)
+        ):
+            continue
+        shares = np.abs(data[rows])
+        shares[0] += shares.sum(axis=0) == 0
+        for place, share, people in zip(rows, shares, sources[name].values(), strict=True):
+            result[place] += people * data[row_of[name]] * (share / shares.sum(axis=0))
     return result
 
 
-def _origins(model: Model, name: str) -> dict[str, float]:
-    """The healthy compartments that feed an infected one, and what one case is worth in each."""
-    reached = [name]
-    for target in reached:
-        for each in model.transitions if target in model.infected else ():
-            if each.target == target and each.source not in (None, *reached):
-                reached.append(str(each.source))
-    if origins := [each for each in healthy_names(model) if each in reached]:
-        return dict.fromkeys(origins, 1.0)
-    # A model that lists gains and losses apart still shows its susceptibles in what it conserves.
-    for weights in model.conserved:
-        for other in healthy_names(model):
-            if weights.get(name, 0) * weights.get(other, 0) > 0:
-                return {other: float(weights[name] / weights[other])}
-    return {}
+@lru_cache(maxsize=16)
+def _origins(model: Model, definitions: tuple[Any, ...]) -> dict[str, dict[str, float]]:
+    return origins(model, dict(definitions))
+
+
+def _fills_a_dent(snapshot: Snapshot, healthy: list[int], infected: list[int]) -> bool:
+    """Whether the healthy start unevenly, and are even together with the seed."""
+    start = snapshot.data if snapshot.start is None else snapshot.start
+    alone, seed = (
+        start[rows].sum(axis=0)[snapshot.problem.free[0]] for rows in (healthy, infected)
+    )
+    return bool(np.ptp(alone + seed) < 1e-6 * np.ptp(alone))
+
+
+def _reached(problem: SteadyProblem, data: np.ndarray, first: int) -> set[int]:
+    """The compartments that fill if only one has people in it, and those that these fill."""
+    empty = problem.reactions(np.zeros(len(problem.index)))
+    size, reached = 1e-3 * np.abs(data[first]).max(), [first]
+    for row in reached:
+        gains = np.nan_to_num(problem.reactions(size * (problem.rows == row)) - empty)
+        reached += [int(each) for each in np.unique(problem.rows[gains > 0]) if each not in reached]
+    return set(reached)
+
+
+def hidden_carriers(problem: SteadyProblem, data: np.ndarray) -> tuple[str, str] | None:
+    """Return a healthy compartment that makes cases by itself, as by relapse, and those cases.
+
+    A small infection then does not follow the equations of the infected alone.
+    """
+    names, x = problem.model.compartments, problem.pack(data)
+    infected = problem.among(problem.model.infected)
+    for row in np.unique(problem.rows[~infected]):
+        if not data[row].any():
+            rate = problem.reactions(x + 1e-6 * problem.sizes(x) * (problem.rows == row))
+            if (fed := infected & (rate > 0)).any():
+                return names[row], names[problem.rows[fed.argmax()]]
+    return None

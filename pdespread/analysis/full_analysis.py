@@ -12,18 +12,22 @@ import sympy
 from ..compiler import locate
 from ..errors import ComputationError, InputError
 from ..files import PathLike
+from ..model import COORDINATES, Split, T, UndefinedSplit, named_infections
 from ..scenario import Scenario
 from . import report_text
 from .diagram import Diagram
-from .next_generation import ReproductionNumber, reproduction_number
+from .invasion import Invasion, find_invasion
+from .next_generation import ReproductionNumber, find_reproduction
+from .snapshot import Snapshot, TimeDependence, take_snapshot
 from .steady import SteadySolution, steady_state
-from .waves import spreading_speed
+from .waves import linear_speed
 
 Found = TypeVar("Found")
 
 # Beyond this many unknowns, a steady state takes far longer than R0, so it must be asked for.
 STEADY_UP_TO = 50_000
-_LONGEST_FORMULA = 300
+_OF_R0, _OF_INVASION = ("R0", "infections", "split"), ("growth_rate", "disease_free")
+_OTHERS = ("R0_well_mixed", "spreading_speed", "linear_speed", "steady_state", "stability")
 
 
 class FullAnalysis:
@@ -43,11 +47,22 @@ class FullAnalysis:
         infections: Sequence[str] | None,
     ) -> None:
         self._scenario, self._time, self._infections = scenario, time, infections
-        self.content: dict[str, Any] = {"time": time or 0.0}
+        self.content: dict[str, Any] = {"time": time or 0.0, "frozen": False}
+        self.content |= dict.fromkeys((*_OF_R0, *_OF_INVASION, *_OTHERS, "ill_posed"))
         self.skipped: dict[str, str] = {}
         self.drawable: list[Any] = []
         self._text: list[str] = []
-        self._add_reproduction()
+        self._split: Split | UndefinedSplit | None = None
+        try:
+            snapshot = take_snapshot(scenario, None, time)
+        except (TimeDependence, ComputationError) as error:
+            self._skip((*_OF_R0, *_OF_INVASION, *_OTHERS), "Results", str(error))
+            return
+        has_triggers = any("trigger" in zone for zone in scenario.to_dict().get("zones", ()))
+        changes = has_triggers or scenario.event_times or snapshot.problem.is_timed
+        self.content["frozen"] = bool(changes)
+        self._mark_ill_posed("The starting state", snapshot.problem.ill_posed(snapshot.x))
+        self._add_reproduction(snapshot)
         self._add_formula()
         self._add_speed()
         self._add_steady(steady)
@@ -65,9 +80,7 @@ class FullAnalysis:
     def lines(self) -> Iterator[str]:
         """Yield the report for a reader."""
         moment = self._time or 0.0
-        plan = self._scenario.to_dict()
-        has_triggers = any("trigger" in zone for zone in plan.get("zones", ()))
-        if moment or has_triggers or self._scenario.event_times:
+        if moment or self.content["frozen"]:
             yield f"The values, zones and walls of time {moment:g} are held for ever; see --time."
         yield ""
         yield from self._text
@@ -78,45 +91,59 @@ class FullAnalysis:
 
         draw_page([part._figure_row() for part in self.drawable], path, force, compartment)
 
-    def _attempt(self, key: str, title: str, work: Callable[[], Found]) -> Found | None:
+    def _attempt(
+        self, keys: str | Sequence[str], title: str, work: Callable[[], Found]
+    ) -> Found | None:
         try:
             return work()
         except (InputError, ComputationError) as error:
-            self._skip(key, title, str(error))
+            self._skip(keys, title, str(error))
             return None
 
-    def _skip(self, key: str, title: str, reason: str) -> None:
-        self.content[key], self.skipped[key] = None, reason
+    def _skip(self, keys: str | Sequence[str], title: str, reason: str) -> None:
+        reason = in_flags(reason)
+        for key in [keys] if isinstance(keys, str) else keys:
+            self.content[key], self.skipped[key] = None, reason
         self._text.append(f"{title}: not given. {reason}")
 
-    def _add_reproduction(self) -> None:
-        found = self._attempt(
-            "R0",
-            "R0",
-            lambda: reproduction_number(
-                self._scenario, infections=self._infections, time=self._time
-            ),
-        )
-        if found is None:
-            for key in ("infections", "growth_rate", "disease_free"):
-                self.content[key], self.skipped[key] = None, self.skipped["R0"]
+    def _mark_ill_posed(self, what: str, cause: str | None) -> None:
+        if cause:
+            self.content["ill_posed"] = cause
+            self._text.append(f"{what} is ill-posed. {cause}")
+
+    def _add_reproduction(self, snapshot: Snapshot) -> None:
+        invasion = self._attempt((*_OF_R0, *_OF_INVASION), "R0", lambda: find_invasion(snapshot))
+        if invasion is None:
             return
-        self.content.update(R0=found.value, infections=list(found.infections))
-        if math.isinf(found.value):
-            self.skipped["R0"] = "R0 is infinite, because the infectious never recover."
-        self._text.append(self.skipped.get("R0", f"R0 = {found.value:.6g}"))
-        counted = ", ".join(f"'{label}'" for label in found.infections) or "no transition"
-        self._text.append(f"  New infections are counted in {counted}.")
-        rate = self._attempt("growth_rate", "Growth rate", lambda: found.growth_rate)
+        found = self._attempt(_OF_R0, "R0", lambda: self._reproduction(invasion))
+        if found is not None:
+            self.content.update(
+                R0=found.value, infections=list(found.infections), split=found.split
+            )
+            if math.isinf(found.value):
+                self.skipped["R0"] = "R0 is infinite, because the infectious never recover."
+            self._text.append(self.skipped.get("R0", f"R0 = {found.value:.6g}"))
+            self._text += [f"  {line}" for line in report_text.split_lines(found)]
+        rate = self._attempt("growth_rate", "Growth rate", lambda: invasion.growth_rate)
         if rate is not None:
             self.content["growth_rate"] = rate
-            self._text.append(f"  {report_text.growth(rate, found.value)}")
-        if rate is not None or math.isfinite(found.value):
+            self._text.append(f"  {report_text.growth(rate, invasion.spectrum.error)}")
+        if found is not None and (rate is not None or math.isfinite(found.value)):
             self.drawable.append(found)
             self._text += [f"  {line}" for line in self._places(found)]
-        state = SteadySolution(found._snapshot)
+        state = SteadySolution(invasion.snapshot)
         self.content["disease_free"] = {"total": state.totals, "mean": state.means}
         self._text.append(f"  Without infection: {report_text.means(state)}.")
+
+    def _reproduction(self, invasion: Invasion) -> ReproductionNumber:
+        named = named_infections(self._scenario.model, self._infections)
+        try:
+            found = find_reproduction(invasion, named)
+        except UndefinedSplit as error:
+            self._split = error
+            raise
+        self._split = found._split
+        return found
 
     def _places(self, found: ReproductionNumber) -> Iterator[str]:
         inside = found._snapshot.problem.free[0]
@@ -135,46 +162,57 @@ class FullAnalysis:
     def _add_formula(self) -> None:
         formula = self._attempt("R0_well_mixed", "Well-mixed R0", self._formula)
         if formula is not None:
-            self.content["R0_well_mixed"] = text = str(formula)
-            shown = text if len(text) < _LONGEST_FORMULA else "a long formula; see --json"
+            self.content["R0_well_mixed"] = text = str(formula.xreplace({sympy.zoo: sympy.oo}))
+            shown = (
+                text if len(text) < report_text.LONGEST_FORMULA else "a long formula; see --json"
+            )
             self._text.append(f"Well-mixed R0: {'infinite' if text == 'oo' else shown}")
+            if formula.has(*COORDINATES, T):
+                self._text.append("  It is that of one place and moment, and is no threshold.")
 
     def _formula(self) -> sympy.Expr:
         from ..proofs import Setting, find_reproduction_number
 
         scenario = self._scenario
+        if isinstance(self._split, UndefinedSplit):
+            raise InputError("R0 is not defined by this text.")
         if scenario.plan.kernels:
             raise InputError("A kernel is a matrix, which has no formula.")
         values = scenario.parameters | scenario.maps
         setting = Setting(scenario.model, values=values, dimensions=scenario.grid.dim)
-        return find_reproduction_number(setting.general(), infections=self._infections)
+        return find_reproduction_number(setting.general(), None, self._infections, self._split)
 
     def _add_speed(self) -> None:
+        title = "Spreading speed"
         try:
             if self._time:
                 raise InputError("It is found for time 0 only.")
-            speed = spreading_speed(self._scenario).speed
+            found = linear_speed(self._scenario)
         except (InputError, ComputationError) as error:
             # What follows the first sentence is advice on arguments that only Python has.
-            self._skip(
-                "spreading_speed", "Spreading speed", str(error).split(". ")[0].rstrip(".") + "."
-            )
+            return self._skip("spreading_speed", title, str(error).split(". ")[0].rstrip(".") + ".")
+        self.content["linear_speed"] = found.speed
+        if found.pulled:
+            self.content["spreading_speed"] = found.speed
+            self._text.append(f"{title} along +x: {found.speed:.6g}")
+            self._text.append("  This is the linear speed, and nothing behind the front pushes it.")
         else:
-            self.content["spreading_speed"] = speed
-            self._text.append(f"Spreading speed along +x: {speed:.6g}")
-            self._text.append("  This is the linear speed. A front pushed from behind is faster.")
+            self._skip("spreading_speed", title, f"The front may be pushed: {found._push}.")
+            self._text.append(f"  Its linear speed along +x, {found.speed:.6g}, is a lower bound.")
+        return None
 
     def _add_steady(self, wanted: bool | None) -> None:
         scenario, key, title = self._scenario, "steady_state", "Steady state"
         cells = np.prod(scenario.grid.shape) if scenario.mask is None else scenario.mask.sum()
         self._text.append("")
-        self.content.update(steady_state=None, stability=None)
         if wanted is False:
             return self._skip(key, title, "It was not asked for.")
         if wanted is None and cells * len(scenario.model.compartments) > STEADY_UP_TO:
             return self._skip(key, title, "On this many cells it takes a while; add --steady.")
         state = self._attempt(key, title, lambda: steady_state(scenario, time=self._time))
         if state is None:
+            if "ill-posed" in self.skipped[key]:
+                self.content["ill_posed"] = self.skipped[key]
             return None
         self.drawable.append(state)
         self.content[key] = {
@@ -197,6 +235,8 @@ class FullAnalysis:
             "eigenvalues": [[value.real, value.imag] for value in stability.eigenvalues],
             "neutral_directions": stability.neutral_directions,
         }
+        if state.ill_posed:
+            return self._mark_ill_posed("  It", state.ill_posed)
         values = [
             report_text.eigenvalue(value) for value in stability.eigenvalues if value.imag >= 0
         ]
@@ -213,3 +253,8 @@ class FullAnalysis:
                 self._text.append("  A new seed would grow where this run leaves no infection.")
             else:
                 self._text.append("  A run stays in it only while nothing disturbs it.")
+
+
+def in_flags(message: str) -> str:
+    """Return a message with the command's options in place of Python's arguments."""
+    return message.replace("`time`", "--time").replace("in `infections`", "with --infection")

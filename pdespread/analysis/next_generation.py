@@ -11,23 +11,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.linalg import aslinearoperator
 
 from ..errors import ComputationError, InputError, PdespreadWarning
-from ..model import Transition, negative_infections, new_infections
-from .disease_free import cured, find_disease_free
+from ..model import Split, Transition, UndefinedSplit, named_infections, split_rates
+from .invasion import Invasion, find_invasion
 from .numerics import (
     PERRON_TOLERANCE,
     Linear,
     NoConvergence,
     Resolvent,
-    Spectrum,
     SteadyProblem,
     dominant_root,
     factorise,
     perron_root,
 )
 from .snapshot import Snapshot, take_snapshot
-from .stability import seed_spectrum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,28 +38,23 @@ if TYPE_CHECKING:
 
 
 class ReproductionNumber:
-    """R0, and where the infections are.
+    """R0, and where the infections are. `reproduction_number` makes it.
 
     Attributes:
         value: The factor by which each generation of a small infection exceeds the last. It is
             infinite if some of the infectious never stop being so.
-        infections: The transitions that were counted as new infections.
+        infections: The transitions that hold new infections.
+        split: The terms that were taken as "new_infections", "transfers" from other infected
+            compartments, "movement" and "losses". Each is a table from a compartment to a rate.
     """
 
-    def __init__(self, snapshot: Snapshot, given: Iterable[str] | None) -> None:
-        self._snapshot = snapshot
-        self._seed = seed = snapshot.problem.part(snapshot.model.infected, snapshot.data)
-        nobody = np.zeros(len(seed.index))
-        self.infections = infections = tuple(
-            each.label
-            for each in new_infections(seed.model, given)
-            if given is not None or not _only_moves(seed, each)
-        )
-        others = [each.label for each in seed.model.transitions if each.label not in infections]
-        self._gains = seed.jacobian(nobody, infections, transport=False)
-        if (self._gains.T @ np.ones(len(nobody))).min() < -1e-9 * self._gains.norm:
-            raise negative_infections()
-        losses = _with_exits(seed, others, self._gains)
+    def __init__(self, invasion: Invasion, named: list[Transition] | None) -> None:
+        self._invasion = invasion
+        self._snapshot = snapshot = invasion.snapshot
+        self._seed = seed = invasion.seed
+        self._split = split = split_rates(seed.model, named, seed.definitions, seed.span)
+        self.infections, self.split = split.labels, split.as_text()
+        self._gains, losses = _operators(seed, split)
         try:
             if losses is None:
                 self.value, self._infected, self._cases = math.inf, None, None
@@ -73,6 +67,13 @@ class ReproductionNumber:
                 f"R0 could not be found: {failure}. Try a coarser grid, or look at the stability "
                 "of the disease-free state."
             ) from None
+        # Theory makes R0 a threshold only where no case lowers another. Elsewhere, check it.
+        is_cooperative = losses is None or Linear(-losses.local).is_cooperative
+        is_sure = is_cooperative and self._gains.local.min() >= 0 and split.is_by_arrows
+        if not is_sure and abs(self.value - 1) > 1e-4:
+            spectrum = invasion.spectrum
+            if (self.value - 1) * self.growth_rate < 0 and abs(self.growth_rate) > spectrum.error:
+                raise UndefinedSplit("no split that was found tells whether a seed grows.")
 
     @cached_property
     def map(self) -> np.ndarray:
@@ -80,7 +81,7 @@ class ReproductionNumber:
 
         It is 0 if there are none. With an infinite R0, it is that of the fastest-growing seed.
         """
-        infected = self._growth.vector if self._infected is None else self._infected
+        infected = self._invasion.spectrum.vector if self._infected is None else self._infected
         new = (self._gains @ (infected / infected[np.abs(infected).argmax()])).real
         density = self._on_grid(np.maximum(new, 0.0)).sum(axis=0)
         total = density.sum() * self._seed.cell_volume
@@ -100,7 +101,7 @@ class ReproductionNumber:
     @property
     def growth_rate(self) -> float:
         """The rate at which a small infection grows in the end. It has the sign of R0 − 1."""
-        return float(self._growth.values[0].real)
+        return self._invasion.growth_rate
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
         """Draw the population, `secondary_cases` and `map`. With `path`, save the figure there."""
@@ -121,15 +122,6 @@ class ReproductionNumber:
 
     def __repr__(self) -> str:
         return f"<R0 = {self.value:.6g}>"
-
-    @cached_property
-    def _growth(self) -> Spectrum:
-        try:
-            return seed_spectrum(self._snapshot.problem, self._snapshot.data, 1)
-        except NoConvergence as failure:
-            raise ComputationError(
-                f"The growth rate could not be found: {failure}. Try a coarser grid."
-            ) from None
 
     def _on_grid(self, values: np.ndarray) -> np.ndarray:
         return np.where(self._seed.free, self._seed.unpack(values), 0.0)
@@ -155,34 +147,35 @@ def reproduction_number(
             scenario is run up to it, so those who have recovered by then stay immune.
     """
     snapshot = take_snapshot(system, state, time)
-    chosen = new_infections(snapshot.model, infections)
-    labels = None if infections is None else [each.label for each in chosen]
-    found = ReproductionNumber(snapshot.with_data(find_disease_free(snapshot)), labels)
-    if found.value == 0:
-        start = cured(snapshot.model, snapshot.data)
-        emptied = [
-            a.any() and not b.any() for a, b in zip(start, found._snapshot.data, strict=True)
-        ]
-        if any(emptied) and (early := ReproductionNumber(snapshot.with_data(start), labels)).value:
-            warnings.warn(
-                "Even without infection, nobody stays susceptible in the end, as under lasting "
-                "vaccination. R0 is given for the starting population instead.",
-                PdespreadWarning,
-                stacklevel=2,
-            )
-            return early
+    named = named_infections(snapshot.model, infections)
+    return find_reproduction(find_invasion(snapshot), named)
+
+
+def find_reproduction(invasion: Invasion, named: list[Transition] | None) -> ReproductionNumber:
+    """Return R0, and warn of each gain that may not be new infections."""
+    found = ReproductionNumber(invasion, named)
+    for doubt in found._split.doubts:
+        warnings.warn(
+            f"{doubt} R0 counts it as new infections. To choose, name them in `infections`.",
+            PdespreadWarning,
+            stacklevel=3,
+        )
     return found
 
 
-def _only_moves(seed: SteadyProblem, transition: Transition) -> bool:
-    """Whether a transition from outside adds no cases on balance, as d*laplace(I) adds none."""
-    if transition.source is not None:
-        return False
-    change = seed.jacobian(np.zeros(len(seed.index)), [transition.label], transport=False)
-    # A closed edge loses some, so the best place counts.
-    # The mass of a kernel on a grid has fewer digits than the sum of a stencil.
-    error = (1e-13 if change.whole is None else 1e-6) * change.norm
-    return bool(change.norm > 0 and abs((change.T @ np.ones(change.size)).max()) <= error)
+def _operators(seed: SteadyProblem, split: Split) -> tuple[Linear, Linear | None]:
+    """Return F and V. V is None if some infectious people can never leave the infected."""
+    infections, nobody = split.labels, np.zeros(len(seed.index))
+    if not split.is_by_arrows:
+        names = seed.model.infected
+        gains = {f"-> {name}": split.total(name, new=True) for name in names}
+        rest = {f"{name} ->": -split.total(name, new=False) for name in names}
+        seed, infections = seed.with_transitions(gains | rest), tuple(gains)
+    others = [each.label for each in seed.model.transitions if each.label not in infections]
+    new = seed.jacobian(nobody, infections, transport=False)
+    if (new.T @ np.ones(len(nobody))).min() < -1e-9 * new.norm:
+        raise UndefinedSplit("a rate of new infections is negative.")
+    return new, _with_exits(seed, others, new)
 
 
 def _people(snapshot: Snapshot, seed: SteadyProblem) -> np.ndarray:
@@ -199,18 +192,23 @@ def _with_exits(seed: SteadyProblem, others: list[str], gains: Linear) -> Linear
         -seed.jacobian(nobody, others),
         seed.jacobian(nobody, others, transport=False),
     )
-    exits = -(reactions.T @ ones) > 1e-12 * np.abs(reactions.local.diagonal())
+    # The mass of a kernel on a grid has fewer digits than the sum of a stencil.
+    rounding = 1e-12 * np.abs(reactions.local.diagonal()) + 1e-6 * np.abs(reactions.distant(ones))
+    exits = -(reactions.T @ ones) > rounding
     trapped = ~exits
-    if exits.any() and trapped.any():
-        paths = dijkstra(abs(losses.local), indices=np.flatnonzero(exits), min_only=True)
+    while exits.any() and trapped.any():
+        paths = dijkstra(abs(losses.local), indices=np.flatnonzero(~trapped), min_only=True)
         trapped = np.isinf(paths)
+        exits = trapped & (np.abs(losses.T.distant(1.0 * ~trapped)) > 1e-9 * losses.norm)
+        trapped &= ~exits
     if not trapped.any():
         return losses
     if (gains.T @ ones)[trapped].max() > 0:
         return None
     # Those who stay for ever but infect nobody might as well leave.
     leak = scipy.sparse.diags_array(trapped * (losses.norm or 1.0)).tocsr()
-    return Linear(losses.local + leak) if losses.whole is None else losses
+    whole = None if losses.whole is None else losses.whole + aslinearoperator(leak)
+    return Linear(losses.local + leak, whole)
 
 
 def _radius(

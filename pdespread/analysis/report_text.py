@@ -7,9 +7,17 @@ from collections.abc import Iterator
 from typing import Any
 
 from .diagram import Diagram
+from .next_generation import ReproductionNumber
 from .steady import SteadySolution
 
 _KINDS = {"threshold": "R0 = 1", "hopf": "Hopf point"}
+_PARTS = {
+    "new_infections": "new infections",
+    "transfers": "transfers",
+    "movement": "movement",
+    "losses": "losses",
+}
+LONGEST_FORMULA = 300
 
 
 def diagram_content(diagram: Diagram) -> dict[str, Any]:
@@ -21,6 +29,7 @@ def diagram_content(diagram: Diagram) -> dict[str, Any]:
             "mean": each.means,
             "growth_rate": each.growth_rates,
             "stable": each.stable,
+            "ill_posed": each.ill_posed,
             "disease_free": each.disease_free,
             "stopped": each.stopped,
         }
@@ -41,6 +50,10 @@ def diagram_lines(diagram: Diagram) -> Iterator[str]:
     for each in diagram.branches:
         kind = "disease-free branch" if each.disease_free else "branch"
         share = ("unstable", "partly stable", "stable")[int(each.stable.any()) + each.stable.all()]
+        if each.ill_posed.all():
+            share = "ill-posed"
+        elif len(values := each.values[each.ill_posed]):
+            share += f", and ill-posed from {values.min():.6g} to {values.max():.6g}"
         yield f"  a {kind} from {each.values.min():.6g} to {each.values.max():.6g}, {share}"
     for point in diagram.bifurcations:
         kind = _KINDS.get(point.kind, point.kind)
@@ -49,9 +62,19 @@ def diagram_lines(diagram: Diagram) -> Iterator[str]:
         yield "  no fold, and no change of stability"
 
 
-def growth(rate: float, reproduction: float) -> str:
+def split_lines(found: ReproductionNumber) -> Iterator[str]:
+    """Say which terms were taken as new infections, and which others might have been."""
+    counted = ", ".join(f"'{label}'" for label in found.infections) or "no transition"
+    yield f"New infections are counted in {counted}."
+    for kind, title in _PARTS.items():
+        if rates := found.split[kind]:
+            text = "; ".join(f"{name}: {rate}" for name, rate in rates.items())
+            yield f"  {title:<16}{text if len(text) < LONGEST_FORMULA else 'long; see --json'}"
+
+
+def growth(rate: float, error: float) -> str:
     """Say how a small infection fares."""
-    if abs(reproduction - 1) < 1e-7 or rate == 0:
+    if abs(rate) <= error:
         return "A small infection neither grows nor fades."
     verb, result = ("grows", "doubling") if rate > 0 else ("fades", "halving")
     return (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -91,7 +92,8 @@ def _nearest(
     snapshot: Snapshot, reached: SteadyProblem, data: np.ndarray, is_over: bool, is_continuum: bool
 ) -> np.ndarray:
     if is_over:
-        return find_disease_free(snapshot.with_data(data))
+        # The last few cases are of this population, whose totals must be kept.
+        return find_disease_free(replace(snapshot, data=data, seed_is_moved=True))
     guess, whole = reached.pack(data), snapshot.problem
     totals = find_totals(reached, guess)
     x = newton(reached, totals, guess, totals(reached.pack(snapshot.data)))

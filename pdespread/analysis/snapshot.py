@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -14,19 +13,30 @@ import numpy as np
 import sympy
 
 from ..equation import Equation
-from ..errors import InputError, PdespreadWarning, suggest
-from ..model import Model
+from ..errors import InputError, suggest
+from ..model import Model, derivative, parse, symbol
 from ..scenario import Scenario
+from ..schema import Outbreak
 from .numerics import SteadyProblem
+
+
+class TimeDependence(InputError):
+    """The equations depend on the time, and no moment was chosen."""
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A problem and a state. It shares nothing that the caller could change later."""
+    """A problem and a state. It shares nothing that the caller could change later.
+
+    `start` is the state at time 0, if `data` is a later one. `seed_is_moved` is true where a
+    scenario says that its first cases were taken from the healthy.
+    """
 
     problem: SteadyProblem
     data: np.ndarray
     crs: str | None = None
+    start: np.ndarray | None = None
+    seed_is_moved: bool = False
 
     @property
     def model(self) -> Model:
@@ -51,6 +61,7 @@ def take_snapshot(system: Scenario | Equation, state: Any, time: float | None) -
         raise InputError(f"time must be a finite number that is not negative, not {time!r}.")
     t, crs = float(time or 0), None
     own: Any
+    start, seed_is_moved = None, False
     if isinstance(system, Equation):
         if state is None and set(system.model.compartments) != set(system.model.infected):
             raise InputError(
@@ -60,8 +71,10 @@ def take_snapshot(system: Scenario | Equation, state: Any, time: float | None) -
         equation, own = system, {}
     else:
         crs = system.place.crs if system.place else None
+        seed_is_moved = state is None and _moves_its_seed(system, t)
         if t > 0:
             simulation = system.simulation()
+            start = simulation.data.copy() if state is None else None
             simulation.advance(t)
             equation, own = simulation.equation, simulation.data
         else:
@@ -71,13 +84,28 @@ def take_snapshot(system: Scenario | Equation, state: Any, time: float | None) -
         state = equation.state(**state)
     problem = SteadyProblem.of(equation, t)
     if time is None and problem.is_timed:
-        warnings.warn(
-            "The equations depend on t, and are analysed as if they stayed as at t = 0. "
-            "Choose the moment with `time`.",
-            PdespreadWarning,
-            stacklevel=3,
+        raise TimeDependence(
+            "The equations depend on t, and no single moment of them decides whether an infection "
+            "lasts. Run the model to see that. To analyse one moment as if it lasted for ever, "
+            "choose it with `time`."
         )
-    return Snapshot(problem, problem.read(state), crs)
+    return Snapshot(problem, problem.read(state), crs, start, seed_is_moved)
+
+
+def _moves_its_seed(scenario: Scenario, t: float) -> bool:
+    """Whether all cases come by outbreaks such as "S -> I", or with a start such as S = 1 − I."""
+    infected, tables = scenario.model.infected, scenario.plan.tables
+    initial = tables.get("initial", {})
+    seeded = {name for name in infected if initial.get(name, 0) != 0}
+    for name, density in initial.items():
+        if name not in infected and isinstance(density, str):
+            formula = parse(density)
+            seeded -= {each for each in seeded if derivative(formula, symbol(each)).is_negative}
+    return not seeded and all(
+        event.source is not None
+        for event in scenario.plan.events
+        if isinstance(event, Outbreak) and event.time <= t and event.target in infected
+    )
 
 
 def vary(
@@ -118,7 +146,8 @@ def vary(
         problem = SteadyProblem.of(simulation.equation, t)
         if not np.array_equal(problem.free, snapshot.problem.free):
             raise InputError(f"'{name}' changes the domain, so it cannot be varied smoothly.")
-        return Snapshot(problem, snapshot.data if keep_state else simulation.data, snapshot.crs)
+        data = snapshot.data if keep_state else simulation.data
+        return replace(snapshot, problem=problem, data=data)
 
     return float(own), restarted
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import ComputationError
-from .disease_free import count_neutral, healthy_names, is_disease_free
+from ..model import hidden_carrier
+from .disease_free import count_neutral, healthy_names, hidden_carriers, is_disease_free
 from .numerics import (
     NoConvergence,
     Resolvent,
@@ -21,14 +23,18 @@ from .numerics import (
     rightmost,
 )
 
+ILL_POSED = "ill-posed"
+
 
 @dataclass(frozen=True, eq=False)
 class Stability:
     """The fate of small disturbances that keep every conserved total.
 
     Attributes:
-        verdict: "stable", "unstable", or "neutral" if the growth rate is 0 within its error.
-        eigenvalues: The rightmost eigenvalue and those around it, by falling real part.
+        verdict: "stable", "unstable", "neutral" if the growth rate is 0 within its error, or
+            "ill-posed" if diffusion runs backwards in this state.
+        eigenvalues: The rightmost eigenvalue and those around it, by falling real part. An
+            ill-posed state has none, since they would be those of the grid.
     """
 
     verdict: str
@@ -38,7 +44,12 @@ class Stability:
 
     @property
     def growth_rate(self) -> float:
-        """The largest real part of an eigenvalue; 0 if nothing at all can change."""
+        """The largest real part of an eigenvalue; 0 if nothing at all can change.
+
+        It is infinite in an ill-posed state, where ever finer ripples grow ever faster.
+        """
+        if self.verdict == ILL_POSED:
+            return math.inf
         return float(self.eigenvalues[0].real) if len(self.eigenvalues) else 0.0
 
     @cached_property
@@ -61,9 +72,16 @@ def find_stability(
     problem: SteadyProblem, x: np.ndarray, count: int, totals: Totals | None = None
 ) -> Stability:
     """Return the stability of the steady state `x`."""
+    if cause := problem.ill_posed(x):
+
+        def no_mode() -> np.ndarray:
+            raise ComputationError(f"The state has no leading disturbance. {cause}")
+
+        return Stability(ILL_POSED, np.zeros(0, dtype=complex), no_mode, lambda: 0)
     infected = problem.among(problem.model.infected)
     try:
-        if infected.any() and is_disease_free(problem, x):
+        is_healthy = infected.any() and is_disease_free(problem, x)
+        if is_healthy and not hidden_carriers(problem, problem.unpack(x)):
             return _without_infection(problem, x, count)
         totals = find_totals(problem, x) if totals is None else totals
         spectrum = rightmost(problem.jacobian(x), totals, problem.pace(x), count)
@@ -79,6 +97,8 @@ def find_stability(
 
 def seed_spectrum(problem: SteadyProblem, data: np.ndarray, count: int) -> Spectrum:
     """Return the growth rates of a small infection in the disease-free state `data`."""
+    if carriers := hidden_carriers(problem, data):
+        raise hidden_carrier(*carriers)
     seed = problem.part(problem.model.infected, data)
     nobody = np.zeros(len(seed.index))
     return rightmost(seed.jacobian(nobody), None, seed.pace(nobody), count)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import BlowUpError, ComputationError, InputError
+from ..errors import BlowUpError, ComputationError, InputError, PdespreadWarning
 from . import settling
 from .disease_free import count_neutral, find_disease_free, healthy_names, is_disease_free
 from .numerics import NoConvergence, find_totals, newton
@@ -59,6 +60,11 @@ class SteadySolution:
         return is_disease_free(self._snapshot.problem, self._snapshot.x)
 
     @cached_property
+    def ill_posed(self) -> str | None:
+        """Where and why diffusion runs backwards in this state, or None if it does not."""
+        return self._snapshot.problem.ill_posed(self._snapshot.x)
+
+    @cached_property
     def residual(self) -> float:
         """The largest rate of change that is left, over the size of its compartment."""
         problem, x = self._snapshot.problem, self._snapshot.x
@@ -86,7 +92,7 @@ class SteadySolution:
 
     def __repr__(self) -> str:
         means = ", ".join(f"{name} = {mean:.6g}" for name, mean in self.means.items())
-        return f"<Steady state with mean {means}>"
+        return f"<{'Ill-posed steady' if self.ill_posed else 'Steady'} state with mean {means}>"
 
 
 def steady_state(
@@ -110,7 +116,7 @@ def steady_state(
     """
     snapshot = take_snapshot(system, state, time)
     find = settled if (state is None if settle is None else settle) else nearest
-    return SteadySolution(snapshot.with_data(find(snapshot)))
+    return _with_caution(SteadySolution(snapshot.with_data(find(snapshot))))
 
 
 def disease_free_state(
@@ -122,7 +128,14 @@ def disease_free_state(
     in SIR, this is the one with the starting state's totals on each island.
     """
     snapshot = take_snapshot(system, state, time)
-    return SteadySolution(snapshot.with_data(find_disease_free(snapshot)))
+    return _with_caution(SteadySolution(snapshot.with_data(find_disease_free(snapshot))))
+
+
+def _with_caution(state: SteadySolution) -> SteadySolution:
+    if state.ill_posed:
+        message = f"No run can stay in this steady state. {state.ill_posed}"
+        warnings.warn(message, PdespreadWarning, stacklevel=3)
+    return state
 
 
 def nearest(snapshot: Snapshot) -> np.ndarray:
@@ -154,6 +167,8 @@ def nearest(snapshot: Snapshot) -> np.ndarray:
 
 def settled(snapshot: Snapshot) -> np.ndarray:
     """Return the state in which a run ends, or say what to try."""
+    if cause := snapshot.problem.ill_posed(snapshot.x):
+        raise ComputationError(f"No run can start from this state. {cause}")
     try:
         return settling.settle(snapshot)
     except BlowUpError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -129,6 +130,8 @@ class Tracer:
                     path.joins = float(junction[-1])
                     return
             station = self._rated(ahead)
+            if math.isinf(station.growth) and here.tangent[-1] * ahead.tangent[-1] < 0:
+                raise NoConvergence("it turns back among ill-posed states, as the grid decides")
             path.stations += [*self._between(last, station), station]
             if len(path.stations) > 8 and self._passes(here, ahead, first.place):
                 path.stations[-1], path.end = path.stations[0], "loop"
@@ -187,6 +190,8 @@ class Tracer:
 
     def _between(self, before: Station, after: Station) -> list[Station]:
         """Return the bifurcation between two stations, if there is one."""
+        if math.inf in (before.growth, after.growth):
+            return []  # among ill-posed states, it would be one of the grid
         here, ahead = before.point, after.point
         length = float(self._onwards(here) @ (ahead.place - here.place))
 

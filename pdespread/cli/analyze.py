@@ -74,15 +74,15 @@ def analyze(args: argparse.Namespace) -> int:
         hint = suggest(args.compartment, names)
         raise InputError(f"--compartment {args.compartment}: there is no such compartment.{hint}")
     if args.infection:
-        from ..model import new_infections
+        from ..model import named_infections
 
         try:
-            new_infections(scenario.model, args.infection)
+            named_infections(scenario.model, args.infection)
         except InputError as error:
             raise InputError(f"--infection: {error}") from None
     scenario.equation()  # a bad value is bad input, and not a part that does not apply
 
-    from ..analysis import FullAnalysis, continuation
+    from ..analysis import FullAnalysis, continuation, in_flags
 
     diagram: Any = None
     with warnings.catch_warnings(record=True) as caught:
@@ -92,13 +92,13 @@ def analyze(args: argparse.Namespace) -> int:
             try:
                 diagram = continuation(scenario, name, bounds, time=args.time, **options)
             except InputError as error:
-                raise InputError(f"--vary {args.vary[0]}: {error}") from None
+                raise InputError(f"--vary {args.vary[0]}: {in_flags(str(error))}") from None
             except ComputationError as error:
                 diagram = error
         report = FullAnalysis(
             scenario, time=args.time, steady=args.steady, infections=args.infection
         )
-    cautions = list(dict.fromkeys(str(each.message).replace("`time`", "--time") for each in caught))
+    cautions = list(dict.fromkeys(in_flags(str(each.message)) for each in caught))
     for message in cautions:
         warnings.warn(message, PdespreadWarning, stacklevel=1)
     if diagram is not None:
@@ -113,15 +113,17 @@ def analyze(args: argparse.Namespace) -> int:
         report.plot(args.figure, compartment=args.compartment, force=args.force)
         if not args.json:
             print(f"\nWrote {args.figure}.")
+    elif args.figure:
+        print(f"error: no result has a figure, so {args.figure} is not written.", file=sys.stderr)
 
     required = ["continuation", *(["steady_state", "stability"] if args.steady else [])]
-    if not report.drawable:
+    if not report.drawable and report.content["growth_rate"] is None:
         required.append("R0" if args.steady is False else "steady_state")
     for key in required:
         if key in report.skipped:
             print(f"error: {key.replace('_', ' ')}: {report.skipped[key]}", file=sys.stderr)
             return 1
-    return 0
+    return int(bool(args.figure) and not report.drawable)
 
 
 def _read_range(given: list[str]) -> tuple[str, tuple[float, float], dict[str, Any]]:

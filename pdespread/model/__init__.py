@@ -5,15 +5,18 @@
 
 from .algebra import Shield, derivative, factored, shared_factors, split_factors, terms
 from .balance import net_reactions
+from .case_origins import origins
 from .flux import KINKED, FluxForm, split_flux
 from .functions import CONDITIONS, as_number, check_cases
 from .grammar import exact, is_name
-from .infections import negative_infections, new_infections
+from .infections import Split, hidden_carrier, named_infections, split_rates
 from .model import Model, expressions_of
 from .name_checks import as_table, check_kernel_use, new_name
 from .numeric import Evaluator, to_function
 from .parser import check_size, parse, parse_condition
 from .parts import EDGES, Kernel, Transition
+from .rate_terms import without_derivatives
+from .sorting import UndefinedSplit
 from .vectors import as_scalar, split_vector
 from .vocabulary import (
     COORDINATES,

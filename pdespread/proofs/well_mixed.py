@@ -11,12 +11,17 @@ from ..errors import ComputationError, InputError
 from ..model import (
     RESERVED_NAMES,
     Model,
+    Split,
     Transition,
+    UndefinedSplit,
     derivative,
+    hidden_carrier,
+    named_infections,
     names_in,
-    negative_infections,
-    new_infections,
+    split_rates,
     symbol,
+    terms,
+    without_derivatives,
 )
 from .effort import bounded
 from .fields import Fields, is_undefined
@@ -52,36 +57,53 @@ def well_mixed_reproduction_number(
 
 
 def find_reproduction_number(
-    setting: Setting, state: Any = None, infections: Iterable[str] | None = None
+    setting: Setting,
+    state: Any = None,
+    infections: Iterable[str] | None = None,
+    split: Split | None = None,
 ) -> sympy.Expr:
-    """Return R0. Where a map varies, it is that of a well-mixed population at each point."""
+    """Return R0. Where a map varies, it is that of a well-mixed population at each point.
+
+    A `split` that was found with the values at hand keeps a formula in step with their R0.
+    """
     model, mixed = setting.model, setting.well_mixed()
-    entering = new_infections(model, infections)
+    named = named_infections(model, infections)
     given = None if state is None else mixed.read_state(state, own_names=True)
     for name in model.infected:
         if given and given[name] != 0:
             raise InputError(f"A disease-free state has no {name}. Leave it out of `state`.")
-    found = bounded(lambda: _reproduction_number(mixed, given, entering), "find R0")
+    found = bounded(lambda: _reproduction_number(mixed, given, named, split), "find R0")
     return setting.with_values(found)
 
 
 def _reproduction_number(
-    setting: Setting, state: State | None, entering: list[Transition]
+    setting: Setting, state: State | None, named: list[Transition] | None, split: Split | None
 ) -> sympy.Expr:
+    """The spectral radius of F·V⁻¹, the derivatives of the new infections and of all the rest."""
     model = setting.model
-    uniform = Fields(setting, {name: symbol(name) for name in model.compartments})
-    reactions = {name: uniform.value(net) for name, net in model.reactions.items()}
+    fields = Fields(setting, {name: symbol(name) for name in model.compartments})
+
+    def uniform(rate: sympy.Expr) -> sympy.Expr:
+        return fields.value(without_derivatives(setting.with_values(rate)))
+
+    def measure(expression: sympy.Expr) -> tuple[float, float] | None:
+        value = uniform(expression)
+        return (float(value),) * 2 if value.is_number and value.is_extended_real else None
+
+    split = split or split_rates(model, named, _definitions(setting), measure)
+    reactions = {name: uniform(net) for name, net in model.reactions.items()}
     infections = [
-        Transition(each.source, each.target, uniform.value(each.rate)) for each in entering
+        Transition(part.arrow.source, part.compartment, uniform(part.rate)) for part in split.new
     ]
     point = {
         symbol(name): density
         for name, density in (state or _disease_free(model, reactions, infections)).items()
     }
     gains = [sympy.Add(*(e.rate for e in infections if e.target == n)) for n in model.infected]
-    losses = [gain - reactions[name] for name, gain in zip(model.infected, gains, strict=True)]
+    losses = [-uniform(split.total(name, new=False)) for name in model.infected]
     if any(factored(_at(reactions[name], point)) != 0 for name in model.infected):
         raise InputError("There is no disease-free state: infections arise with nobody infected.")
+    _refuse_hidden_carriers(model, reactions, point)
 
     births, deaths = (
         sympy.Matrix(
@@ -93,8 +115,25 @@ def _reproduction_number(
     if any(map(is_undefined, [*births, *deaths])) or any(power.base == 0 for power in powers):
         raise InputError("The rates have no derivative at the disease-free state, so R0 has none.")
     if any(map(is_negative, births)):
-        raise negative_infections()
+        raise UndefinedSplit("a rate of new infections is negative.")
     return _next_generation_radius(births, deaths)
+
+
+def _definitions(setting: Setting) -> dict[sympy.Symbol, sympy.Expr]:
+    """The parameters that are expressions, still in the names of the others."""
+    return {name: value for name, value in setting._as_given.items() if value.free_symbols}
+
+
+def _refuse_hidden_carriers(
+    model: Model, reactions: Mapping[str, sympy.Expr], point: Mapping[sympy.Symbol, sympy.Expr]
+) -> None:
+    nobody = {symbol(name): sympy.S.Zero for name in model.infected}
+    for name in model.infected:
+        alone = _at(reactions[name], nobody)
+        for other in sorted(names_in(alone) & set(model.compartments)):
+            slope = _at(derivative(alone, symbol(other)), point)
+            if not is_undefined(slope) and factored(slope) != 0:
+                raise hidden_carrier(other, name)
 
 
 def _at(expression: sympy.Expr, point: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
@@ -114,8 +153,7 @@ def _disease_free(
         name
         for name in healthy
         if any(
-            each.source == name
-            or (each.source is None and _at(each.rate, {symbol(name): sympy.S.Zero}) == 0)
+            each.source == name or (each.source not in healthy and _needs(each.rate, symbol(name)))
             for each in infections
         )
     ]
@@ -129,12 +167,21 @@ def _disease_free(
     branch = {name: u for name, u in first.items() if all(b.get(name) == u for b in rivals)}
     disputed = {name.name for each in (first, *rivals) for name in each.keys() - branch.keys()}
     filled = {each.target for each in model.transitions} - disputed
+    filled -= {name for name in healthy if reactions[name] == 0}
     empty = {
         symbol(name): sympy.S.Zero for name in healthy if name in filled and name not in susceptible
     }
     return {
         name: symbol(name).xreplace(nobody | branch).xreplace(empty) for name in model.compartments
     }
+
+
+def _needs(rate: sympy.Expr, density: sympy.Symbol) -> bool:
+    """Whether some of the new infections stop without a healthy density."""
+    return any(
+        term.has(density) and number > 0 and _at(term, {density: sympy.S.Zero}) == 0
+        for term, number in terms(rate).items()
+    )
 
 
 def _next_generation_radius(births: sympy.Matrix, deaths: sympy.Matrix) -> sympy.Expr:

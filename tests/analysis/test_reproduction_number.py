@@ -176,7 +176,9 @@ def test_movement_by_a_kernel_is_no_infection(on_line):
     )
     equation = on_line(model, 40)
     assert reproduction_number(equation, {"S": 1}, infections="S->I").value == pytest.approx(2)
-    assert reproduction_number(equation, {"S": 1}).value == pytest.approx(1.5)
+    assert reproduction_number(equation, {"S": 1}).value == pytest.approx(2)
+    both = reproduction_number(equation, {"S": 1}, infections=["S -> I", "-> I"])
+    assert both.value == pytest.approx(1.5)
 
 
 def test_a_laplacian_written_as_a_transition_is_movement(sis, on_line):
@@ -215,8 +217,7 @@ def test_nobody_recovers(sis, on_line):
 def test_time_chooses_the_values(sis, on_line):
     equation = on_line(sis, beta="1 + t", gamma=1, d=1, v=0)
     assert reproduction_number(equation, {"S": 1}, time=2).value == pytest.approx(3)
-    with pytest.warns(ps.PdespreadWarning, match="depend on t"):
-        assert reproduction_number(equation, {"S": 1}).value == pytest.approx(1)
+    assert reproduction_number(equation, {"S": 1}, time=0).value == pytest.approx(1)
 
 
 def test_italy(shared):
@@ -232,8 +233,8 @@ def test_italy(shared):
     [
         ({"infected": []}, "who is infected"),
         ({"transitions": {"S -> I": "0.01*S", "I -> S": "I"}}, "imported infections"),
-        ({"transitions": {"S -> I": "S*I/2 - I"}}, "a gain and a loss"),
-        ({"transitions": {"S -> I": "S*I/2 - I", "I ->": "I"}}, "a gain and a loss"),
+        ({"transitions": {"S -> I": "S*I*(1 - 2*S)", "I ->": "I"}}, "a gain and a loss"),
+        ({"transitions": {"-> I": "I/2 - I", "I ->": "I"}}, "a gain and a loss"),
     ],
 )
 def test_models_without_a_reproduction_number(sis, on_line, changes, message):

@@ -37,10 +37,10 @@ def test_reference_steady_states(values, mean):
     assert found.stability().verdict == "stable"
 
 
-def test_clumps_that_go_on_merging_are_no_steady_state():
+def test_clumps_that_the_grid_makes_are_no_steady_state():
     values = {"beta": 1.01, "d2": 0.027, "a1": -0.025, "a2": 0.042, "b1": 0.035, "b2": 0.032}
     scenario = ps.load("two-factor-taxis", {"grid.cells": [100], **values})
-    with pytest.raises(ps.ComputationError, match="Try looking at a long run"):
+    with pytest.raises(ps.ComputationError, match="ill-posed"):
         steady_state(scenario)
 
 
@@ -152,7 +152,7 @@ def test_disease_free_state_keeps_immunity_and_the_dead():
     start = {"S": "x/50", "E": 0.1, "I": 0.2, "R": "y/100", "D": "x*y", "F": 3}
     found = disease_free_state(scenario, start)
     S, _, _, R, D, _, F = found.state.data
-    assert pytest.approx(np.full((10, 10), 0.8)) == S
+    assert pytest.approx(np.full((10, 10), 0.5)) == S  # E and I never return to S
     assert pytest.approx(np.full((10, 10), 0.25)) == R
     assert pytest.approx(np.outer(*scenario.grid.axes_coords)) == D
     assert not F.any()

@@ -55,16 +55,16 @@ def test_json_holds_every_part(analyze):
     assert found["warnings"] == []
 
 
-def test_definitions_chosen_infections_and_warnings(analyze, tmp_path):
+def test_definitions_and_chosen_infections(analyze, tmp_path):
     text = SCENARIO.replace('"beta*S*I/(S + I)"', '"force*S"\n"-> I" = "0.2*I"')
     text = text.replace('"1 + 0.8*cos(pi*x)"', '"2 + t"\nforce = "beta*I/N"\nN = "S + I"')
     (file := tmp_path / "defined.toml").write_text(text)
     options = [file, "--set", "grid.cells=[4, 4]", "--no-steady"]
     assert analyze(*options, "--time", 0)["R0"] == pytest.approx(2.2 / 1.2)
-    found = analyze(*options, "--infection", "S -> I")
+    found = analyze(*options, "--time", 0, "--infection", "S -> I")
     assert found["R0"] == pytest.approx(2 / (1.2 - 0.2))
     assert ps.symbolic.check_equal(found["R0_well_mixed"], "beta/(gamma - 0.2)")
-    assert "depend on t" in found["warnings"][0]
+    assert found["frozen"]
 
 
 def test_a_large_map_gets_its_r0_and_figure_alone(analyze, tmp_path):

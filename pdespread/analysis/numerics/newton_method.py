@@ -118,7 +118,8 @@ def verified(problem: SteadyProblem, x: np.ndarray, guess: np.ndarray) -> np.nda
     allowances = (ROUNDING * problem.pace(y) + 1e-12 * problem.jacobian(y).norm for y in (x, x / 2))
     if rate != 0 and not any(rate <= allowed for allowed in allowances):
         raise NoConvergence("the densities still change at the point where it stopped")
-    if cause := problem.violation(x):
+    # An ill-posed state still solves the steady equations. Its stability marks it.
+    if (cause := problem.violation(x)) and not problem.ill_posed(x):
         raise NoConvergence(f"the model forbids the solution that it found: {cause[:-1]}")
     return x
 

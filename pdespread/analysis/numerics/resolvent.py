@@ -14,6 +14,7 @@ from .totals import Totals
 LEAST_SHIFT = 1e-13
 _KRYLOV_TOLERANCE = 1e-11
 _KRYLOV_ENOUGH = 1e-6
+_LONGEST_RESTART, _MOST_KRYLOV_VALUES = 400, 20_000_000
 
 
 class Resolvent:
@@ -66,8 +67,14 @@ class Resolvent:
             return b
         operator = LinearOperator((len(b), len(b)), product, dtype=b.dtype)
         b = b / size
-        solution, failed = gmres(operator, b, rtol=_KRYLOV_TOLERANCE, restart=80, maxiter=4)
-        missed = np.linalg.norm(product(solution) - b) if failed else 0.0
-        if not missed <= _KRYLOV_ENOUGH * np.linalg.norm(b):
-            raise NoConvergence("the Jacobian is too nearly singular for GMRES")
-        return size * self._local(solution)
+        solution = np.zeros_like(b)
+        # Jumps across a long domain have many slow modes, which a short restart never resolves.
+        longest = min(_LONGEST_RESTART, _MOST_KRYLOV_VALUES // len(b))
+        for restart, rounds in ((80, 4), (longest, 1))[: 1 + (longest > 80)]:
+            solution, failed = gmres(
+                operator, b, solution, rtol=_KRYLOV_TOLERANCE, restart=restart, maxiter=rounds
+            )
+            missed = np.linalg.norm(product(solution) - b) if failed else 0.0
+            if missed <= _KRYLOV_ENOUGH * np.linalg.norm(b):
+                return size * self._local(solution)
+        raise NoConvergence("the Jacobian is too nearly singular for GMRES")

@@ -6,12 +6,14 @@ All that the analyses need of the compiler and the solvers goes through this fil
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pde
 import scipy.sparse
+import sympy
 from scipy.sparse.linalg import LinearOperator
 
 from ...compiler import (
@@ -21,6 +23,7 @@ from ...compiler import (
     local_jacobian,
     needs_watching,
     numpy_rate,
+    probe,
     reaction_rate,
     read_state,
     violation,
@@ -28,6 +31,7 @@ from ...compiler import (
 )
 from ...equation import Equation, system_of
 from ...errors import ComputationError
+from ...model import grad, laplace, symbol
 from ...solvers import Integrator, is_timed
 from .autonomous import autonomous
 from .linear import Linear
@@ -67,6 +71,12 @@ class SteadyProblem:
         matrices = self._system.settings.matrices.values()
         return is_timed(self._system) or any(map(callable, matrices))
 
+    @property
+    def moves_by_derivatives(self) -> bool:
+        """Whether a transition holds a derivative, which need not keep a compartment's total."""
+        rates = sympy.Tuple(*(each.rate for each in self.model.transitions))
+        return bool(sympy.Tuple(rates, *self.definitions.values()).has(grad, laplace))
+
     def read(self, state: Any) -> np.ndarray:
         """Return a user's state as a checked array of its own, with 0 outside the domain."""
         data = np.where(self.free, as_array(self._system, state), 0.0)
@@ -86,6 +96,46 @@ class SteadyProblem:
         if not needs_watching(self._system):
             return None
         return violation(self._system, self.unpack(x), self.t, {})
+
+    def ill_posed(self, x: np.ndarray) -> str | None:
+        """Return the `violation` if it is backward diffusion, and not a model's own condition."""
+        cause = self.violation(x) or ""
+        is_own = any(cause.startswith(text.rstrip(".")) for text in self.model.requires.values())
+        return cause if "ill-posed" in cause and not is_own else None
+
+    @property
+    def definitions(self) -> dict[sympy.Symbol, sympy.Expr]:
+        """The parameters that are given as expressions. Scales are left out; see `unscaled`."""
+        values = self._system.settings.values.items()
+        return {symbol(name): value for name, value in values if isinstance(value, sympy.Expr)}
+
+    def unscaled(self) -> SteadyProblem:
+        """Return the same problem, with the scale of each definition as a parameter in it."""
+        settings = self._system.settings
+        values, scales = dict(settings.values), dict(settings.scales)
+        for name, value in settings.values.items():
+            if name in scales and isinstance(value, sympy.Expr) and value.free_symbols:
+                factor = f"{name}_scale"
+                while factor in {*values, *self.model.compartments, *self.model.kernels}:
+                    factor += "_"
+                values[name], values[factor] = value * symbol(factor), scales.pop(name)
+        same = len(scales) == len(settings.scales)
+        return self if same else self._changed(values=values, scales=scales)
+
+    def with_transitions(self, rates: Mapping[str, sympy.Expr]) -> SteadyProblem:
+        """Return the problem with other transitions, and the same fluxes and values."""
+        return self._changed(model=self.model.replace(transitions=rates, requires={}))
+
+    def _changed(self, **changes: Any) -> SteadyProblem:
+        system = System(replace(self._system.settings, **changes), self._system)
+        return SteadyProblem(system, self.t, self.free, self._fixed)
+
+    def span(self, expression: sympy.Expr) -> tuple[float, float] | None:
+        """Return an expression's least and greatest finite value in the fixed state, if any."""
+        with np.errstate(all="ignore"):
+            values = probe(self._system, expression, self._fixed, self.t)[self.free.any(axis=0)]
+        values = values[np.isfinite(values)]
+        return (float(values.min()), float(values.max())) if values.size else None
 
     def within(self, entries: np.ndarray, fixed: np.ndarray | None = None) -> SteadyProblem:
         """Return the problem in which only some entries of a state are free."""

@@ -101,7 +101,47 @@ def find_totals(problem: SteadyProblem, typical: np.ndarray) -> Totals:
         names, rows = np.unique(groups[cell[columns]], return_inverse=True)
         entries = (weights[problem.rows[columns]], (rows, columns))
         blocks.append(scipy.sparse.csr_array(entries, shape=(len(names), len(problem.index))))
+    if problem.moves_by_derivatives:
+        blocks += _weighted_totals(problem, sizes, order)
     return Totals(scipy.sparse.vstack(blocks, format="csr"), np.ones(len(problem.index)))
+
+
+def _weighted_totals(problem: SteadyProblem, sizes: np.ndarray, order: list[int]) -> Iterator[Any]:
+    """Yield the totals ∫ φ·Σ w·u that movement without a flux form keeps.
+
+    Under d·u_xx − q·u_x, for one, φ is exp(−q·x/d). It is the left null vector of the movement.
+    """
+    random, count = np.random.default_rng(0), problem.shape[0]
+    cell = problem.index % problem.cells
+    # Nothing moves in an even state, which leaves the sums that the reactions keep in each cell.
+    samples = np.zeros((count + 3, count * problem.cells))
+    for sample in samples:
+        even = problem.reactions(sizes * random.uniform(0.1, 1, count)[problem.rows])
+        sample[problem.index] = even * np.random.default_rng(1).random(problem.cells)[cell]
+    x = sizes * random.uniform(0.3, 1, len(sizes))
+    jacobian, rate = problem.jacobian(x).local, problem.rate(x)
+    noise = 1e-13 * abs(jacobian).sum(axis=1).max() * sizes.max()
+    rates = np.where(np.abs(samples) > noise, samples, 0.0).reshape(-1, count, problem.cells)
+    for weights, _ in _weights(rates, order, np.zeros(problem.cells, dtype=int)):
+        entries = (weights[problem.rows], (cell, np.arange(len(cell))))
+        summing = scipy.sparse.csr_array(entries, shape=(problem.cells, len(cell)))
+        net, gross = summing @ rate, abs(summing) @ np.abs(rate)
+        if abs(net.sum()) <= _CANCELS * gross.sum():
+            continue  # the plain sum is kept, and has been found
+        blocks = {
+            row: summing @ jacobian[:, problem.rows == row] for row in np.flatnonzero(weights)
+        }
+        row = max(blocks, key=lambda each: abs(blocks[each]).sum())
+        cells = cell[problem.rows == row]
+        movement = blocks[row][cells] / weights[row]
+        shift = 1e-10 * abs(movement).max() * scipy.sparse.eye_array(len(cells))
+        factors, phi = factorise((shift - movement).T), np.ones(len(cells))
+        groups = _groups([abs(movement) > shift.diagonal()[0]])
+        for _ in range(4):
+            phi = factors.solve(phi)
+            phi /= np.bincount(groups, np.abs(phi))[groups]
+        totals = scipy.sparse.csr_array((phi, (groups, cells)), (groups.max() + 1, problem.cells))
+        yield (totals @ summing)[np.abs(totals @ net) <= 100 * _CANCELS * (abs(totals) @ gross)]
 
 
 def _links(problem: SteadyProblem, x: np.ndarray) -> list[Any]:

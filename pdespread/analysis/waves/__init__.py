@@ -2,4 +2,4 @@
 
 from .far_field import FarField
 from .phase_plane import PhasePlane
-from .speed import spreading_speed
+from .speed import linear_speed, spreading_speed

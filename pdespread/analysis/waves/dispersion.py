@@ -10,7 +10,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...model import Evaluator
-from .linearise import DECAY, Linearisation
+from .exponential_tail import DECAY
+from .linearise import Linearisation
 
 _DECAYS = 2.0 ** np.arange(-60, 50)
 
@@ -26,23 +27,24 @@ class Dispersion:
         links = np.array([[entry != 0 for entry in row] for row in linear.matrix.T.tolist()])
         self._feeds = np.isfinite(shortest_path(links.astype(float)))
         classes = {tuple(map(int, np.flatnonzero(row))) for row in self._feeds & self._feeds.T}
-        self._classes = sorted(classes)
+        self.classes = sorted(classes)
 
     def select(self) -> tuple[float, float, float, Callable[[float], float]]:
         """Return the speed, its λ, the largest s(0), and the s(λ) that sets the speed."""
-        rates = {each: self._growth([each], 0.0) for each in self._classes}
+        rates = {each: self._growth([each], 0.0) for each in self.classes}
         growth_rate = max(rates.values())
-        least = 1e-11 * np.abs(self._matrix(0.0)).max()
+        least = 1e-11 * np.abs(self.matrix(0.0)).max()
         growing = [each for each, rate in rates.items() if rate > least]
         if not growing:
             raise InputError(
                 f"A small infection does not grow: its rate is {growth_rate:.4g}, so R0 is at "
-                "most 1 and no front is pulled forward. Check the parameters and `ahead`."
+                "most 1 and no front is pulled forward, though a large outbreak may push one. "
+                "Check the parameters and `ahead`."
             )
         own = {each: self._slowest([each]) for each in growing}
         candidates = [(*own[each], [each]) for each in growing]
         # A class with a flat tail hands it to one that it feeds, which may then outrun both.
-        for source, target in itertools.product(self._classes, growing):
+        for source, target in itertools.product(self.classes, growing):
             is_reached = any(self._feeds[each[0], source[0]] for each in growing)
             if source != target and is_reached and self._feeds[source[0], target[0]]:
                 flattest = own[source][1] if source in own else 0.0
@@ -53,13 +55,14 @@ class Dispersion:
         self._check_cooperative(classes, decay)
         return speed, decay, growth_rate, lambda at: self._growth(classes, at)
 
-    def _matrix(self, decay: float) -> np.ndarray:
+    def matrix(self, decay: float) -> np.ndarray:
+        """Return the linearised rates of the infected, for a tail with this decay rate."""
         transforms = [np.float64(each(sign * decay)) for each, sign in self._transforms.values()]
         entries = self._entries(np.float64(decay), *transforms)
         return np.array(entries, dtype=float).reshape(self._linear.matrix.shape)
 
     def _growth(self, classes: list[tuple[int, ...]], decay: float) -> float:
-        matrix = self._matrix(decay)
+        matrix = self.matrix(decay)
         blocks = [matrix[np.ix_(each, each)] for each in classes]
         if not all(np.isfinite(block).all() for block in blocks):
             return math.inf
@@ -108,7 +111,7 @@ class Dispersion:
         """Return the limit of s(λ)/λ where it falls for ever."""
         decays = _DECAYS[-3:]
         before, last = np.diff([self._growth(classes, decay) for decay in decays]) / np.diff(decays)
-        if abs(last) * decays[-1] < 1e-3 * np.abs(self._matrix(0.0)).max():
+        if abs(last) * decays[-1] < 1e-3 * np.abs(self.matrix(0.0)).max():
             return 0.0
         if not math.isclose(before, last, rel_tol=1e-6):
             raise InputError(
@@ -120,7 +123,7 @@ class Dispersion:
     def _check_cooperative(self, classes: list[tuple[int, ...]], decay: float) -> None:
         rows = [row for each in classes for row in each]
         for at in (0.0, decay if decay < math.inf else 0.0):
-            block = self._matrix(at)[np.ix_(rows, rows)]
+            block = self.matrix(at)[np.ix_(rows, rows)]
             if (block - np.diag(block.diagonal()) < -1e-11 * np.abs(block).max()).any():
                 raise InputError(
                     "One infected compartment lowers another even where both are rare, so the "

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, PdespreadWarning
 from ...model import Model, as_table
 from ...scenario import Scenario
 from .dispersion import Dispersion
 from .far_field import FarField
 from .linearise import Linearisation
+from .pulled import find_push
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,16 +28,26 @@ _AXES = {"+x": (0, 1), "-x": (0, -1), "+y": (1, 1), "-y": (1, -1)}
 
 @dataclass(frozen=True)
 class SpreadingSpeed:
-    """A front moves at `speed`, and ahead of it the infection falls as exp(−decay_rate·x).
+    """The linear speed of a front. `spreading_speed` makes it.
 
-    `growth_rate` is that of a small infection spread evenly. `decay_rate` is infinite if nothing
-    spreads the infection, which then stays in place or only drifts.
+    Attributes:
+        speed: The linear speed. It is the front's speed if the front is `pulled`, and otherwise
+            only a lower bound.
+        decay_rate: The λ with which the infection falls ahead of the front, as exp(−λx). It is
+            infinite if nothing spreads a small infection, which stays in place or only drifts.
+        growth_rate: That of a small infection spread evenly.
     """
 
     speed: float
     decay_rate: float
     growth_rate: float
     _growth: Callable[[float], float] = field(repr=False, compare=False)
+    _push: str | None = field(default=None, repr=False)
+
+    @property
+    def pulled(self) -> bool:
+        """Whether nothing behind the front can push it on faster than the linear speed."""
+        return self._push is None
 
     def speed_at(self, decay_rate: Any) -> Any:
         """Return s(λ)/λ for one decay rate λ or an array: the speed of a tail exp(−λx).
@@ -78,6 +90,25 @@ def spreading_speed(
         dimensions: 1 or 2. By default, that of the scenario or of `direction`, or else 1.
         direction: Where the front heads: "+x" (the default), "-x", "+y", "-y", or a vector.
     """
+    found = linear_speed(system, parameters, ahead, dimensions, direction)
+    if not found.pulled:
+        warnings.warn(
+            f"The linear speed {found.speed:.6g} is only a lower bound: {found._push}, so the "
+            "front may be pushed. Measure its speed in a run with trackers.Front.",
+            PdespreadWarning,
+            stacklevel=2,
+        )
+    return found
+
+
+def linear_speed(
+    system: Model | Scenario,
+    parameters: Mapping[str, Any] | None = None,
+    ahead: Mapping[str, Any] | None = None,
+    dimensions: int | None = None,
+    direction: str | float | Sequence[float] | None = None,
+) -> SpreadingSpeed:
+    """Return what `spreading_speed` does, for a caller that reports on `pulled` itself."""
     if not isinstance(system, Model | Scenario):
         raise InputError(
             f"A spreading speed needs a Model or a Scenario, not {type(system).__name__}. "
@@ -92,7 +123,10 @@ def spreading_speed(
     normal = _unit_vector(direction, dimensions)
     far_field = FarField(model, scenario, as_table(parameters, "parameters"))
     linear = Linearisation(model, far_field, as_table(ahead, "ahead"), normal)
-    return SpreadingSpeed(*Dispersion(linear).select())
+    dispersion = Dispersion(linear)
+    speed, decay, growth, relation = dispersion.select()
+    push = find_push(model, far_field, linear, dispersion, normal, (speed, decay, growth))
+    return SpreadingSpeed(speed, decay, growth, relation, push)
 
 
 def _refuse_matrices(scenario: Scenario) -> None:

@@ -57,7 +57,7 @@ def draw_dispersion(
     decay = decay_rate * np.linspace(0.1, 3, 300)
     speeds = speed_at(decay)
     ax.plot(decay, speeds, color=colour("I"))
-    label = f"speed {speed:.6g} at λ = {decay_rate:.4g}"
+    label = f"linear speed {speed:.6g} at λ = {decay_rate:.4g}"
     ax.plot(decay_rate, speed, "o", color="black", label=label)
     span = max(abs(speed), growth_rate / decay_rate)
     ax.set_xlim(left=0)
