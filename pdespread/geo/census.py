@@ -70,11 +70,12 @@ def _check_counts(raster: Raster) -> None:
     odd = lowest if lowest < 0 else highest
     message = (
         f"{raster.path} holds the {'negative ' if odd < 0 else ''}population {odd:g} in a pixel. "
-        f"If that marks the sea, write {{ file = ..., nodata = {odd:.10g} }}."
+        f"If that marks the sea, write {{ file = ..., nodata = {raster.as_stored(odd):.10g} }}."
     )
     if not 0 <= odd <= _MOST_IN_A_PIXEL:
         raise InputError(message)
-    if raster.crs and odd in _USUAL_NODATA and np.mean(_edge(raster) == odd) > 0.05:
+    is_usual = odd in _USUAL_NODATA or raster.as_stored(odd) in _USUAL_NODATA
+    if raster.crs and is_usual and np.mean(_edge(raster) == odd) > 0.05:
         warnings.warn(message, PdespreadWarning, stacklevel=2)
 
 
@@ -83,7 +84,7 @@ def _warn_of_unmarked_sea(raster: Raster) -> None:
         warnings.warn(
             f"{raster.path} has no nodata, and its edge is mostly 0. All of it counts as land, "
             "which infection crosses. If 0 is the sea, give the land with 'within', or set "
-            "nodata = 0, which closes empty land too.",
+            f"nodata = {raster.as_stored(0):.10g}, which closes empty land too.",
             PdespreadWarning,
             stacklevel=2,
         )

@@ -9,9 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..errors import InputError, require
 from ..files import has_named_columns, read_grid, read_text
+from . import nodata
 from .images import IMAGE_SUFFIXES, grey_levels
 from .options import Options, choice, coordinates, flag, number, ranges
 from .projection import LONLAT, check_lonlat
@@ -68,16 +70,13 @@ def read_raster(path: Path, options: Options, part: Shape | None = None) -> Rast
     elif _is_esri_ascii(path):
         raster = _read_esri_ascii(path, options)
     elif suffix in IMAGE_SUFFIXES:
-        black, white = coordinates({"range": [0, 1], **options}, "range", (2,), "[black, white]")
-        raster = Raster(black + (white - black) * grey_levels(path), path)
+        raster = _read_picture(path, options)
     elif suffix == ".npy":
         raster = Raster(_read_npy(path, options), path)
     else:
         encoding, decimal = options.get("encoding"), options.get("decimal")
         raster = Raster(read_grid(path, encoding=encoding, decimal=decimal), path)
-    if "nodata" in options:
-        nodata = number(options, "nodata")
-        raster.values[np.isclose(raster.values, nodata, rtol=1e-7, atol=0)] = np.nan
+        _blank(raster.values, options)
     if np.isinf(raster.values).any():
         raise InputError(f"{path} holds an infinite value. Replace it with a number or nodata.")
     if np.isnan(raster.values).all():
@@ -108,6 +107,21 @@ def _stated_crs(options: Options) -> str | None:
     return LONLAT if flag(options, "lonlat") else None
 
 
+def _blank(values: np.ndarray, options: Options, stored_as: DTypeLike = float) -> None:
+    if "nodata" in options:
+        values[nodata.holds(values, number(options, "nodata"), stored_as)] = np.nan
+
+
+def _read_picture(path: Path, options: Options) -> Raster:
+    black, white = coordinates({"range": [0, 1], **options}, "range", (2,), "[black, white]")
+    shades, white_level = grey_levels(path)
+    values = black + (white - black) * shades
+    if "nodata" in options:
+        mark = number(options, "nodata")
+        values[nodata.in_picture(values, shades * white_level, mark, path)] = np.nan
+    return Raster(values, path)
+
+
 def _read_tiff(path: Path, options: Options, part: Shape | None) -> Raster:
     rasterio = require("rasterio", "geo")
     try:
@@ -128,10 +142,17 @@ def _read_tiff(path: Path, options: Options, part: Shape | None) -> Raster:
             window = ((low[1], high[1]), (low[0], high[0]))
             values = source.read(int(band), window=window, masked=True, out_dtype="float64")
             scale, offset = source.scales[int(band) - 1], source.offsets[int(band) - 1]
+            declared, kind = source.nodatavals[int(band) - 1], source.dtypes[int(band) - 1]
     except rasterio.errors.RasterioError:
         raise InputError(f"{path} is not a GeoTIFF, or it is damaged or cut short.") from None
     matrix[:, 2] += matrix[:, :2] @ low
-    return Raster(values.filled(np.nan) * scale + offset, path, matrix if placed else None, crs)
+    stored = values.filled(np.nan)
+    if declared is not None:  # GDAL's mask misses a rounded mark, or gives way to a stored mask.
+        stored[nodata.holds(stored, declared, kind)] = np.nan
+    if "nodata" in options and (mark := number(options, "nodata")) != declared:
+        stored[nodata.in_scaled_band(stored, kind, scale, offset, mark, path)] = np.nan
+    transform = matrix if placed else None
+    return Raster(stored * scale + offset, path, transform, crs, scale=scale, offset=offset)
 
 
 def _window(raster: Raster, part: Shape | None) -> tuple[np.ndarray, np.ndarray]:
@@ -170,7 +191,8 @@ def _read_esri_ascii(path: Path, options: Options) -> Raster:
             f"{path} holds {values.size:,} values, and its header promises {rows} rows of "
             f"{columns} cells of size {dx:g}."
         )
-    values[values == header.get("nodata_value", -9999)] = np.nan
+    values[nodata.holds(values, header.get("nodata_value", -9999))] = np.nan
+    _blank(values, options)
     extent = np.array([[west, west + columns * dx], [south, south + rows * dy]])
     sidecars = [file for end in (".prj", ".PRJ") if (file := path.with_suffix(end)).is_file()]
     crs = read_text(sidecars[0]).strip() if sidecars else None
@@ -197,5 +219,6 @@ def _read_npy(path: Path, options: Options) -> np.ndarray:
         )
     check_pixels(array.size, path)
     values = np.array(array, dtype=float, ndmin=2)
+    _blank(values, options, array.dtype)
     indexed_by_xy = choice(options, "layout", ("picture", "xy")) == "xy"
     return values.T[::-1] if indexed_by_xy and array.ndim == 2 else values

@@ -37,8 +37,8 @@ def _pixels(path: Path) -> tuple[np.ndarray, int]:
         raise InputError(f"{path} is not a PNG picture, or it is damaged.") from None
 
 
-def grey_levels(path: Path) -> np.ndarray:
-    """Return 0 for black, 1 for white, and NaN where the picture is transparent."""
+def grey_levels(path: Path) -> tuple[np.ndarray, int]:
+    """Return shades from 0 (black) to 1 (white), NaN if transparent, and white's stored level."""
     pixels, white = _pixels(path)
     colour, opaque = pixels[..., :3], pixels[..., 3] > white / 2
     if np.any(np.ptp(colour, axis=-1)[opaque] > _GREY_TOLERANCE):
@@ -46,7 +46,7 @@ def grey_levels(path: Path) -> np.ndarray:
             f"{path} is in colour, and colours have no order. Save it in grey, or choose a region "
             f"by its colour: match = {{ colour = ... }}. It has {_commonest(colour[opaque])}."
         )
-    return np.where(opaque, colour.mean(axis=-1) / white, np.nan)
+    return np.where(opaque, colour.mean(axis=-1) / white, np.nan), white
 
 
 def coloured(path: Path, colours: Any) -> np.ndarray:

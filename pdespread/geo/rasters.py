@@ -23,12 +23,19 @@ class Raster:
 
     `transform` is the 2 × 3 matrix that takes (column, row, 1) to coordinates in `crs`; whole
     numbers are the corners of pixels. A bare picture has neither, and its first row is north.
+    The file stores each value as (value − `offset`)/`scale`.
     """
 
     values: np.ndarray
     path: Path
     transform: np.ndarray | None = None
     crs: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def as_stored(self, value: float) -> float:
+        """Return the number that stands for a value in the file, to ten digits."""
+        return float(f"{(value - self.offset) / (self.scale or 1):.10g}")
 
     def position(self, column: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the coordinates of points given in pixels."""

@@ -175,7 +175,7 @@ def _from_file(where: Options, grid: CartesianGrid, place: Place | None, base: P
         example = "colour = '#ff0000'" if is_image else "value = 3"
         raise InputError(f"For {path}, 'match' has the form {{ {example} }}.")
     if is_image:
-        light = coloured(path, *match.values()) if match else 1.0 * (grey_levels(path) > 0.5)
+        light = coloured(path, *match.values()) if match else 1.0 * (grey_levels(path)[0] > 0.5)
         if not light.any():
             raise InputError(f"{path} has no light pixel. Paint the region white, on black.")
         raster = positioned(Raster(light, path), options)
