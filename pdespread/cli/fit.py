@@ -83,9 +83,16 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Fit, and write what was asked for."""
+    from ..files import claim
+
+    with claim(args.save, args.out, args.figure):
+        _check_outputs(args)
+        _fit(args)
+
+
+def _fit(args: argparse.Namespace) -> None:
     from ..studies import fit
 
-    _check_outputs(args)
     vary: Any = _pairs(args.vary, "--vary", "beta=0.1:2")
     result = fit(
         load_scenario(args),

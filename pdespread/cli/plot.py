@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..files import check_new
+from ..files import check_new, claim
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -77,12 +77,23 @@ def add_parser(subparsers: Any) -> None:
 
 
 def handle(args: argparse.Namespace) -> int:
-    from ..plotting import FPS, check_movie
-    from ..result import check_geotiff, open_result
+    from ..result import open_result
 
     result = open_result(args.run)
     outputs = {path: _kind(path) for path in args.out or [args.run.with_suffix(".png")]}
-    # Refuse all that can be foreseen before the first file is written.
+    with claim(*outputs):
+        _check(result, outputs, args)
+        for path, kind in outputs.items():
+            _write(result, path, kind, args)
+            print(f"Wrote {path}")
+    return 0
+
+
+def _check(result: Result, outputs: dict[Path, str], args: argparse.Namespace) -> None:
+    """Refuse all that can be foreseen before the first file is written."""
+    from ..plotting import FPS, check_movie
+    from ..result import check_geotiff
+
     for option, kinds in _APPLIES_TO.items():
         if getattr(args, option) is not None and not set(kinds) & set(outputs.values()):
             flag = "--" + option.replace("_", "-")
@@ -95,10 +106,6 @@ def handle(args: argparse.Namespace) -> int:
         elif kind == "GeoTIFF":
             check_geotiff(result.grid)
     result.field(result.compartments[0], args.time)
-    for path, kind in outputs.items():
-        _write(result, path, kind, args)
-        print(f"Wrote {path}")
-    return 0
 
 
 def _kind(path: Path) -> str:

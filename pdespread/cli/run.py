@@ -50,7 +50,14 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run the scenario and write what was asked for."""
-    _check_outputs(args)
+    from ..files import claim
+
+    with claim(args.out, args.figure, args.animation):
+        _check_outputs(args)
+        _run(args)
+
+
+def _run(args: argparse.Namespace) -> None:
     scenario = load_scenario(args)
 
     from ..simulation import final_summary, record_run
@@ -97,7 +104,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
                 f"{path} exists. Continue it with --resume, replace it with --force, "
                 "or choose another name."
             )
-        check_output(path, args.force or (option == "out" and args.resume))
+        if not (option == "out" and args.resume):
+            check_output(path, args.force)
         if suffix == ".mp4":
             from ..errors import require
 

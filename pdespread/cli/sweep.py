@@ -80,6 +80,13 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run the sweep and write what was asked for."""
+    from ..files import claim
+
+    with claim(args.out, args.figure):
+        _sweep(args)
+
+
+def _sweep(args: argparse.Namespace) -> None:
     from ..schema import read_value
     from ..studies import sweep
 

@@ -3,8 +3,9 @@
 from .dates import ORDERS, parse_date
 from .decimals import NumberReader
 from .grids import has_named_columns, read_grid
+from .locks import in_use, lock_open_file
 from .numbers import is_missing
-from .output import PathLike, check_new, draft_of, new_file, publish
+from .output import Output, PathLike, check_new, claim, new_file
 from .rows import Row, is_value
-from .tables import Table, csv_cell, fold, read_table, write_csv
+from .tables import Table, csv_cell, fold, read_table, write_csv, write_rows
 from .text import check_file, named_path, read_text

@@ -199,7 +199,13 @@ def write_csv(
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe.
     """
-    with new_file(path, force=force) as draft, draft.open("w", encoding="utf-8", newline="") as out:
+    with new_file(path, force=force) as draft:
+        write_rows(draft, header, rows)
+
+
+def write_rows(draft: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write the table of `write_csv` straight into a draft."""
+    with draft.open("w", encoding="utf-8", newline="") as out:
         writer = csv.writer(out)
         writer.writerow(map(csv_cell, header))
         writer.writerows(map(csv_cell, row) for row in rows)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,7 +25,8 @@ class Place:
     Arrays are indexed `[ix, iy]`. `land` is the share of each cell that is land. `population` is
     in people per km² of the whole cell: positive inside `mask`, and zero outside. `crs` is the
     projection as WKT, or None for a map that is not tied to the Earth. `extent` holds the ranges
-    of x and y over which a picture without coordinates is laid.
+    of x and y over which a picture without coordinates is laid. `versions` gives the version of
+    each package whose data or methods made the map. `Scenario.place` returns a place.
     """
 
     grid: CartesianGrid
@@ -33,6 +35,7 @@ class Place:
     land: np.ndarray
     crs: str | None
     extent: np.ndarray
+    versions: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     def to_xy(self, lon: Any, lat: Any) -> tuple[Any, Any]:
         """Return the grid's coordinates, in km, of longitudes and latitudes in degrees."""

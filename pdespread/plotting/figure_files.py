@@ -13,7 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..files import PathLike, check_new, new_file
+from ..files import PathLike, check_new, claim, new_file
 
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -72,14 +72,15 @@ def drawing(
     ax: Axes | None = None,
 ) -> Iterator[Any]:
     """Yield the figure of `ax` or a new one, and save it afterwards if there is a `path`."""
-    if path is not None:
-        check_picture(path, force)
-    figure: Any = new_figure(shown=path is None) if ax is None else ax.figure
-    if ax is None:
-        figure.set_size_inches(size)
-    yield figure
-    if path is not None:
-        save_figure(figure, path, force)
+    with claim(path):
+        if path is not None:
+            check_picture(path, force)
+        figure: Any = new_figure(shown=path is None) if ax is None else ax.figure
+        if ax is None:
+            figure.set_size_inches(size)
+        yield figure
+        if path is not None:
+            save_figure(figure, path, force)
 
 
 def as_image(figure: Figure) -> Any:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import ComputationError, InputError, require
-from ..files import PathLike, check_new, draft_of, publish
+from ..files import Output, PathLike, check_new
 
 MOVIES = (".gif", ".mp4")
 DPI, FPS = 80, 12
@@ -31,26 +31,41 @@ def check_movie(path: PathLike, fps: float, force: bool) -> Path:
 
 
 class MovieFile:
-    """A movie in the making. It gets its name only on `finish`."""
+    """A movie in the making. It holds its name from `begin`, and gets it only on `finish`."""
 
     def __init__(self, path: PathLike, *, fps: float, force: bool) -> None:
-        self.path, self._force = check_movie(path, fps, force), force
-        suffix = self.path.suffix.lower()
-        self._draft = draft_of(self.path)
-        self._encoder = (_Gif if suffix == ".gif" else _Mp4)(self._draft, fps)
+        self.path, self._fps, self._force = check_movie(path, fps, force), fps, force
+        self._output: Output | None = None
+        self._cleanup = contextlib.ExitStack()
         # py-pde does not tell a tracker when a run fails, so this also runs on collection.
-        self.discard = weakref.finalize(self, _discard, self._encoder, self._draft)
+        self.discard = weakref.finalize(self, self._cleanup.close)
+
+    def begin(self) -> Output:
+        """Take the file, as the first picture does at the latest."""
+        if self._output is None:
+            # Shared, since the movie of a failed run may linger while its thread tries again.
+            self._output = Output(self.path, force=self._force, shared=True)
+            self._cleanup.callback(self._output.close)
+            self._draft = self._output.new_draft()
+            kind = _Gif if self.path.suffix.lower() == ".gif" else _Mp4
+            self._encoder = kind(self._draft, self._fps)
+            self._cleanup.callback(_discard, self._encoder, self._draft)
+        return self._output
 
     def add(self, pixels: np.ndarray) -> None:
         """Append a picture of RGB bytes, indexed [row, column]."""
+        self.begin()
         with self._reporting():
             self._encoder.add(np.ascontiguousarray(pixels))
 
     def finish(self) -> None:
-        with self._reporting():
-            self._encoder.close()
-            publish(self._draft, self.path, self._force)
-        self.discard()
+        output = self.begin()
+        try:
+            with self._reporting():
+                self._encoder.close()
+                output.publish(self._draft)
+        finally:
+            self.discard()
 
     @contextlib.contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -119,12 +134,14 @@ class _Mp4:
                 [self._program, *options, str(self._path.absolute())],
                 stdin=subprocess.PIPE,
                 stderr=subprocess.PIPE,
-                start_new_session=True,  # Ctrl-C stops the run, and the movie is then finished.
+                # Ctrl-C stops the run, and the movie is then finished. Each system heeds one.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         assert self._process.stdin is not None
         try:
             self._process.stdin.write(pixels.tobytes())
-        except BrokenPipeError:
+        except OSError:  # a broken pipe, which Windows calls an invalid argument
             self.close()
             raise
 

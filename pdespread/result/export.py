@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, require
-from ..files import PathLike, new_file, write_csv
+from ..files import Output, PathLike, new_file, write_csv
 from ..limits import check_memory
 from ..plotting import Scene
 from .frames import Frames
+from .netcdf import LIBRARY, is_nameable, open_netcdf
 from .times import date_text
-from .writer import Writer
+from .writer import check_space, write_file
 
 if TYPE_CHECKING:
     import xarray
@@ -99,10 +100,9 @@ def write_geotiff(
 
 def write_netcdf(frames: Frames, path: PathLike, *, force: bool) -> None:
     """Write all frames to a new result file."""
-    with new_file(path, force=force) as draft, contextlib.closing(Writer(draft)) as writer:
-        writer.check_space(len(frames.times) * frames.header.frame_size)
-        for index in range(len(frames.times)):
-            writer.append(frames.header, frames.frame(index))
+    with contextlib.closing(Output(path, force=force)) as output, output.draft() as draft:
+        check_space(output, len(frames.times) * frames.header.frame_size)
+        write_file(draft, frames.header, map(frames.frame, range(len(frames.times))))
 
 
 def to_dataset(frames: Frames) -> xarray.Dataset:
@@ -110,17 +110,27 @@ def to_dataset(frames: Frames) -> xarray.Dataset:
     import xarray
 
     def open_file(path: Path) -> xarray.Dataset:
-        return xarray.open_dataset(path, engine="netcdf4", decode_coords="all", cache=False)
+        options: Any = {"decode_coords": "all", "decode_times": {"time": False}, "cache": False}
+        with LIBRARY:
+            if is_nameable(path):
+                return xarray.open_dataset(path, engine="netcdf4", **options)
+            store = xarray.backends.NetCDF4DataStore(open_netcdf(path))
+            return xarray.open_dataset(store, **options)
 
     if frames.path is None:
         size = len(frames.times) * frames.header.frame_size
         check_memory(size, "A dataset of this run", "Save the run, and open the file.")
         with tempfile.TemporaryDirectory() as folder:
             write_netcdf(frames, Path(folder, "run.nc"), force=False)
-            with open_file(Path(folder, "run.nc")) as dataset:
+            with LIBRARY, open_file(Path(folder, "run.nc")) as dataset:
                 return dataset.load()
-    frames.areas()  # refuses a file that was replaced meanwhile
+    frames.areas()  # words the error if the file has gone
     whole = open_file(frames.path)
+    try:
+        frames.areas()  # refuses a file that was replaced, even a moment ago
+    except InputError:
+        whole.close()
+        raise
     dataset = whole.isel(time=slice(len(frames.times)))
     dataset.set_close(whole.close)
     return dataset

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import json
-import platform
 import re
-import secrets
-import sys
 import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -14,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..plotting import Area
-from ..version import __version__
 from .frames import Frame, Header
+from .netcdf import LIBRARY
 
 FORMAT = 1
 
@@ -64,12 +61,18 @@ def record_parts(header: Header, frame: Frame) -> Iterator[np.ndarray]:
     yield np.frombuffer(frame.checkpoint.ljust(header.checkpoint_size, b"\0"), np.uint8)
 
 
-def empty_file(header: Header) -> bytes:
+def empty_file(header: Header, run_id: str) -> bytes:
     """Return the bytes of a result file with no frames."""
     import netCDF4
 
-    dataset = netCDF4.Dataset("result", "w", memory=1, format="NETCDF3_64BIT_OFFSET")
-    dataset.setncatts(_global_attributes(header))
+    with LIBRARY:
+        dataset = netCDF4.Dataset("result", "w", memory=1, format="NETCDF3_64BIT_OFFSET")
+        dataset.setncatts(_global_attributes(header, run_id))
+        _add_variables(dataset, header)
+        return bytes(dataset.close())
+
+
+def _add_variables(dataset: Any, header: Header) -> None:
     dataset.createDimension("time", None)
     dataset.createDimension("checkpoint_bytes", header.checkpoint_size)
 
@@ -94,15 +97,15 @@ def empty_file(header: Header) -> bytes:
     dataset.set_auto_chartostring(False)
     for name, _, value, _ in coordinates + areas:
         dataset[name][...] = value
-    return bytes(dataset.close())
 
 
 def _coordinates(header: Header) -> Iterator[_Variable]:
     """Yield the axes, the projection and the labels, each with its values."""
     scene, grid = header.scene, header.scene.grid
     for axis, centres in zip("xy", grid.axes_coords, strict=False):
-        attributes = {"axis": axis.upper(), "long_name": f"{axis} of the cell's centre"}
-        if scene.crs:
+        attributes = {"long_name": f"{axis} of the cell's centre"}
+        if scene.crs:  # Without a projection, CF readers take the axis X for longitude.
+            attributes["axis"] = axis.upper()
             attributes |= {"units": "km", "standard_name": f"projection_{axis}_coordinate"}
         yield axis, (axis,), np.array(centres, float), attributes
     if scene.crs:
@@ -138,12 +141,17 @@ def _ragged(kind: str, areas: Sequence[Area], shape: tuple[int, ...]) -> Iterato
 def _record_variables(header: Header) -> Iterator[_Variable]:
     """Yield the variables of a record, each with its type and its dimensions after time."""
     scene, start = header.scene, header.start_date
-    meaning = f"days since {start.isoformat(' ')}" if start else "time"
-    yield "time", (), "f8", {"axis": "T", "long_name": meaning}
+    calendar = {"standard_name": "time", "calendar": "proleptic_gregorian"}
+    origin = start.isoformat(" ") if start else "0001-01-01 00:00:00"
+    # CF demands a unit and an origin. Its grammar, that of UDUNITS, ignores the case of "since".
+    # xarray does not, and so leaves the model's time a number, as users select by it.
+    attributes = {"axis": "T", "units": f"days SINCE {origin}", **calendar}
     if start:
-        # Apart from `time`, so that readers see the model's time as a number in every file.
-        calendar = {"standard_name": "time", "calendar": "proleptic_gregorian"}
-        yield "date", (), "f8", {"units": meaning, **calendar}
+        yield "time", (), "f8", attributes | {"long_name": f"days since {origin}"}
+        yield "date", (), "f8", {"units": f"days since {origin}", **calendar}
+    else:
+        nominal = "In the model's own unit. The unit and the origin given here are nominal."
+        yield "time", (), "f8", attributes | {"long_name": "time", "comment": nominal}
     units = {"units": "km2"} if scene.crs else {}
     yield "area", (), "f8", {"long_name": "size of the domain", **units}
     meanings = [("compartment", name) for name in scene.compartments]
@@ -167,19 +175,17 @@ def _record_variables(header: Header) -> Iterator[_Variable]:
     yield "checkpoint", ("checkpoint_bytes",), "S1", {"long_name": "JSON for resuming"}
 
 
-def _global_attributes(header: Header) -> dict[str, Any]:
+def _global_attributes(header: Header, run_id: str) -> dict[str, Any]:
     scene, grid = header.scene, header.scene.grid
-    versions = {"pdespread": __version__, "python": platform.python_version()}
-    for module in ("pde", "numba", "numpy", "scipy", "sympy"):
-        if module in sys.modules:
-            versions[module] = getattr(sys.modules[module], "__version__", "unknown")
     return {
         "Conventions": "CF-1.8",
-        "title": scene.title,
-        "source": f"pdespread {__version__}",
+        "title": scene.title or f"A run of a model of {', '.join(scene.compartments)}",
+        "model": scene.title,
+        "source": f"pdespread {header.versions.get('pdespread', 'of an unknown version')}",
+        "history": header.history,
         "pdespread_format": np.int32(FORMAT),
-        "versions": json.dumps(versions),
-        "run_id": secrets.token_hex(16),
+        "versions": json.dumps(dict(header.versions)),
+        "run_id": run_id,
         "scenario": header.scenario + " " * _ROOM_TO_GROW,
         **({"start_date": header.start_date.isoformat()} if header.start_date else {}),
         "inputs": header.inputs,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -24,6 +25,8 @@ class Header:
     scenario: str
     inputs: str
     checkpoint_size: int
+    versions: Mapping[str, str]  # of the software that started the run
+    history: str
 
     @property
     def field_count(self) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..files import PathLike
+from ..files import PathLike, claim
 from ..plotting import (
     DPI,
     Arrival,
@@ -38,19 +38,20 @@ def figure(
     force: bool,
 ) -> Figure:
     """Draw the overview, or one frame if `index` is given."""
-    if path is not None:
-        check_picture(path, force)
-    series = _series(frames)
-    chosen = series.scene.choose(compartments, ())
-    picture = new_figure(shown=path is None)
-    if index is None:
-        arrival = None if chosen else _arrival(frames)
-        draw_overview(picture, series, chosen, series.wants_log(log), arrival)
-    else:
-        dashboard, names = _dashboard(picture, series, chosen, [index], log)
-        _show(dashboard, series, names, index)
-    if path is not None:
-        save_figure(picture, path, force)
+    with claim(path):
+        if path is not None:
+            check_picture(path, force)
+        series = _series(frames)
+        chosen = series.scene.choose(compartments, ())
+        picture = new_figure(shown=path is None)
+        if index is None:
+            arrival = None if chosen else _arrival(frames)
+            draw_overview(picture, series, chosen, series.wants_log(log), arrival)
+        else:
+            dashboard, names = _dashboard(picture, series, chosen, [index], log)
+            _show(dashboard, series, names, index)
+        if path is not None:
+            save_figure(picture, path, force)
     return picture
 
 
@@ -71,6 +72,7 @@ def animation(
     chosen = series.scene.choose(compartments, ())
     movie = MovieFile(path, fps=fps, force=force)
     try:
+        movie.begin()
         picture, indices = new_figure(shown=False), series.thinned(max_frames)
         picture.set_dpi(DPI)
         dashboard, names = _dashboard(picture, series, chosen, indices, log)

@@ -7,7 +7,6 @@ import datetime
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,11 +15,12 @@ from .. import limits
 from ..errors import ComputationError, InputError
 from ..files import PathLike
 from ..plotting import Area, Scene
+from . import provenance
 from .frames import Frame, Header, MemoryFrames
 from .result import Result
 from .resuming import check_same_run
 from .stored import StoredFrames
-from .writer import Writer
+from .writer import Writer, check_space
 
 if TYPE_CHECKING:
     from pde import CartesianGrid
@@ -36,7 +36,8 @@ class Recorder:
     With a `path`, each frame goes to that file at once and none is kept in memory. `frames` is
     the expected number, so that a run too large to keep is refused before it starts. A region or
     a zone is a weight for every cell, or has the `cells` and `weights` of an `Area`. Zones come as
-    pairs with their names. `inputs` is any digest of the files that the scenario reads.
+    pairs with their names. `inputs` is any digest of the files that the scenario reads, and
+    `map_versions` names the packages that made its map. The file is held until `close`.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class Recorder:
         start_date: datetime.datetime | None = None,
         scenario_text: str = "",
         inputs: str = "",
+        map_versions: Mapping[str, str] | None = None,
         frames: int = 1,
         checkpoint_size: int = 1024,
         path: PathLike | None = None,
@@ -67,29 +69,33 @@ class Recorder:
             scenario=scenario_text,
             inputs=self._digest(inputs),
             checkpoint_size=checkpoint_size + -checkpoint_size % 4,
+            versions={**provenance.software(), **(map_versions or {})},
+            history=provenance.history(),
         )
         self._kept: list[Frame] = []
         self._last_time = -np.inf
-        self._writer = None if path is None else Writer(Path(path).expanduser(), force=force)
-        if self._writer:
-            self._writer.check_new()
-        self._check_room(frames)
+        self._writer = None if path is None else Writer(path, force=force)
+        try:
+            self._check_room(frames)
+        except BaseException:
+            self.close()
+            raise
 
     @classmethod
     def resume(
         cls, path: PathLike, model: Model, grid: CartesianGrid, *, frames: int = 1, **options: Any
     ) -> tuple[Recorder, float, np.ndarray, Any]:
         """Reopen a stored run. Return a recorder, and the last time, state and checkpoint."""
-        path = Path(path).expanduser()
         recorder = cls(model, grid, **options)
-        StoredFrames(path)  # words the error if this is no result file
-        recorder._writer = writer = Writer(path)
-        writer.reopen()
+        recorder._writer = writer = Writer(path, resume=True)
         try:
-            # Read under the lock: until then, another run could have added frames.
-            stored = StoredFrames(path)
-            check_same_run(path, stored.header, recorder._header)
+            stored = StoredFrames(writer.path)
+            writer.reopen()
+            check_same_run(
+                writer.path, stored.header, recorder._header, options.get("map_versions")
+            )
             writer.check_layout(stored.header)
+            writer.run_id = stored.run_id
             text = recorder._header.scenario  # with the new end time
             recorder._header = dataclasses.replace(stored.header, scenario=text)
             recorder._check_room(frames - len(stored.times))
@@ -130,12 +136,14 @@ class Recorder:
 
     def finish(self) -> Result:
         """Close the file, if there is one, and return what was recorded."""
-        self.close()
-        if self._last_time == -np.inf:
-            raise InputError("A result needs at least one frame.")
-        if self._writer:
-            return Result(StoredFrames(self._writer.path))
-        return Result(MemoryFrames(self._header, list(self._kept)))
+        with self:
+            if self._last_time == -np.inf:
+                raise InputError("A result needs at least one frame.")
+            if not self._writer:
+                return Result(MemoryFrames(self._header, list(self._kept)))
+            self._writer.end_frames()
+            # While the file is still ours, so that the result cannot be the next writer's.
+            return Result(StoredFrames(self._writer.output.file, self._writer.run_id))
 
     def close(self) -> None:
         """Close the file. It keeps every frame that was added."""
@@ -191,7 +199,7 @@ class Recorder:
             )
         size = frames * self._header.frame_size
         if self._writer:
-            self._writer.check_space(size)
+            check_space(self._writer.output, size)
         else:
             limits.check_memory(size, f"Keeping {frames:,} frames", _KEEP_LESS)
 

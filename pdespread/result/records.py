@@ -8,6 +8,7 @@ The NetCDF library gives no such promise, and HDF5 can lose the whole file.
 from __future__ import annotations
 
 import contextlib
+import io
 import os
 import sys
 import time
@@ -18,8 +19,10 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..files import in_use, lock_open_file
 
 _MAGIC = b"CDF\x02"  # the 64-bit offset format
+COUNT = slice(4, 8)  # the bytes that count the records
 _TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8}
 _SECONDS_BETWEEN_SYNCS = 1.0
 
@@ -77,30 +80,27 @@ def read_layout(file: BinaryIO) -> Layout | None:
     return Layout(start, size, claimed, whole, tuple(places), global_attributes)
 
 
-def lock(file: BinaryIO, path: Path) -> None:
-    """Keep other runs from writing to a file until it is closed."""
-    if sys.platform == "win32":
-        return
-    import fcntl
-
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise InputError(f"{path} is being written by another run. Let that one end.") from None
-    except OSError:
-        pass  # Some network file systems have no locks.
+def lock(file: io.FileIO, path: Path) -> None:
+    """Lock the file itself, for a writer that knows it by a hard link or by a new name."""
+    # On Windows this would shut out readers too.
+    if sys.platform != "win32" and not lock_open_file(file):
+        raise in_use(path)
 
 
 class RecordFile:
-    """A file that is open for appending records."""
+    """A file that is open for appending records. With a `run_id`, it must be that run's."""
 
-    def __init__(self, path: Path) -> None:
-        self._file = path.open("r+b", buffering=0)
+    def __init__(self, path: Path, run_id: str | None = None) -> None:
+        self._file = io.FileIO(path, "r+")
         try:
             lock(self._file, path)
             layout = read_layout(self._file)
             if layout is None:
                 raise InputError(f"{path} was rewritten by another program, and cannot be resumed.")
+            if run_id:  # Where there are no locks, another writer may have replaced the file.
+                self._file.seek(layout.attributes.get("run_id", (0, 0))[0])
+                if self._file.read(len(run_id)) != run_id.encode():
+                    raise in_use(path)
         except BaseException:
             self._file.close()
             raise
@@ -142,7 +142,7 @@ class RecordFile:
         return self.layout.start + self.count * self.layout.size
 
     def _claim(self, count: int) -> None:
-        self._file.seek(len(_MAGIC))
+        self._file.seek(COUNT.start)
         self._write(memoryview(count.to_bytes(4, "big")))
 
     def _write(self, data: memoryview) -> None:

@@ -3,23 +3,42 @@
 from __future__ import annotations
 
 import tomllib
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, PdespreadWarning
 from .frames import Header
 
 _FREE_TO_CHANGE = "run.until"
 _UNSET = "not set"
 
 
-def check_same_run(path: Path, stored: Header, wanted: Header) -> None:
-    """Refuse to resume `path` with anything but a new end time."""
+def check_same_run(
+    path: Path, stored: Header, wanted: Header, map_versions: Mapping[str, str] | None = None
+) -> None:
+    """Refuse to resume `path` with anything but a new end time.
+
+    `map_versions` are those of the packages that made the map of `wanted`.
+    """
+    made, versions = stored.versions, map_versions or {}
+    changed = [name for name, version in versions.items() if made.get(name, version) != version]
+    upgrade = ""
+    if changed:
+        then, now = (", ".join(f"{n} {each[n]}" for n in changed) for each in (made, versions))
+        upgrade = f"Its map was made with {then}, and this one with {now}."
     if difference := _difference(stored, wanted):
+        if versions.keys() - made.keys() and difference.startswith(("a map", "the grid")):
+            upgrade = f"A map also changes with the versions of {', '.join(versions)}."
         raise InputError(
-            f"{path} holds a different run: {difference}. Only {_FREE_TO_CHANGE} may change on "
-            "resuming. Undo the change, or start afresh with another file or with --force."
+            f"{path} holds a different run: {difference}. {upgrade}{' ' * bool(upgrade)}"
+            f"Only {_FREE_TO_CHANGE} may change on resuming. Undo the change, or start afresh with "
+            "another file or with --force."
         )
+    if upgrade:
+        message = f"{path}: {upgrade} The two maps are the same, so the run goes on."
+        warnings.warn(message, PdespreadWarning, stacklevel=2)
 
 
 def _difference(stored: Header, wanted: Header) -> str | None:

@@ -6,7 +6,7 @@ import datetime
 import json
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,24 +17,31 @@ from ..files import check_file
 from ..plotting import Area, Scene
 from .file_format import FORMAT
 from .frames import Frame, Header
-from .records import read_layout
+from .netcdf import LIBRARY, open_netcdf
+from .records import Layout, read_layout
 
 
 class StoredFrames:
-    """The frames that a file held when it was opened. No handle stays open."""
+    """The frames that a file held when it was opened. No handle stays open.
+
+    With a `run_id`, the file must be that run's.
+    """
 
     path: Path | None
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, run_id: str | None = None) -> None:
         check_file(path)
         self.path = self._path = path.resolve()
-        self._run_id = None
+        self.run_id, layout = run_id, None
+        # First, so that a frame which is added meanwhile is left out, and not missed in the file.
+        with suppress(OSError), path.open("rb") as file:
+            layout = read_layout(file)
         with self._open() as dataset:
             _check_format(dataset, path)
-            self._run_id = dataset.run_id
+            self.run_id = dataset.run_id
             self.header = _read_header(dataset)
             self._variables = _field_variables(dataset, self.header)
-            self.times = np.array(dataset["time"][: _whole_frames(dataset, path)])
+            self.times = np.array(dataset["time"][: _whole_frames(layout, path)])
         if not len(self.times):
             raise InputError(f"{path} holds no whole frame. Run the scenario again.")
 
@@ -81,13 +88,11 @@ class StoredFrames:
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
-        import netCDF4
-
         try:
-            with netCDF4.Dataset(self._path, keepweakref=True) as dataset:
+            with LIBRARY, open_netcdf(self._path) as dataset:
                 dataset.set_auto_mask(False)
                 dataset.set_auto_chartostring(False)
-                if self._run_id is not None and getattr(dataset, "run_id", "") != self._run_id:
+                if self.run_id is not None and getattr(dataset, "run_id", "") != self.run_id:
                     raise InputError(f"{self._path} was replaced since it was opened.")
                 yield dataset
         except InputError:
@@ -110,15 +115,12 @@ def _check_format(dataset: Any, path: Path) -> None:
         )
 
 
-def _whole_frames(dataset: Any, path: Path) -> int:
+def _whole_frames(layout: Layout | None, path: Path) -> int | None:
     """Count the frames that are really there: the library reads zeros past a file's end."""
-    claimed = len(dataset.dimensions["time"])
-    with path.open("rb") as file:
-        layout = read_layout(file)
-    if layout is None or layout.whole >= claimed:
-        return claimed
-    if layout.whole:
-        message = f"{path} was cut short: {layout.whole} of its {claimed} frames are left."
+    if layout is None:
+        return None
+    if 0 < layout.whole < layout.claimed:
+        message = f"{path} was cut short: {layout.whole} of its {layout.claimed} frames are left."
         warnings.warn(message, PdespreadWarning, stacklevel=4)
     return layout.whole
 
@@ -138,7 +140,7 @@ def _read_header(dataset: Any) -> Header:
         infected=tuple(json.loads(dataset.infected)),
         auxiliary=tuple(json.loads(dataset.auxiliary)),
         crs=dataset["crs"].crs_wkt if "crs" in dataset.variables else None,
-        title=dataset.title,
+        title=getattr(dataset, "model", dataset.title),
     )
     date = getattr(dataset, "start_date", None)
     return Header(
@@ -150,6 +152,8 @@ def _read_header(dataset: Any) -> Header:
         scenario=dataset.scenario,
         inputs=dataset.inputs,
         checkpoint_size=dataset["checkpoint"].shape[-1],
+        versions=json.loads(getattr(dataset, "versions", "{}")),
+        history=getattr(dataset, "history", "Computed by pdespread."),
     )
 
 

@@ -3,43 +3,59 @@
 from __future__ import annotations
 
 import contextlib
+import io
+import secrets
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..errors import ComputationError, InputError
-from ..files import check_new, new_file
+from ..files import Output, PathLike
 from .file_format import empty_file, record_parts, record_variables
 from .frames import Frame, Header
 from .records import RecordFile, lock
 
 
-class Writer:
-    """Appends frames to a file, which comes into being whole with its first frame."""
+def write_file(path: Path, header: Header, frames: Iterable[Frame]) -> str:
+    """Write a new result file, and return the random name that tells it from all others."""
+    run_id = secrets.token_hex(16)
+    path.write_bytes(empty_file(header, run_id))
+    with contextlib.closing(RecordFile(path)) as file:
+        file.set_text("scenario", header.scenario)
+        for frame in frames:
+            file.append(record_parts(header, frame))
+    return run_id
 
-    def __init__(self, path: Path, *, force: bool = False) -> None:
-        self.path = path
-        self._force = force
+
+def check_space(output: Output, size: float) -> None:
+    """Refuse frames of `size` bytes in all if the disk cannot hold them."""
+    if size > (free := shutil.disk_usage(output.file.parent).free):
+        raise InputError(
+            f"{output.path} needs {size / 2**20:,.1f} MiB, and its disk has {free / 2**20:,.1f} "
+            "MiB free. Store fewer frames (raise run.every), or make room."
+        )
+
+
+class Writer:
+    """The one writer of a file, until `close`. A new file appears whole, with its first frame."""
+
+    def __init__(self, path: PathLike, *, force: bool = False, resume: bool = False) -> None:
+        self.output = Output(path, force=force, in_place=resume)
+        self.path = self.output.path
+        self.run_id: str | None = None
         self._file: RecordFile | None = None
         self._scenario: str | None = None  # as it is known to stand in the file
-
-    def check_new(self) -> None:
-        """Refuse a path that is taken."""
-        check_new(self.path, self._force)
-        with contextlib.suppress(OSError), self.path.open("rb") as old:
-            lock(old, self.path)
-
-    def check_space(self, size: float) -> None:
-        """Refuse frames of `size` bytes in all if the disk cannot hold them."""
-        if size > (free := shutil.disk_usage(self.path.parent).free):
-            raise InputError(
-                f"{self.path} needs {size / 2**20:,.1f} MiB, and its disk has {free / 2**20:,.1f} "
-                "MiB free. Store fewer frames (raise run.every), or make room."
-            )
+        try:
+            with contextlib.suppress(OSError), io.FileIO(self.output.file) as old:
+                lock(old, self.path)
+        except BaseException:
+            self.close()
+            raise
 
     def reopen(self) -> None:
         """Take over an existing file."""
         try:
-            self._file = RecordFile(self.path)
+            self._file = RecordFile(self.output.file)
         except OSError as error:
             reason = error.strerror or error
             raise InputError(f"{self.path} cannot be resumed: {reason}.") from error
@@ -68,7 +84,8 @@ class Writer:
                 "The frames before it are safe. Make room, then continue with --resume."
             ) from error
 
-    def close(self) -> None:
+    def end_frames(self) -> None:
+        """Wait until the frames are on the disk. The file stays ours."""
         if self._file is None:
             return
         try:
@@ -77,11 +94,13 @@ class Writer:
             message = f"{self.path} may lack its last frames: {error.strerror}."
             raise ComputationError(message) from error
 
+    def close(self) -> None:
+        with contextlib.closing(self.output):
+            self.end_frames()
+
     def _create(self, header: Header, frame: Frame) -> None:
-        with new_file(self.path, force=self._force) as draft:
-            draft.write_bytes(empty_file(header))
-            with contextlib.closing(RecordFile(draft)) as file:
-                file.set_text("scenario", header.scenario)
-                file.append(record_parts(header, frame))
+        # The draft is closed before it is renamed, as Windows demands.
+        with self.output.draft(rescue=False) as draft:
+            self.run_id = write_file(draft, header, [frame])
         self._scenario = header.scenario
-        self.reopen()
+        self._file = RecordFile(self.output.file, self.run_id)

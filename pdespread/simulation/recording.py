@@ -69,6 +69,7 @@ def _options(plan: Plan, frames: int, is_stored: bool) -> dict[str, Any]:
         "start_date": plan.run.start_date,
         "scenario_text": to_toml(plan.tables),
         "inputs": plan.sources.digest() if is_stored else "",
+        "map_versions": None if plan.domain.place is None else plan.domain.place.versions,
         "frames": frames,
         "checkpoint_size": 256 + 16 * sum(bool(zone.trigger) for zone in plan.zones),
     }

@@ -43,6 +43,35 @@ def test_a_format_1_file_still_resumes(outbreak, tmp_path):
     assert np.array_equal(recorder.finish().final.data, outbreak.state(9)[:3])
 
 
+@pytest.mark.parametrize("on_a_map", [False, True])
+def test_what_the_cf_checker_demands(outbreak, tmp_path, on_a_map):
+    """The faults that `compliance-checker --test cf:1.8 --criteria strict` can find in a result."""
+    model = Model(["S", "I", "R"], transitions={"S -> I": "S", "I -> R": "I"}).with_counters()
+    options = outbreak.options(**(outbreak.on_a_map() if on_a_map else {"zones": []}))
+    with Recorder(model, outbreak.grid, path=tmp_path / "run.nc", **options) as recorder:
+        recorder.add(5, outbreak.state(5), zones_on=[True] * on_a_map)
+        result = recorder.finish()
+    with netCDF4.Dataset(result.path) as dataset:
+        assert dataset.title and dataset.history
+        time = dataset["time"]
+        assert time.standard_name == "time"
+        date = netCDF4.num2date(time[0], time.units, time.calendar)
+        assert date.isoformat()[:10] == ("2020-02-29" if on_a_map else "0001-01-06")
+        for axis in "xy":  # An axis without these names is taken for degrees.
+            given = {"axis", "standard_name", "units"} & set(dataset[axis].ncattrs())
+            assert len(given) == 3 * on_a_map
+    with xarray.open_dataset(result.path) as dataset:
+        assert dataset.time.values.tolist() == [5.0]
+    assert repr(result).startswith("<Result: ")  # The model has no name, whatever the title.
+
+
+def test_a_copy_keeps_the_record_of_what_computed_the_run(outbreak, tmp_path):
+    outbreak.record(path=tmp_path / "a.nc", map_versions={"tzfpy": "0.1"}).save(tmp_path / "b.nc")
+    with netCDF4.Dataset(tmp_path / "a.nc") as run, netCDF4.Dataset(tmp_path / "b.nc") as copy:
+        assert (copy.versions, copy.history) == (run.versions, run.history)
+        assert json.loads(copy.versions)["tzfpy"] == "0.1"
+
+
 def test_a_newer_format_is_refused(tmp_path):
     path = shutil.copy(FORMAT_1, tmp_path)
     with netCDF4.Dataset(path, "a") as dataset:
@@ -168,6 +197,7 @@ def test_a_file_is_kept_until_its_replacement_has_a_frame(outbreak, tmp_path):
     path.write_text("mine")
     with pytest.raises(InputError, match="--force"):
         late.add(0, outbreak.state(0))
+    late.close()
     with pytest.raises(InputError, match="--force"):
         outbreak.recorder(path=path)
     outbreak.recorder(path=path, force=True).close()

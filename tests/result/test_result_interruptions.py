@@ -10,7 +10,7 @@ import numpy as np
 import pde
 import pytest
 
-from pdespread import ComputationError, InputError, open_result
+from pdespread import ComputationError, InputError, PdespreadWarning, open_result
 from pdespread.model import Model
 from pdespread.result import Recorder
 from pdespread.result.records import RecordFile
@@ -131,7 +131,7 @@ def test_a_running_file_can_be_read_but_not_taken_over(outbreak, tmp_path):
             lambda: outbreak.resume(path),
             lambda: outbreak.recorder(path=path, force=True),
         ):
-            with pytest.raises(InputError, match="another run"):
+            with pytest.raises(InputError, match="in use"):
                 take()
 
 
@@ -155,3 +155,16 @@ def test_only_the_end_time_may_change_on_resuming(outbreak, tmp_path):
     recorder.close()
     assert (t, checkpoint) == (1, {"t": 1})
     assert np.array_equal(data, outbreak.state(1))
+
+
+def test_resuming_names_the_map_packages_that_have_changed(outbreak, tmp_path):
+    old, new = {"tzdata": "1", "tzfpy": "1.0"}, {"tzdata": "1", "tzfpy": "1.1"}
+    path = outbreak.record([0], path=tmp_path / "run.nc", map_versions=old).path
+    change = r"made with tzfpy 1\.0, and this one with tzfpy 1\.1\."
+    with pytest.warns(PdespreadWarning, match=change + " The two maps are the same"):
+        outbreak.resume(path, map_versions=new)[0].close()
+    with pytest.raises(InputError, match=change):
+        outbreak.resume(path, map_versions=new, inputs="another map")
+    unrecorded = outbreak.record([0], path=path, force=True).path
+    with pytest.raises(InputError, match="changes with the versions of tzdata, tzfpy"):
+        outbreak.resume(unrecorded, map_versions=new, inputs="another map")

@@ -6,13 +6,14 @@ import csv
 import io
 import os
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from ...errors import ComputationError, InputError
-from ...files import PathLike, check_new, csv_cell
+from ...errors import ComputationError, InputError, PdespreadWarning
+from ...files import Output, PathLike, claim, csv_cell, write_rows
 from .point_runs import FAILED, Row
 from .stop_rules import STATUSES
 from .sweep_table import WORDS, Sweep
@@ -21,23 +22,29 @@ _SECONDS_BETWEEN_SYNCS = 5
 _START_ANEW = "Choose another name, or start anew with --force in place of --resume."
 
 
-def check_out(out: PathLike | None, *, force: bool, resume: bool) -> Path | None:
-    """Refuse a file that could not be written, before any work."""
+@contextmanager
+def held_table(out: PathLike | None, *, force: bool, resume: bool) -> Iterator[Output | None]:
+    """Hold the file during the block, or refuse it before any work."""
     if resume and force:
         raise InputError("--resume continues a stored sweep and --force replaces it. Choose one.")
     if out is None:
         if resume:
             raise InputError("To resume, name the stored sweep: --out FILE.csv (out= in Python).")
-        return None
-    path = check_new(out, force=True)
-    if path.suffix.lower() != ".csv":
-        raise InputError(f"{path}: a sweep is stored as a table, so the name must end in .csv.")
-    if os.path.lexists(path) and not (force or resume):
-        raise InputError(
-            f"{path} exists. Continue it with --resume, replace it with --force "
-            "(resume=True or force=True in Python), or choose another name."
-        )
-    return path
+        yield None
+        return
+    with claim(out):
+        path = Path(out).expanduser()
+        if path.suffix.lower() != ".csv":
+            raise InputError(f"{path}: a sweep is stored as a table, so the name must end in .csv.")
+        if os.path.lexists(path) and not (force or resume):
+            raise InputError(
+                f"{path} exists. Continue it with --resume, replace it with --force "
+                "(resume=True or force=True in Python), or choose another name."
+            )
+        if resume and path.is_symlink():  # The table goes on, and the link stays a link.
+            path = path.resolve()
+        with closing(Output(path, force=force or resume)) as output:
+            yield output
 
 
 def read_back(path: Path, sweep: Sweep) -> None:
@@ -71,7 +78,7 @@ def read_back(path: Path, sweep: Sweep) -> None:
         if cells[-1] != sweep._fingerprint:
             raise InputError(
                 f"{path} is from a different sweep: the scenario, a file that it reads, an "
-                f"observable or the rule for stopping has changed. {_START_ANEW}"
+                f"observable or the rule for stopping has changed.{_map_hint(sweep)} {_START_ANEW}"
             )
         if (key := tuple(map(_key, cells[:names]))) not in places:
             point = ", ".join(map(" = ".join, zip(header, cells[:names], strict=False)))
@@ -80,6 +87,12 @@ def read_back(path: Path, sweep: Sweep) -> None:
             )
         for index in places[key] if row.status != FAILED else ():
             sweep._store(index, row)
+
+
+def _map_hint(sweep: Sweep) -> str:
+    if packages := ", ".join(sweep._map_versions):
+        return f" A map also changes with the versions of {packages}."
+    return ""
 
 
 def _key(cell: str) -> float | str:
@@ -124,12 +137,21 @@ class Journal:
 
 
 @contextmanager
-def journal(path: Path | None, sweep: Sweep, *, replace: bool) -> Iterator[Journal | None]:
+def journal(output: Output | None, sweep: Sweep) -> Iterator[Journal | None]:
     """Keep the file up to date during the block, and put its rows in order at the end."""
-    if path is None:
+    if output is None:
         yield None
         return
-    sweep.to_csv(path, force=replace)
-    with io.FileIO(path, "a") as stream:
-        yield Journal(path, sweep, stream)
-    sweep.to_csv(path, force=True)
+
+    def rewrite() -> None:
+        with output.draft(rescue=False) as draft:
+            write_rows(draft, sweep._header, sweep._rows(sweep._finished()))
+
+    rewrite()
+    with io.FileIO(output.file, "a") as stream:
+        yield Journal(output.path, sweep, stream)
+    try:
+        rewrite()
+    except ComputationError as error:
+        message = f"{error} It holds every point, but in the order in which they finished."
+        warnings.warn(message, PdespreadWarning, stacklevel=2)

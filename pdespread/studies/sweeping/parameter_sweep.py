@@ -15,7 +15,7 @@ from ...scenario import Scenario
 from ..notices import progress_bar
 from ..variants import ScenarioLike, as_scenario, check_names
 from .fingerprint import fingerprint
-from .journal import check_out, journal, read_back
+from .journal import held_table, journal, read_back
 from .observables import Observable, name_observables, summary_names
 from .point_runs import FAILED, Job, Row, Runner
 from .points import Points, read_points
@@ -63,25 +63,25 @@ def sweep(
         progress: Show a bar. By default there is one on a terminal and in a notebook.
     """
     points = read_points(vary)
-    path = check_out(out, force=force, resume=resume)
-    _check_workers(workers, client)
-    scenario = as_scenario(scenario)
-    if until is not None:
-        if "run.until" in points.values:
-            raise InputError("run.until is varied, so `until` cannot be given too.")
-        scenario = scenario.with_overrides({"run.until": until})
-    runner = Runner(_make_job(scenario, points, observe, stop, tolerance))
-    result = Sweep(runner.job, points, fingerprint(runner.job))
-    if path and resume and path.exists():
-        read_back(path, result)
-    waiting = [index for index, status in enumerate(result._statuses) if not status]
-
     with ExitStack() as stack:
+        output = stack.enter_context(held_table(out, force=force, resume=resume))
+        _check_workers(workers, client)
+        scenario = as_scenario(scenario)
+        if until is not None:
+            if "run.until" in points.values:
+                raise InputError("run.until is varied, so `until` cannot be given too.")
+            scenario = scenario.with_overrides({"run.until": until})
+        runner = Runner(_make_job(scenario, points, observe, stop, tolerance))
+        result = Sweep(runner.job, points, fingerprint(runner.job))
+        if output and resume and output.file.exists():
+            read_back(output.path, result)
+        waiting = [index for index, status in enumerate(result._statuses) if not status]
+
         if client is not None:
             from .cluster import connected, run_on_cluster
 
             client = stack.enter_context(connected(client))
-        file = stack.enter_context(journal(path, result, replace=force or resume))
+        file = stack.enter_context(journal(output, result))
         done = len(points) - len(waiting)
         bar = stack.enter_context(
             progress_bar(progress, total=len(points), initial=done, unit=" points")

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -88,6 +89,7 @@ class Sweep:
                 "scenario": self._job.scenario.to_toml(),
                 "stop": self._job.stop,
                 "pdespread_version": __version__,
+                "map_versions": json.dumps(dict(self._map_versions)),
                 "fingerprint": self._fingerprint,
             },
         )
@@ -135,6 +137,11 @@ class Sweep:
     @property
     def _header(self) -> list[str]:
         return [*self.varied, *self.observables, *WORDS]
+
+    @property
+    def _map_versions(self) -> Mapping[str, str]:
+        place = self._job.scenario.place
+        return place.versions if place else {}
 
     def _finished(self) -> list[int]:
         return [index for index, status in enumerate(self._statuses) if status]
