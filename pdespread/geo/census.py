@@ -192,7 +192,10 @@ def _check_ashore(towns: Towns, grid: CartesianGrid, land: np.ndarray, astray: s
 def _countryside(
     cells: tuple[np.ndarray, np.ndarray], land: np.ndarray, cell_km: float
 ) -> np.ndarray:
-    """Return shares that sum to 1 and follow the number of towns nearby."""
+    """Return shares that sum to 1 and follow the number of towns nearby.
+
+    They are proportional to land·(G ∗ towns)/(G ∗ land), where G is a Gaussian with σ = 20 km.
+    """
     from scipy.ndimage import gaussian_filter
 
     towns = np.zeros(land.shape)

@@ -19,13 +19,19 @@ _EDGE = 1e-9
 
 
 def interval_cover(low: float, high: float, cells: int) -> np.ndarray:
-    """Return the share of each cell that lies between `low` and `high`."""
+    """Return the share of each cell i in [low, high]: max(0, min(i + 1, high) − max(i, low))."""
     edges = np.arange(cells + 1.0)
     return _snapped(np.diff(np.clip(edges, low, high)))
 
 
 def polygon_cover(polygons: Iterable[Polygon], shape: tuple[int, ...]) -> np.ndarray:
-    """Return the share of each cell inside the polygons: exact along x, scanned along y."""
+    """Return the share of each cell inside the polygons: exact along x, scanned along y.
+
+    The share is the mean, over level lines at y = (k + ½)/n, of the length of the line that is
+    inside both the cell and a polygon. Inside is decided by the even–odd rule, which makes holes. n
+    is at least 16, and more for a small polygon, so that about 1,024 lines cross it. The shares of
+    several polygons add, up to 1.
+    """
     cover = np.zeros(shape)
     for rings in polygons:
         points = np.concatenate(rings)
@@ -91,7 +97,10 @@ def line_cells(
 
 
 def _trace(cells: np.ndarray, start: np.ndarray, end: np.ndarray) -> None:
-    """Walk from `start` to `end`, crossing one face at a time."""
+    """Walk from `start` to `end`, crossing one face at a time.
+
+    Faces are crossed in the order of s = (face − start)/(end − start), taken along each axis.
+    """
     size = np.array(cells.shape)
 
     def cell_of(point: np.ndarray) -> np.ndarray:
@@ -114,6 +123,10 @@ def _trace(cells: np.ndarray, start: np.ndarray, end: np.ndarray) -> None:
 def _widen(
     cells: np.ndarray, start: np.ndarray, end: np.ndarray, spacing: np.ndarray, reach: float
 ) -> None:
+    """Mark the cells whose centre p is within `reach` of the segment from a to b.
+
+    The distance is |p − a − s·(b − a)|, with s = (p − a)·(b − a)/|b − a|² clipped to [0, 1].
+    """
     low = np.clip(np.minimum(start, end) - reach / spacing, 0, cells.shape).astype(int)
     high = np.clip(np.maximum(start, end) + reach / spacing + 1, 0, cells.shape).astype(int)
     x = (np.arange(low[0], high[0])[:, None] + 0.5 - start[0]) * spacing[0]

@@ -22,11 +22,16 @@ _BYTES_PER_CELL = 64
 class Place:
     """A grid in km, with x to the east and y to the north, and the people who live on it.
 
-    Arrays are indexed `[ix, iy]`. `land` is the share of each cell that is land. `population` is
-    in people per km² of the whole cell: positive inside `mask`, and zero outside. `crs` is the
-    projection as WKT, or None for a map that is not tied to the Earth. `extent` holds the ranges
-    of x and y over which a picture without coordinates is laid. `versions` gives the version of
-    each package whose data or methods made the map. `Scenario.place` returns a place.
+    `Scenario.place` returns one. Arrays are indexed `[ix, iy]`.
+
+    Attributes:
+        grid: The py-pde grid.
+        mask: True for the open cells.
+        population: People per km² of the whole cell: positive inside `mask`, and zero outside.
+        land: The share of each cell that is land.
+        crs: The projection as WKT, or None for a map that is not tied to the Earth.
+        extent: The ranges of x and y over which a picture without coordinates is laid.
+        versions: The version of each package whose data or methods made the map.
     """
 
     grid: CartesianGrid
@@ -38,11 +43,27 @@ class Place:
     versions: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     def to_xy(self, lon: Any, lat: Any) -> tuple[Any, Any]:
-        """Return the grid's coordinates, in km, of longitudes and latitudes in degrees."""
+        """Project points of the Earth on to the grid.
+
+        Args:
+            lon: Degrees east, as a number or an array.
+            lat: Degrees north, likewise.
+
+        Returns:
+            The pair (x, y), in km.
+        """
         return convert(lon, lat, LONLAT, projection_of(self))
 
     def to_lonlat(self, x: Any, y: Any) -> tuple[Any, Any]:
-        """Return the longitudes and latitudes of points on the grid."""
+        """Find points of the grid on the Earth.
+
+        Args:
+            x: The eastward coordinate in km, as a number or an array.
+            y: The northward coordinate, likewise.
+
+        Returns:
+            The pair (longitude, latitude), in degrees.
+        """
         return convert(x, y, projection_of(self), LONLAT)
 
     def describe(self) -> str:

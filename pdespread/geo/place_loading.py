@@ -142,7 +142,9 @@ def _ferry_cells(ferry: Any, place: Place, base: Path) -> np.ndarray:
 def _with_floor(density: np.ndarray, mask: np.ndarray, floor: float, mean: float) -> np.ndarray:
     """Raise emptier cells to `floor`, with people from the others in proportion to their excess.
 
-    Movement in proportion to the population would otherwise be 0/0 on empty land, or a wall.
+    With e = max(ρ − floor, 0), the density ρ becomes floor + e·(mean − floor)/mean(e), which keeps
+    the total. Movement in proportion to the population would otherwise be 0/0 on empty land, or a
+    wall.
     """
     if floor >= mean:
         raise InputError(

@@ -62,7 +62,13 @@ def check_lonlat(lon: Any, lat: Any, what: str) -> None:
 
 
 def equal_area_around(lon: np.ndarray, lat: np.ndarray) -> str:
-    """Return, as WKT, Lambert's azimuthal equal-area projection centred on these points."""
+    """Return, as WKT, Lambert's azimuthal equal-area projection centred on these points.
+
+    PROJ computes it on the WGS 84 ellipsoid, in km. On a sphere of radius R, a point at the angle c
+    from the centre keeps its bearing and lands at the distance 2R·sin(c/2). Lengths then shrink by
+    cos(c/2) along the radius and grow by 1/cos(c/2) across it, so areas are true. The centre is the
+    middle of the points' ranges of longitude and latitude, rounded to 0.1°.
+    """
     # Longitudes count from the points' mean direction, so that a map may span the 180th meridian.
     mean = np.angle(np.exp(1j * np.radians(lon)).sum(), deg=True)
     east = (lon - mean + 180) % 360 - 180

@@ -23,7 +23,11 @@ _ROUND_OFF = 1e-9
 
 
 def overlay(values: np.ndarray, extent: np.ndarray, grid: CartesianGrid) -> np.ndarray:
-    """Lay a picture over `extent`, and return its integral over each cell. NaN counts as 0."""
+    """Lay a picture over `extent`, and return its integral over each cell. NaN counts as 0.
+
+    The integral is Σ value·|pixel ∩ cell| over the pixels. It is exact, since the overlap of two
+    upright rectangles is the product of their overlaps along each axis.
+    """
     from scipy import sparse
 
     result = np.nan_to_num(values[0] if grid.dim == 1 else values[::-1].T)
@@ -77,6 +81,9 @@ def scatter(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Share each pixel's count among the cells under it. Return counts and the share covered.
 
+    A cell gets Σ count·|pixel ∩ cell|/|pixel|. A pixel's area is |a × b|, where a and b are its
+    sides as projected at its centre. With `per_km2`, its count is its value times that area.
+
     Pixels are cut into pieces of at most half a cell. Each piece is then taken for an upright
     rectangle, whose overlaps with up to four cells sum to one, so no count is lost on the grid.
     """
@@ -112,6 +119,11 @@ def scatter(
 
 
 def _deposit(sums: np.ndarray, centres: np.ndarray, sides: np.ndarray, amounts: np.ndarray) -> None:
+    """Add each rectangle's amounts to the four cells that it may touch.
+
+    Along an axis, the first cell's share is min(1, (⌊low⌋ + 1 − low)/side), where low is the
+    rectangle's lower edge. A cell gets the product of its shares along the two axes.
+    """
     low = centres - sides / 2
     first = np.floor(low)
     in_first = np.minimum((first + 1 - low) / sides, 1)
@@ -127,7 +139,12 @@ def _deposit(sums: np.ndarray, centres: np.ndarray, sides: np.ndarray, amounts: 
 def sample(
     raster: Raster, grid: CartesianGrid, crs: str, mask: np.ndarray, beyond: float | None
 ) -> np.ndarray:
-    """Return a raster's mean over each cell in `mask`, or NaN. It is `beyond` past its edges."""
+    """Return a raster's mean over each cell in `mask`, or NaN. It is `beyond` past its edges.
+
+    This is the midpoint rule on n × n points of a cell, each with the value of the pixel under it.
+    n gives about two points to a pixel, and lies from 2 to 16. Points without a value are left out
+    of the mean.
+    """
     assert raster.crs is not None
     source, wraps = raster.crs, in_degrees(raster.crs)
     height, width = raster.values.shape

@@ -70,7 +70,10 @@ class Towns:
 
 
 def natural_spread(people: np.ndarray) -> np.ndarray:
-    """Return the standard deviation, in km, over which towns of these sizes spread."""
+    """Return the standard deviation, in km, over which towns of these sizes spread.
+
+    σ² = (2 km)² + people/(2π·8,000 km⁻²), so the centre's density stays below 8,000 per km².
+    """
     return np.sqrt(_LEAST_SPREAD_KM**2 + people / (2 * np.pi * _CENTRE_DENSITY))
 
 
@@ -113,7 +116,11 @@ def read_towns(path: Path, options: Options, *, in_km: bool = True) -> Towns:
 
 
 def spread_out(towns: Towns, grid: CartesianGrid, land: np.ndarray) -> np.ndarray:
-    """Return people per cell. Each town keeps all of its people, on the land around it."""
+    """Return people per cell. Each town keeps all of its people, on the land around it.
+
+    A cell's weight is its share of land times the integral over it of the town's Gaussian, which is
+    cut off at 4σ, rounded up to whole cells. Each town's weights are scaled to sum to 1.
+    """
     from scipy.special import ndtr
 
     low, high = bounds_of(grid).T

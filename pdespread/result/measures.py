@@ -97,7 +97,7 @@ def arrival_time(frames: Frames, rows: Sequence[int], level: float, *, share: bo
 
 
 def _crossing(before: np.ndarray, after: np.ndarray, level: float) -> np.ndarray:
-    """Return the part of an interval at which `level` is passed, taking growth as exponential."""
+    """Return ln(level/before)/ln(after/before): when exponential growth passes `level`."""
     fraction = np.ones_like(after)  # From exactly zero there is no rate to go by.
     grew = before > 0
     start = np.log(before[grew])

@@ -25,8 +25,18 @@ if TYPE_CHECKING:
 class Result:
     """The stored frames of a run. `Scenario.run` and `open_result` return one.
 
-    Fields are densities indexed [x, y], and totals are their integrals. A `time` must be one of
-    `times`, or its date, and defaults to the last. A run in a file is read only as far as needed.
+    Fields are densities indexed [x, y], and totals are their integrals. A run in a file is read
+    only as far as needed.
+
+    Attributes:
+        times: The times of the frames.
+        grid: The py-pde grid.
+        crs: A real map's projection as WKT, or None.
+        compartments: The names of the compartments.
+        transitions: The labels of the counted transitions, such as "S -> I".
+        regions: The names of the scenario's regions.
+        scenario_text: The scenario as TOML, with its overrides applied.
+        path: The result file, or None for a run in memory.
     """
 
     def __init__(self, frames: Frames) -> None:
@@ -69,7 +79,14 @@ class Result:
         return {name: total / areas for name, total in self.totals.items()}
 
     def totals_in(self, region: str) -> dict[str, np.ndarray]:
-        """Return the integral of each compartment over one of `regions`, at each time."""
+        """Return the integral of each compartment over a region.
+
+        Args:
+            region: One of `regions`. A cell on its edge counts by the share that is inside.
+
+        Returns:
+            An array over `times` for each compartment.
+        """
         return dict(zip(self.compartments, self._totals(region).T, strict=False))
 
     @property
@@ -78,18 +95,41 @@ class Result:
         return self.state()
 
     def state(self, time: Time = None) -> FieldCollection:
-        """Return the state at a time as py-pde fields, 0 outside the domain."""
+        """Return all compartments at one time.
+
+        Args:
+            time: One of `times`, or its date. By default, the last.
+
+        Returns:
+            A py-pde field for each compartment, 0 outside the domain.
+        """
         from pde import FieldCollection, ScalarField
 
         fields = [ScalarField(self.grid, self.field(name, time)) for name in self.compartments]
         return FieldCollection(fields, labels=self.compartments)
 
     def field(self, name: str, time: Time = None) -> np.ndarray:
-        """Return a compartment's density, or the running sum of a transition such as "S -> I"."""
+        """Return one field at one time.
+
+        Args:
+            name: A compartment, for its density. Or a transition such as "S -> I", for the density
+                of those who have made it so far.
+            time: One of `times`, or its date. By default, the last.
+
+        Returns:
+            An array indexed [x, y], 0 outside the domain.
+        """
         return np.nan_to_num(self._frames.field(frame_at(self._frames, time), self._row(name)))
 
     def history(self, name: str) -> np.ndarray:
-        """Return `field(name)` at all times, indexed [time, x, y]."""
+        """Load one field at all times.
+
+        Args:
+            name: A compartment or a transition, as for `field`.
+
+        Returns:
+            An array indexed [time, x, y], 0 outside the domain.
+        """
         row, shape = self._row(name), (len(self.times), *self.grid.shape)
         check_memory(8.0 * np.prod(shape), f"The history of {name}", "Read it a time at a time.")
         history = np.empty(shape)
@@ -98,32 +138,66 @@ class Result:
         return history
 
     def summary(self) -> dict[str, Any]:
-        """Return the last time, and each compartment's total, mean, min and max then."""
+        """Return the last state in brief, as `pdespread run --json` prints it.
+
+        Returns:
+            The "time", and under "total", "mean", "min" and "max" a number for each compartment.
+        """
         fields, volume = self._frames.frame(-1).fields, self._scene.cell_volume
         inside = ~np.isnan(fields[0])
         return measures.summarise(self.times[-1], self.compartments, fields, inside, volume)
 
     def cumulative(self, transition: str | None = None, *, region: str | None = None) -> np.ndarray:
-        """Return how many have made a transition by each time. The default is any infection."""
+        """Count a transition from the start: ∫₀ᵗ ∫ rate dx dt.
+
+        Args:
+            transition: One of `transitions`, such as "S -> I". By default, all new infections: the
+                transitions that enter the infected compartments from outside them.
+            region: One of `regions`. By default, the whole domain.
+
+        Returns:
+            How many have made the transition by each of `times`.
+        """
         rows = measures.transition_rows(self._frames.header, transition)
         counts = self._totals(region)[:, rows].sum(axis=1)
         return counts - counts[0]
 
     def incidence(self, transition: str | None = None, *, region: str | None = None) -> np.ndarray:
-        """Return how many made a transition between each time and the one before; 0 at first."""
+        """Count a transition between frames, as the differences of `cumulative`.
+
+        Args:
+            transition: One of `transitions`, such as "S -> I". By default, all new infections: the
+                transitions that enter the infected compartments from outside them.
+            region: One of `regions`. By default, the whole domain.
+
+        Returns:
+            How many made it between each of `times` and the one before. The first value is 0.
+        """
         return np.diff(self.cumulative(transition, region=region), prepend=0.0)
 
     def peak(self, compartments: Names = None, *, region: str | None = None) -> measures.Peak:
-        """Return the time and size of the largest stored total, by default of all the infected."""
+        """Find the frame with the largest total. Nothing is interpolated between frames.
+
+        Args:
+            compartments: The name or names to add up. By default, all the infected.
+            region: One of `regions`. By default, the whole domain.
+
+        Returns:
+            The named pair (`time`, `total`).
+        """
         total = self._totals(region)[:, self._infected_rows(compartments)].sum(axis=1)
         index = int(np.argmax(total))
         return measures.Peak(float(self.times[index]), float(total[index]))
 
     def attack_rate(self, *, region: str | None = None, among: Names = None) -> float:
-        """Return the new infections of the whole run for each person there at its start.
+        """Return the new infections of the whole run, divided by the people at its start.
 
-        Seeded cases do not count, and reinfections do. `among` narrows both to the people in
-        some compartments, such as the hosts of a host–vector model.
+        Seeded cases do not count. Reinfections do, so the rate can exceed 1.
+
+        Args:
+            region: One of `regions`. By default, the whole domain.
+            among: The compartments whose people and infections count, such as the hosts of a
+                host–vector model. By default, all that hold people.
         """
         if not self._scene.has_population:
             raise InputError("Every compartment is infected, so there is no population at risk.")
@@ -142,9 +216,18 @@ class Result:
         share: float | None = None,
         density: float | None = None,
     ) -> np.ndarray:
-        """Return a map of when the infected first reach a level; NaN where they never do.
+        """Map the time at which the infected first reach a level.
 
-        The level is a `share` of the people in the cell, 0.01 by default, or a `density`.
+        If a cell's value rises from a to b between the frames at t₀ and t₁, growth is taken to be
+        exponential: t = t₀ + (t₁ − t₀)·ln(level/a)/ln(b/a). If a is 0, t = t₁.
+
+        Args:
+            compartments: The name or names to add up. By default, all the infected.
+            share: The level, as a share of the people in the cell. By default, 0.01.
+            density: The level as a density, in place of `share`.
+
+        Returns:
+            An array indexed [x, y], NaN outside the domain and where the level is never reached.
         """
         if share is not None and density is not None:
             raise InputError("Give the level of an arrival as a share or as a density, not both.")
@@ -155,15 +238,29 @@ class Result:
         return measures.arrival_time(self._frames, rows, level, share=density is None)
 
     def to_xarray(self) -> xarray.Dataset:
-        """Return the run as a dataset, which is lazy if the run is in a file."""
+        """Return the run as a dataset, with the variables of the result file.
+
+        For a run in a file, it loads values on demand and keeps the file open until it is closed.
+        """
         return export.to_dataset(self._frames)
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
-        """Write the run to a NetCDF file."""
+        """Write the run to a NetCDF file, which `open_result` reads and a run can resume.
+
+        Args:
+            path: The file to write.
+            force: Replace the file if it exists.
+        """
         export.write_netcdf(self._frames, path, force=force)
 
     def to_csv(self, path: PathLike, *, by_region: bool = False, force: bool = False) -> None:
-        """Write the totals and the incidence at each time, for the domain or for each region."""
+        """Write a table of the totals and the incidence at each time.
+
+        Args:
+            path: The file to write.
+            by_region: Write rows for each of `regions`, in place of the whole domain.
+            force: Replace the file if it exists.
+        """
         export.write_totals(self._frames, path, by_region=by_region, force=force)
 
     def to_geotiff(
@@ -174,7 +271,15 @@ class Result:
         time: Time = None,
         force: bool = False,
     ) -> None:
-        """Write fields, by name, or any named arrays on the grid as the bands of a GeoTIFF."""
+        """Write maps of a 2D run as the bands of a GeoTIFF. This needs the `geo` extra.
+
+        Args:
+            path: The file to write.
+            maps: Names of compartments or transitions, or a dict of any arrays indexed [x, y]. By
+                default, all compartments.
+            time: One of `times`, or its date. By default, the last.
+            force: Replace the file if it exists.
+        """
         index = frame_at(self._frames, time)
         if not isinstance(maps, dict):
             names = [maps] if isinstance(maps, str) else maps or self.compartments
@@ -190,9 +295,18 @@ class Result:
         log: bool | None = None,
         force: bool = False,
     ) -> Figure:
-        """Draw an overview of the run, or its state at a `time`, and save it if given a `path`.
+        """Draw an overview of the run, or its state at one time.
 
-        `log` chooses logarithmic densities. The default does where the population spans decades.
+        Args:
+            path: A PNG, PDF, SVG or JPEG file to write. Without it, pyplot can show the figure.
+            compartments: The name or names to draw, in place of the usual choice.
+            time: One of `times`, or its date. Without it, the overview is drawn.
+            log: Whether densities have a logarithmic scale. By default they have where the
+                population spans decades.
+            force: Replace the file if it exists.
+
+        Returns:
+            The matplotlib figure.
         """
         from .pictures import figure
 
@@ -209,7 +323,17 @@ class Result:
         max_frames: int = 200,
         force: bool = False,
     ) -> None:
-        """Write a GIF or an MP4 of the run, thinned to at most `max_frames`."""
+        """Write a movie of the run, with the same scales throughout.
+
+        Args:
+            path: A GIF file, or an MP4 file with the `movie` extra.
+            compartments: The name or names to draw, in place of the usual choice.
+            log: Whether densities have a logarithmic scale. By default they have where the
+                population spans decades.
+            fps: Frames a second, from 0.1 to 50.
+            max_frames: A run with more frames is thinned to this many.
+            force: Replace the file if it exists.
+        """
         from .pictures import animation
 
         animation(self._frames, path, compartments, max_frames, log=log, fps=fps, force=force)
@@ -232,5 +356,15 @@ class Result:
 
 
 def open_result(path: PathLike) -> Result:
-    """Open a stored run, whether it finished, was interrupted or is still going."""
+    """Open a stored run, whether it finished, was interrupted or is still going.
+
+    Args:
+        path: A file written by `Scenario.run(out=...)`, `Result.save` or `pdespread run --out`.
+
+    Returns:
+        The frames that the file holds at this moment.
+
+    Raises:
+        InputError: The file is not a result, or has a newer format than this version reads.
+    """
     return Result(StoredFrames(Path(path).expanduser()))

@@ -55,12 +55,18 @@ def sweep(
         until: The last time or date, in place of the scenario's.
         stop: "steady" stops sooner at a steady state, and "end" when the epidemic is over.
         tolerance: How near to steady, or what share of their peak the infected must fall to.
-        out: A CSV file that gains a row as each point finishes.
-        force: Replace `out`.
-        resume: Run only the points that `out` lacks.
+        out: A CSV file that gains a row as each point finishes. Nobody else can write it meanwhile.
+        force: Replace `out` if it exists.
+        resume: Run only the points that `out` lacks, or that failed.
         workers: The number of processes. By default all cores are used.
         client: A Dask `Client`, or the address of a scheduler, to run on instead.
         progress: Show a bar. By default there is one on a terminal and in a notebook.
+
+    Returns:
+        The table of results, indexed by the name of an observable.
+
+    Raises:
+        InputError: An argument is wrong, or `out` exists, is in use or holds a different sweep.
     """
     points = read_points(vary)
     with ExitStack() as stack:

@@ -71,7 +71,12 @@ class Sweep:
         raise InputError(f"The sweep has no '{name}'.{suggest(name, known)}")
 
     def summary(self) -> dict[str, Any]:
-        """Return what `pdespread sweep --json` prints."""
+        """Return what `pdespread sweep --json` prints.
+
+        Returns:
+            The names that were "varied", how many points "failed", and under "points" a dict for
+            each point with its values, observables, status and note.
+        """
         names = self._header[:-1]
         points = [dict(zip(names, row, strict=False)) for row in self._rows(range(len(self)))]
         return {"varied": list(self.varied), "failed": len(self.failures), "points": points}
@@ -95,7 +100,12 @@ class Sweep:
         )
 
     def to_csv(self, path: PathLike, *, force: bool = False) -> None:
-        """Write a row for each point."""
+        """Write a table with a row for each point, which `sweep` can resume.
+
+        Args:
+            path: The file to write.
+            force: Replace the file if it exists.
+        """
         write_csv(path, self._header, self._rows(self._finished()), force=force)
 
     def plot(
@@ -106,9 +116,17 @@ class Sweep:
         kind: str | None = None,
         force: bool = False,
     ) -> Figure:
-        """Draw the observables, and save the figure if given a `path`.
+        """Draw the observables against the varied names.
 
-        The `kind` is "lines" or "map". By default two names with over six values each give a map.
+        Args:
+            path: A PNG, PDF, SVG or JPEG file to write. Without it, pyplot can show the figure.
+            observables: The name or names to draw. By default, those given to `observe`, or else
+                the mean of each compartment.
+            kind: "lines" or "map". By default, two names with over six values each give a map.
+            force: Replace the file if it exists.
+
+        Returns:
+            The matplotlib figure.
         """
         from .sweep_figure import draw
 
