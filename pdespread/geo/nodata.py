@@ -22,7 +22,7 @@ def holds(numbers: np.ndarray, mark: float, stored_as: DTypeLike = float) -> np.
     if abs(mark) >= _HUGE:
         tolerance = _FEW_DIGITS
     elif kind.kind == "f":  # A double may have been single once.
-        tolerance = max(_SINGLE_PRECISION, float(np.finfo(kind).eps) / 2)
+        tolerance = max(_SINGLE_PRECISION, float(np.finfo(kind.name).eps) / 2)
     else:
         return numbers == mark
     if not np.isfinite(mark):
