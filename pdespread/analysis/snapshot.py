@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -18,6 +19,8 @@ from ..model import Model, derivative, parse, symbol
 from ..scenario import Scenario
 from ..schema import Outbreak
 from .numerics import SteadyProblem
+
+Restart = Callable[[dict[str, float]], tuple[Equation, np.ndarray]]
 
 
 class TimeDependence(InputError):
@@ -133,23 +136,47 @@ def vary(
 
         return float(own), with_value
 
-    simulation = system.simulation()
-    simulation.advance(t)
-    moment = (simulation.data, t, simulation.checkpoint())
+    resumed = _resumed(system, t) if t > 0 else _restarted(system)
 
     # Zones and initial densities may follow the parameter too, so ask the scenario.
     def restarted(value: float) -> Snapshot:
-        if t > 0:
-            simulation.restore(*moment, scenario=system.with_values(**{name: value}))
-        else:
-            simulation.restart(**{name: value})
-        problem = SteadyProblem.of(simulation.equation, t)
+        changed, start = resumed({name: value})
+        problem = SteadyProblem.of(changed, t)
         if not np.array_equal(problem.free, snapshot.problem.free):
             raise InputError(f"'{name}' changes the domain, so it cannot be varied smoothly.")
-        data = snapshot.data if keep_state else simulation.data
+        data = snapshot.data if keep_state else start
         return replace(snapshot, problem=problem, data=data)
 
     return float(own), restarted
+
+
+def _resumed(scenario: Scenario, t: float) -> Restart:
+    simulation = scenario.simulation()
+    simulation.advance(t)
+    moment = (simulation.data, t, simulation.checkpoint())
+
+    def with_values(values: dict[str, float]) -> tuple[Equation, np.ndarray]:
+        simulation.restore(*moment, scenario=scenario.with_values(**values))
+        return simulation.equation, simulation.data
+
+    return with_values
+
+
+def _restarted(scenario: Scenario) -> Restart:
+    simulation = cache(scenario.simulation)
+
+    def with_values(values: dict[str, float]) -> tuple[Equation, np.ndarray]:
+        try:
+            simulation().restart(**values)
+        except InputError as error:
+            if "ill-posed" not in str(error):
+                raise
+            # No run can start there, but the steady states can still be followed.
+            changed = scenario.with_values(**values)
+            return changed.equation(), changed.initial_state().data
+        return simulation().equation, simulation().data
+
+    return with_values
 
 
 def is_number(value: Any) -> bool:

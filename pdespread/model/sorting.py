@@ -113,10 +113,27 @@ class LineSorter:
                 kinds |= dict.fromkeys(local, NEW)
             else:
                 for term in others:
-                    kinds[term] = NEW if name == arrow.target or self._infects(term) else LOSS
+                    is_outflow = arrow.target not in (name, None) and not self._infects(term)
+                    kinds[term] = LOSS if is_outflow else NEW
                 for process in self._processes(own):
                     kinds |= dict.fromkeys(process, self._kind(process))
-        return kinds
+        return kinds if named is not None else kinds | dict.fromkeys(self._refunds(kinds), NEW)
+
+    def _refunds(self, kinds: dict[Term, str]) -> list[Term]:
+        """The parts of an incidence, such as −β·ε·S·I, that stand among the losses."""
+        evidence = self._evidence
+        traded = [t for t in kinds if evidence.meets_healthy(t) and evidence.is_traded(t)]
+        gains = [term for term in traded if kinds[term] == NEW]
+        return [
+            term
+            for term in traded
+            if (kinds[term], term.arrow.target) == (LOSS, None)
+            and any(
+                (gain.compartment, gain.state) == (term.compartment, term.state)
+                and divides(gain.names, term.names)
+                for gain in gains
+            )
+        ]
 
     def _derivatives(self, line: Sequence[Term]) -> list[Term]:
         """The terms that move people. In β·S·(I + a·ΔI), the Laplacian infects instead."""
@@ -133,10 +150,11 @@ class LineSorter:
     def _infects(self, term: Term) -> bool:
         """Whether a gain within an arrow that leaves, as in "I -> S": γ·I − β·S·I, is infection."""
         evidence, target = self._evidence, term.arrow.target
-        is_taken = target in names_in(term.state) if target else evidence.is_traded(term)
-        return bool(term.number > 0) and (
-            self._loose or (is_taken and evidence.meets_healthy(term))
-        )
+        if evidence.meets_healthy(term):
+            is_taken = target in names_in(term.state) if target else evidence.is_traded(term)
+        else:
+            is_taken = target is None and bool(evidence.saturation(term))
+        return bool(term.number > 0) and (self._loose or is_taken)
 
     def _processes(self, terms: Sequence[Term]) -> list[list[Term]]:
         """Group the terms that are one process, as β·S·I and −β·ε·S·I are."""

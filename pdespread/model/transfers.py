@@ -35,7 +35,9 @@ class TransferFinder:
         gains = [
             term
             for term, kind in self._kinds.items()
-            if kind == NEW and term.arrow.source is None and len(term.slopes) == 1
+            if kind == NEW
+            and not (term.arrow.source and term.arrow.target)
+            and len(term.slopes) == 1
         ]
         for name in self._model.infected:
             losses = [
