@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from fractions import Fraction
-from itertools import pairwise
 
 import sympy
+from sympy.core.symbol import Str
 
 from ..errors import InputError, suggest
 from ..limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_NODES
-from .functions import FUNCTIONS, as_condition, as_number, finite, power
+from .functions import FUNCTIONS
+from .literals import exact
 from .vocabulary import symbol
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]\w*|\*\*|[<>=!]=|\S")
 _PRINTED_SIGNS = {"−": "-", "–": "-", "·": "*", "×": "*", "≤": "<=", "≥": ">=", "≠": "!="}
 _TYPED = str.maketrans({**_PRINTED_SIGNS, "²": "**2", "³": "**3"})
-_COMPARISONS = {
+COMPARISONS = {
     "<": sympy.Lt,
     "<=": sympy.Le,
     ">": sympy.Gt,
@@ -41,6 +41,28 @@ def is_name(text: object) -> bool:
     return isinstance(text, str) and text.isidentifier() and not text.startswith("_")
 
 
+class Step(sympy.Basic):
+    """One operation on its operands, as it was written. Nothing simplifies it.
+
+    The operation is a function's name, "sum", "product", "negative", "inverse", "power", "and",
+    "or", "not", or the signs of a chain of comparisons, such as "< <=".
+    """
+
+    def __new__(cls, operation: str | Str, *operands: sympy.Basic) -> Step:
+        name = Str(operation) if isinstance(operation, str) else operation
+        return super().__new__(cls, name, *operands)
+
+    @property
+    def operation(self) -> str:
+        """The name of the operation."""
+        return str(self.args[0].name)
+
+    @property
+    def operands(self) -> tuple[sympy.Basic, ...]:
+        """What it acts on."""
+        return tuple(self.args[1:])
+
+
 class Reader:
     """A recursive-descent reader, with one method for each level of precedence."""
 
@@ -51,7 +73,7 @@ class Reader:
             raise InputError(f"it has more than the limit of {MAX_EXPRESSION_NODES:,} parts")
 
     def read(self) -> sympy.Basic:
-        """Read the whole text."""
+        """Read the whole text as a tree of steps, whose leaves are names and exact numbers."""
         if not self._tokens:
             raise InputError("it is empty")
         value = self._disjunction()
@@ -83,50 +105,40 @@ class Reader:
         parts = [self._conjunction()]
         while self._take("or"):
             parts.append(self._conjunction())
-        return sympy.Or(*map(as_condition, parts)) if len(parts) > 1 else parts[0]
+        return Step("or", *parts) if len(parts) > 1 else parts[0]
 
     def _conjunction(self) -> sympy.Basic:
         parts = [self._comparison()]
         while self._take("and"):
             parts.append(self._comparison())
-        return sympy.And(*map(as_condition, parts)) if len(parts) > 1 else parts[0]
+        return Step("and", *parts) if len(parts) > 1 else parts[0]
 
     def _comparison(self) -> sympy.Basic:
         if self._take("not"):
-            return sympy.Not(as_condition(self._deeper(self._comparison)))
+            return Step("not", self._deeper(self._comparison))
         sides, signs = [self._sum()], []
-        while sign := self._take(*_COMPARISONS):
-            signs.append(_COMPARISONS[sign])
+        while sign := self._take(*COMPARISONS):
+            signs.append(sign)
             sides.append(self._sum())
-        if not signs:
-            return sides[0]
-        pairs = pairwise(map(as_number, sides))
-        return sympy.And(*(compare(*pair) for compare, pair in zip(signs, pairs, strict=True)))
+        return Step(" ".join(signs), *sides) if signs else sides[0]
 
     def _sum(self) -> sympy.Basic:
         terms = [self._product()]
         while sign := self._take("+", "-"):
-            term = as_number(self._product())
-            terms.append(term if sign == "+" else -term)
-        return finite(sympy.Add(*map(as_number, terms))) if len(terms) > 1 else terms[0]
+            terms.append(self._product() if sign == "+" else Step("negative", self._product()))
+        return Step("sum", *terms) if len(terms) > 1 else terms[0]
 
     def _product(self) -> sympy.Basic:
         factors = [self._power()]
         while sign := self._take("*", "/"):
-            factor = as_number(self._power())
-            if sign == "/" and factor == 0:
-                raise InputError("it divides by zero")
-            factors.append(factor if sign == "*" else 1 / factor)
-        return finite(sympy.Mul(*map(as_number, factors))) if len(factors) > 1 else factors[0]
+            factors.append(self._power() if sign == "*" else Step("inverse", self._power()))
+        return Step("product", *factors) if len(factors) > 1 else factors[0]
 
     def _power(self) -> sympy.Basic:
         if sign := self._take("+", "-"):
-            operand = as_number(self._deeper(self._power))
-            return operand if sign == "+" else -operand
+            return Step("sum" if sign == "+" else "negative", self._deeper(self._power))
         base = self._atom()
-        if self._take("**", "^"):
-            return power(as_number(base), as_number(self._deeper(self._power)))
-        return base
+        return Step("power", base, self._deeper(self._power)) if self._take("**", "^") else base
 
     def _atom(self) -> sympy.Basic:
         if self._take("("):
@@ -136,7 +148,7 @@ class Reader:
             return value
         token = self._tokens[-1] if self._tokens else ""
         if re.fullmatch(_NUMBER, token):
-            return exact(float(self._tokens.pop()))
+            return exact(self._tokens.pop())
         if not is_name(token) or token in {"and", "or", "not"}:
             raise self._unexpected()
         self._tokens.pop()
@@ -156,16 +168,8 @@ class Reader:
             arguments.append(self._deeper(self._disjunction))
         if not self._take(")"):
             raise self._unexpected()
-        build, fewest, most = FUNCTIONS[name]
+        _, fewest, most = FUNCTIONS[name]
         if not fewest <= len(arguments) <= most:
             count = str(fewest) if fewest == most else f"{fewest} to {most}"
             raise InputError(f"{name} takes {count} argument{'s' * (most > 1)}")
-        return finite(build(*(arguments if name == "where" else map(as_number, arguments))))
-
-
-def exact(number: float) -> sympy.Rational:
-    """Return the decimal that was typed as a fraction, so that 0.1 + 0.2 - 0.3 cancels."""
-    try:
-        return sympy.Rational(*Fraction(repr(number)).as_integer_ratio())
-    except ValueError:
-        raise InputError("a number in it is not finite") from None
+        return Step(name, *arguments)

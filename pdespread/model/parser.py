@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Callable
+from decimal import Decimal
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import sympy
@@ -11,12 +14,21 @@ from sympy.core.function import AppliedUndef
 
 from ..errors import InputError, suggest
 from ..limits import MAX_EXPRESSION_CHARACTERS, MAX_EXPRESSION_NODES
-from .functions import FUNCTIONS, as_condition, as_number
-from .grammar import Reader, exact, is_name
+from .functions import FUNCTIONS, as_condition, as_number, finite
+from .grammar import COMPARISONS, Reader, Step, is_name
+from .literals import exact, exact_call, exact_power, within_limits
 from .numeric import can_evaluate
 from .vocabulary import SpatialOperator, symbol
 
 _NOT_FINITE = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I)
+_LOGIC = {"and": sympy.And, "or": sympy.Or, "not": sympy.Not}
+_ARITHMETIC: dict[str, Callable[..., sympy.Expr]] = {
+    "sum": sympy.Add,
+    "product": sympy.Mul,
+    "negative": lambda value: -value,
+    "inverse": lambda value: 1 / value,
+    "power": exact_power,
+}
 
 
 def parse(source: Any, what: str = "the expression") -> sympy.Expr:
@@ -29,14 +41,19 @@ def parse_condition(source: Any, what: str = "the condition") -> sympy.Basic:
     return as_condition(_read(source, what))
 
 
+def as_written(text: str) -> sympy.Basic:
+    """Return the steps of a text that `parse` accepts, before anything is simplified."""
+    return Reader(text).read()
+
+
 def _read(source: Any, what: str) -> sympy.Basic:
     try:
         if isinstance(source, str):
             return _read_text(source)
         if isinstance(source, sympy.Basic):
             return _adopt(source)
-        if isinstance(source, numbers.Real) and not isinstance(source, bool):
-            return exact(float(source))
+        if isinstance(source, numbers.Real | Decimal) and not isinstance(source, bool):
+            return exact(source)
         raise InputError(f"it must be text, a number or SymPy, not {type(source).__name__}")
     except (InputError, TypeError, ValueError, ArithmeticError, RecursionError) as error:
         shown = source if isinstance(source, str) else type(source).__name__
@@ -51,7 +68,28 @@ def _read(source: Any, what: str) -> sympy.Basic:
 def _read_text(text: str) -> sympy.Basic:
     if len(text) > MAX_EXPRESSION_CHARACTERS:
         raise InputError(f"it is longer than the limit of {MAX_EXPRESSION_CHARACTERS:,} characters")
-    return _checked(Reader(text).read())
+    return _checked(built(Reader(text).read()))
+
+
+def built(step: sympy.Basic) -> sympy.Basic:
+    """Carry out the steps in SymPy, which simplifies as it goes."""
+    if not isinstance(step, Step):
+        return step
+    name, operands = step.operation, [built(each) for each in step.operands]
+    if name in _LOGIC:
+        return _LOGIC[name](*map(as_condition, operands))
+    if name != "where":
+        operands = [as_number(each) for each in operands]
+    if name in FUNCTIONS:
+        return finite(exact_call(name, operands))
+    if name == "inverse" and operands[0] == 0:
+        raise InputError("it divides by zero")
+    if name in _ARITHMETIC:
+        value = _ARITHMETIC[name](*operands)
+        # 1/1e-400 may be one factor of a product that is finite.
+        return value if name == "inverse" else finite(value)
+    signs = zip(name.split(), pairwise(operands), strict=True)
+    return sympy.And(*(COMPARISONS[sign](*pair) for sign, pair in signs))
 
 
 def _adopt(expression: sympy.Basic) -> sympy.Basic:
@@ -61,7 +99,7 @@ def _adopt(expression: sympy.Basic) -> sympy.Basic:
         if not is_name(free.name):
             raise InputError(f"'{free.name}' is not a name. Use letters, digits and '_'")
     renamed = {free: symbol(free.name) for free in expression.free_symbols}
-    decimals = {number: exact(float(number)) for number in expression.atoms(sympy.Float)}
+    decimals = {number: exact(number) for number in expression.atoms(sympy.Float)}
     expression = expression.xreplace({**renamed, **decimals})
     return _checked(expression.replace(lambda node: isinstance(node, AppliedUndef), _known_call))
 
@@ -70,7 +108,7 @@ def _known_call(call: AppliedUndef) -> sympy.Expr:
     name = call.func.__name__
     if name not in FUNCTIONS:
         raise InputError(f"'{name}' is not a function.{suggest(name, FUNCTIONS)}")
-    return FUNCTIONS[name][0](*call.args)
+    return exact_call(name, list(call.args))
 
 
 def check_size(expression: sympy.Basic) -> None:
@@ -85,6 +123,8 @@ def _checked(expression: sympy.Basic) -> sympy.Basic:
     for node in sympy.preorder_traversal(expression):
         if node.is_Atom and node in _NOT_FINITE:
             raise InputError("a constant in it is infinite, undefined or not real")
+        if node.is_Rational:
+            within_limits(node)
         if not (isinstance(node, SpatialOperator) or can_evaluate(node)):
             raise InputError(f"SymPy's {type(node).__name__} is not supported")
     return expression

@@ -1,4 +1,7 @@
 import math
+import pickle
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -75,6 +78,10 @@ def test_text_is_never_run(tmp_path):
     [
         "9**9**9",
         "(2**999)**999",
+        "1e-999999999",
+        "0." + "3" * 2000,
+        "*".join(["1e-900"] * 9),
+        "x/1e-400",
         "exp(exp(exp(exp(9))))",
         "(" * 99 + "x" + ")" * 99,
         "+".join(["x"] * 3000),
@@ -87,6 +94,40 @@ def test_text_is_never_run(tmp_path):
 def test_oversize_expressions_are_refused(text):
     with pytest.raises(InputError, match=r"limit|infinite"):
         parse(text)
+
+
+@pytest.mark.parametrize(
+    "number", ["1e999999999", "1e" + "9" * 30, 10**400, math.nan], ids=range(4)
+)
+def test_a_number_past_the_largest_float_is_refused(number):
+    with pytest.raises(InputError, match="finite"):
+        parse(number)
+
+
+@pytest.mark.parametrize(
+    "text", ["9007199254740993", "0.1000000000000000000000001", "1e-400", "1.7e308", "0e-99", "5."]
+)
+def test_a_literal_is_exact_and_a_run_gets_the_nearest_float(text):
+    assert parse(text) == parse(Decimal(text)) == parse(Fraction(text)) == Fraction(text)
+    assert to_function(parse(text), [])() == float(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0.999**1000*x", 0.999**1000 * 3),
+        ("(-0.999)**999", -(0.999**999)),
+        ("(12*x)**0.1234567890123", 36**0.1234567890123),
+        ("(sqrt(18)*(x - 5)/-7)**0.123", (18**0.5 * 2 / 7) ** 0.123),
+        ("exp(x/3 - 2000*log(x/2.9)**2)", math.exp(1 - 2000 * math.log(3 / 2.9) ** 2)),
+    ],
+)
+def test_a_power_too_long_to_multiply_out_is_held_not_rounded(text, expected):
+    expression = parse(text)
+    assert not expression.has(sympy.Float)
+    assert to_function(expression, [x])(3.0) == pytest.approx(expected, rel=1e-12)
+    assert parse(expression) == pickle.loads(pickle.dumps(expression)) == expression
+    assert to_function(parse(str(expression)), [x])(3.0) == pytest.approx(expected, rel=1e-12)
 
 
 def test_sympy_expressions_match_text_whatever_their_assumptions():
