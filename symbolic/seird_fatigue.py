@@ -6,9 +6,12 @@ must be refuted.
 
 import sys
 
-from sympy import Function, Matrix, Rational, cos, pi, sin, symbols, tanh
+from sympy import Function, Matrix, Rational, cos, exp, pi, sin, sqrt, symbols, sympify, tanh
 
 from pdespread import catalog
+from pdespread.compiler.discrete import Discretisation
+from pdespread.compiler.faces import SPACING, high, low
+from pdespread.compiler.settings import Structure
 from pdespread.symbolic import (
     Claims,
     Problem,
@@ -30,9 +33,22 @@ def laplacian(u):
     return u.diff(x, 2) + u.diff(y, 2)
 
 
-def five_point(u):
-    neighbours = u.subs(x, x + h) + u.subs(x, x - h) + u.subs(y, y + h) + u.subs(y, y - h)
-    return (neighbours - 4 * u) / h**2
+def compiled_rate(name, fields):
+    """A compartment's rate of change in the cell at (x, y), on a grid of squares with the side h.
+
+    The face fluxes and the reactions are those from which the compiler writes its kernels.
+    """
+    none = frozenset()
+    scheme = Discretisation(Structure(MODEL, 2, "fitted", False, (), none, none, none))
+    index = MODEL.compartments.index(name)
+    cell = {state: sympify(fields.get(state.name, 0)) for state in scheme.states}
+    rate = scheme.reactions()[index].xreplace(cell)
+    for axis, fluxes in zip((x, y), scheme.fluxes, strict=True):
+        sides = {low(state): u for state, u in cell.items()}
+        sides |= {high(state): u.subs(axis, axis + h) for state, u in cell.items()}
+        ahead = fluxes[index].expression.xreplace(sides | dict.fromkeys(SPACING, h))
+        rate += ahead.subs(axis, axis - h) - ahead
+    return rate
 
 
 @claims.add(sign=-1)
@@ -84,21 +100,23 @@ def cities_stay(movement="residents"):
 
 @claims.add(factor=Rational(1, 24))
 def truncation_error(factor=Rational(1, 12)):
-    """The five-point Laplacian errs by h**2/12*(u_xxxx + u_yyyy) + O(h**4).
+    """The compiler's five-point Laplacian errs by h**2/12*(u_xxxx + u_yyyy) + O(h**4).
 
     By Taylor's theorem it is enough to show this for every polynomial of degree 5.
     """
     u = sum(symbols(f"u{i}{j}") * x**i * y**j for i in range(6) for j in range(6 - i))
     error = factor * h**2 * (u.diff(x, 4) + u.diff(y, 4))
-    return check_equal(five_point(u), laplacian(u) + error)
+    return check_equal(compiled_rate("R", {"R": u}), d["R"] * (laplacian(u) + error))
 
 
 def amplification(step, name):
-    """What one Euler step multiplies a small mode of a compartment by, where nobody is infected."""
-    mode = cos(2 * p * x / h) * cos(2 * q * y / h)
-    diffusivity = MODEL.flux_form(name).diffusion
-    decay = MODEL.reactions[name].diff(symbols(name, real=True)).subs(symbols("I", real=True), 0)
-    return (mode + step * (diffusivity * five_point(mode) + decay * mode)).subs({x: 0, y: 0})
+    """What one Euler step multiplies a mode of a compartment by, where I = 0.
+
+    The mode is exp(2i*(p*x + q*y)/h), as in von Neumann's analysis.
+    """
+    mode = exp(2 * sqrt(-1) * (p * x + q * y) / h)
+    growth = (compiled_rate(name, {name: mode}) / mode).expand()
+    return 1 + step * growth.rewrite(cos).expand()
 
 
 @claims.add(limit=Rational(1, 3))

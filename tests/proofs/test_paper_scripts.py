@@ -1,6 +1,7 @@
 """The scripts in symbolic/ pass as they are, and fail when the catalog's equations are edited."""
 
 import importlib
+import inspect
 import os
 import runpy
 import subprocess
@@ -93,3 +94,26 @@ def test_editing_a_catalog_equation_breaks_its_proof(monkeypatch, name, old, new
     edit_catalog(monkeypatch, name, old, new)
     (function,) = (each for each, _ in paper_claims(name)._proofs if each.__name__ == proof)
     assert claims_module._run(function, {}).verdict == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("owner", "old", "new"),
+    [
+        ("FaceRules", "SPACING[axis] ** 2", "SPACING[axis]"),
+        ("FaceRules", "(OPEN if masked else 1)", "(OPEN if masked else 1 + axis)"),
+        ("FaceFlux", "low(self.density) - high", "low(self.density) - 2 * high"),
+        ("FaceFlux", "return self.diffusion *", "return -self.diffusion *"),
+    ],
+)
+def test_breaking_the_compilers_stencil_breaks_the_stability_proof(monkeypatch, owner, old, new):
+    module = importlib.import_module("pdespread.compiler.faces")
+    source = inspect.getsource(getattr(module, owner))
+    assert old in source
+    edited = dict(vars(module))
+    exec(source.replace(old, new), edited)
+    for user in (module, importlib.import_module("pdespread.compiler.discrete")):
+        monkeypatch.setattr(user, owner, edited[owner])
+    proofs = {each.__name__: each for each, _ in paper_claims("seird_fatigue")._proofs}
+    for name in ("truncation_error", "limit_with_losses"):
+        assert claims_module._run(proofs[name], {}).verdict == "refuted"
+    assert not claims_module._run(proofs["stable_below_the_limit"], {})
