@@ -5,9 +5,12 @@ This is the public face of `proofs`. It adds `verify`, which also reads scenario
 
 from __future__ import annotations
 
+import math
 import os
+import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
+from decimal import Decimal, InvalidOperation
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy
@@ -45,6 +48,8 @@ __all__ = [
     "verify",
     "well_mixed_reproduction_number",
 ]
+
+_TABLES_OF_VALUES = ("parameters", "maps")
 
 
 def verify(
@@ -102,9 +107,9 @@ class _Reading(NamedTuple):
 
 def _read_scenario(subject: Any) -> _Reading:
     """Read a scenario, its file or its name in the catalog."""
-    from .scenario import Scenario, load
+    from .scenario import Scenario
 
-    scenario = load(subject) if isinstance(subject, str | os.PathLike) else subject
+    scenario = load_exactly(subject, {}) if isinstance(subject, str | os.PathLike) else subject
     if not isinstance(scenario, Scenario):
         raise InputError(
             f"Give a model, a problem, a scenario or a name, not {type(subject).__name__}."
@@ -124,8 +129,8 @@ def _read_scenario(subject: Any) -> _Reading:
     is_box = scenario.mask is None or bool(scenario.mask.all())
     problem = Problem(
         model,
-        values=scenario.parameters | scenario.maps,
-        bounds=grid.axes_bounds if is_box else None,
+        values=_exact_values(scenario),
+        bounds=_bounds(scenario) if is_box else None,
         dimensions=grid.dim,
         periodic=grid.periodic if is_box else False,
         maps=(),
@@ -137,10 +142,59 @@ def _read_scenario(subject: Any) -> _Reading:
     return _Reading(problem, _totals(scenario) if is_box else {}, notes, bool(matrices))
 
 
+def load_exactly(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Scenario:
+    """Load a scenario, keeping as text each of its values that has more digits than a float."""
+    from .files import read_text
+    from .scenario import load
+    from .schema import find_scenario, needs
+
+    scenario = load(source, overrides)
+    typed = tomllib.loads(read_text(find_scenario(source)), parse_float=float_or_digits)
+    held = scenario.to_dict()
+    used = needs(scenario.model.parameters, scenario.plan.values)
+    return scenario.with_overrides(
+        {
+            name: digits
+            for table in _TABLES_OF_VALUES
+            for name, digits in typed.get(table, {}).items()
+            if name in used and not {name, table, f"{table}.{name}"} & overrides.keys()
+            if isinstance(digits, str) and isinstance(held[table][name], float)
+        }
+    )
+
+
+def float_or_digits(text: str) -> float | str:
+    """Return a decimal as a float if that prints as the same number, and otherwise as text."""
+    number = float(text)
+    try:
+        is_same = not math.isfinite(number) or Decimal(repr(number)) == Decimal(text)
+    except InvalidOperation:  # an absurd exponent, which the parser refuses by name
+        is_same = False
+    return number if is_same else text.replace("_", "")
+
+
+def _exact_values(scenario: Scenario) -> dict[str, Any]:
+    """The scenario's values, with "1/3" and long integers as they were given, not as floats."""
+    values, tables = scenario.parameters | scenario.maps, scenario.to_dict()
+    for table in _TABLES_OF_VALUES:
+        for name, given in tables.get(table, {}).items():
+            if isinstance(values.get(name), float) and isinstance(given, str | int):
+                values[name] = given
+    return values
+
+
+def _bounds(scenario: Scenario) -> Any:
+    """The bounds as they were given. The grid adds a width to a start, which rounds."""
+    given = scenario.to_dict()["grid"].get("bounds")
+    if given is None:
+        return scenario.grid.axes_bounds
+    return given if isinstance(given[0], list) else [given]
+
+
 def _totals(scenario: Scenario) -> dict[sympy.Expr, sympy.Expr]:
     fields = zip(scenario.model.compartments, scenario.initial_state(), strict=True)
     integrals = {name: float(field.integral) for name, field in fields}
-    size = sympy.Mul(*(parse(end) - parse(start) for start, end in scenario.grid.axes_bounds))
+    size = sympy.Mul(*(parse(end) - parse(start) for start, end in _bounds(scenario)))
     totals = {}
     for weights in scenario.model.conserved:
         value = sum(float(weight) * integrals[name] for name, weight in weights.items())

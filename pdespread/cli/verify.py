@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError, suggest
-from .common import add_scenario_arguments, check_output, load_scenario, print_json, read_overrides
+from .common import add_scenario_arguments, check_output, print_json, read_overrides
 
 _DESCRIPTION = """\
 Derive and prove a model's conserved totals, its equilibria without flux and its
@@ -62,7 +62,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print the report, and return 1 unless all of it is proved."""
     from ..files import new_file
-    from ..symbolic import is_model_name, verify
+    from ..symbolic import is_model_name, load_exactly, verify
 
     if args.json and args.latex == "-":
         raise InputError("--json and --latex cannot both print. Give --latex a file name.")
@@ -71,7 +71,8 @@ def run(args: argparse.Namespace) -> int:
     is_model = is_model_name(args.scenario)
     if is_model and totals:
         raise InputError("--total needs a domain, and a model has none. Give a scenario.")
-    subject = _catalog_model(args) if is_model else load_scenario(args)
+    overrides = _exact_overrides(args)
+    subject = (_catalog_model if is_model else load_exactly)(args.scenario, overrides)
     report = verify(subject, steady=steady, totals=totals, expand=args.expand)
     if not is_model:
         report = replace(report, title=args.scenario)
@@ -98,19 +99,30 @@ def _pairs(given: list[str] | None, option: str) -> dict[str, str] | None:
     return pairs or None
 
 
-def _catalog_model(args: argparse.Namespace) -> Any:
-    """The name itself, or with `--set` a problem, since that is no longer the paper's model."""
+def _exact_overrides(args: argparse.Namespace) -> dict[str, Any]:
+    """The values of `--set`, with the digits of each parameter that a float would round."""
+    from ..symbolic import float_or_digits
+
+    overrides = read_overrides(args)
+    typed = {key.strip(): text for key, _, text in (each.partition("=") for each in args.set)}
+    for key, value in overrides.items():
+        if isinstance(value, float) and key.rpartition(".")[0] in ("", "parameters", "maps"):
+            overrides[key] = float_or_digits(typed[key].partition("#")[0].strip())
+    return overrides
+
+
+def _catalog_model(model_name: str, overrides: dict[str, Any]) -> Any:
+    """The name itself, or with `--set` a problem, since that is not the paper's model."""
     from .. import catalog
     from ..symbolic import Problem
 
-    overrides = read_overrides(args)
     if not overrides:
-        return args.scenario
+        return model_name
     options = {k.removeprefix("model."): v for k, v in overrides.items() if k.startswith("model.")}
     values = {k: v for k, v in overrides.items() if not k.startswith("model.")}
-    model = catalog.model(args.scenario, **options)
+    model = catalog.model(model_name, **options)
     for name in sorted(values.keys() - set(model.parameters)):
         raise InputError(
-            f"--set {name}: {args.scenario} has no such parameter.{suggest(name, model.parameters)}"
+            f"--set {name}: {model_name} has no such parameter.{suggest(name, model.parameters)}"
         )
     return Problem(model, values=values, dimensions=options.get("dimensions"))

@@ -32,6 +32,17 @@ def is_kinked(node: sympy.Basic) -> bool:
     return isinstance(node, _KINKED)
 
 
+def singular_parts(expression: sympy.Basic) -> set[sympy.Expr]:
+    """Return the parts at whose zeros there may be a pole or a branch point."""
+    powers = expression.atoms(sympy.Pow)
+    return {
+        *(power.base for power in powers if not (power.exp.is_Integer and power.exp > 0)),
+        *(each.args[0] for each in expression.atoms(sympy.log)),
+        *(sympy.cos(each.args[0]) for each in expression.atoms(sympy.tan)),
+        *(sympy.sin(each.args[0]) for each in expression.atoms(sympy.cot)),
+    }
+
+
 class ChainRule:
     """Takes derivatives down to the symbols that vary in space."""
 

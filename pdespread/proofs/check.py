@@ -56,7 +56,10 @@ def summary(check: Check) -> list[tuple[str, sympy.Expr]]:
 
 def shortened(expression: sympy.Basic) -> str:
     """Return an expression as text, cut off if it would fill the screen."""
-    text = str(expression)
+    try:
+        text = str(expression)
+    except ValueError:
+        return "an expression with numbers too long to print"
     return text if len(text) <= _LONGEST_RESIDUAL else f"{text[:_LONGEST_RESIDUAL]} ..."
 
 

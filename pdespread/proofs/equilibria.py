@@ -76,7 +76,9 @@ def find_equilibria(setting: Setting, totals: Totals) -> list[Equilibrium]:
         if any(T in density.free_symbols for density in state.values()):
             continue
         conditions = _conditions(setting, state, constants)
-        if conditions is None:
+        if conditions is None or any(
+            value.is_nonpositive for name, value in conditions.items() if name in setting.positive
+        ):
             continue
         special = setting.specialised(conditions)
         words = ", ".join(f"{name} = {value}" for name, value in conditions.items())

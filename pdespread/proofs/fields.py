@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import sympy
@@ -38,6 +39,8 @@ def partial_derivative(expression: sympy.Expr, axis: sympy.Symbol) -> sympy.Expr
 
     SymPy would say that a step has no slope, and so prove a step steady under diffusion.
     """
+    if is_undefined(expression):
+        return sympy.nan
     shield = Shield(lambda node: isinstance(node, SpatialOperator) or is_kinked(node))
     hidden = shield.hide(expression)
     functions, parts = {}, {}
@@ -77,17 +80,40 @@ class Fields:
     def value(self, expression: sympy.Expr) -> sympy.Expr:
         """Return a scalar in the language of models at this state."""
         scalar = self._setting.explicit(as_scalar(self._setting.with_values(expression)))
-        try:
-            value = self._at(scalar)
-        except TypeError:  # SymPy refuses to compare an undefined value
-            value = sympy.nan
-        return self._as_limit(scalar) if is_undefined(value) else value
+        return self._at(scalar)
 
-    def _as_limit(self, scalar: sympy.Expr) -> sympy.Expr:
-        """Give S·I/(S + I) its value in an empty place: the limit from small densities."""
-        small = sympy.Dummy("small", positive=True)
-        if 0 not in self.state.values():
+    def _at(self, node: sympy.Basic) -> sympy.Basic:
+        if node not in self._known:
+            value = self._compute(node)
+            is_empty = is_undefined(value) and node.args and 0 in self.state.values()
+            self._known[node] = self._in_an_empty_place(node) if is_empty else value
+        return self._known[node]
+
+    def _in_an_empty_place(self, node: sympy.Basic) -> sympy.Basic:
+        """As in a run, 0/0 is 0. What is still undefined, such as exp(−1/R), takes its limit."""
+        if node.is_Mul:
+            below = [f for f in node.args if f.is_Pow and f.exp.could_extract_minus_sign()]
+            above = sympy.Mul(*(factor for factor in node.args if factor not in below))
+            if below and self._at(above) == 0:
+                return sympy.S.Zero
+        if not isinstance(node, SpatialOperator):
+            value = _defined(lambda: node.func(*map(self._at, node.args)))
+            if not is_undefined(value):
+                return value
+        # The limit of a step is not its value, and a sum's limit may hide a term that is 0/0.
+        parts = list(sympy.preorder_traversal(node))[1:]
+        if any(map(is_kinked, (node, *parts))) or any(map(self._is_zero_over_zero, parts)):
             return sympy.nan
+        return self._as_limit(node)
+
+    def _is_zero_over_zero(self, node: sympy.Basic) -> bool:
+        return node.is_Mul and is_undefined(self._compute(node)) and self._at(node) == 0
+
+    def _as_limit(self, scalar: sympy.Basic) -> sympy.Expr:
+        """Return the limit from small densities."""
+        if not isinstance(scalar, sympy.Expr) or (scalar.is_Pow and self._at(scalar.base) == 0):
+            return sympy.nan
+        small = sympy.Dummy("small", positive=True)
         near = Fields(
             self._setting, {name: small if u == 0 else u for name, u in self.state.items()}
         )
@@ -98,19 +124,14 @@ class Fields:
             for free in scalar.free_symbols - {*twins, *self._densities, *self._setting.axes}
         }
         limit = attempt(lambda: sympy.limit(near._at(scalar).xreplace(twins), small, 0))
-        if limit is None or limit.has(sympy.Limit):
+        if limit is None or limit.has(sympy.Limit, sympy.AccumBounds) or is_undefined(limit):
             return sympy.nan
         return limit.xreplace({twin: free for free, twin in twins.items()})
-
-    def _at(self, node: sympy.Basic) -> sympy.Basic:
-        if node not in self._known:
-            self._known[node] = self._compute(node)
-        return self._known[node]
 
     def _compute(self, node: sympy.Basic) -> sympy.Basic:
         axes = self._setting.axes
         if not node.has(SpatialOperator):
-            return node.xreplace(self._densities)
+            return _defined(lambda: node.xreplace(self._densities))
         if isinstance(node, conv | convT):
             return self._convolution(node)
         arguments = [self._at(argument) for argument in node.args]
@@ -120,7 +141,7 @@ class Fields:
         if isinstance(node, graddot):
             first, second = arguments
             return sum(partial_derivative(first, a) * partial_derivative(second, a) for a in axes)
-        return node.func(*arguments)
+        return _defined(lambda: node.func(*arguments))
 
     def _convolution(self, node: sympy.Expr) -> sympy.Expr:
         setting = self._setting
@@ -165,6 +186,13 @@ class Fields:
                 if sympy.expand(operand.subs(x, image) - operand) != 0:
                     return False
         return True
+
+
+def _defined(build: Callable[[], sympy.Basic]) -> sympy.Basic:
+    try:
+        return build()
+    except (TypeError, ValueError):  # SymPy refuses to compare an undefined value
+        return sympy.nan
 
 
 def is_undefined(value: sympy.Expr) -> bool:

@@ -14,6 +14,8 @@ from .rational import is_count, multiplied_out
 # The coefficient of each power of the small parameter.
 Series = list[sympy.Expr]
 
+_BROKEN_AT_ZERO = (sympy.Abs, sympy.sign, sympy.Heaviside, sympy.atan2)
+
 
 def product(
     first: Series,
@@ -41,11 +43,13 @@ def combine(node: sympy.Expr, expand: Callable[[sympy.Expr], Series], length: in
             for column in zip(*values, strict=True)
         ]
     arguments = [expand(argument) for argument in node.args]
-    leading = [row[0] for row in arguments]
+    leading = [multiplied_out(row[0]) for row in arguments]
     if isinstance(node, sympy.Max | sympy.Min):
         _refuse_tie(node, len(set(leading)) < len(leading))
-    if isinstance(node, sympy.Abs | sympy.sign) or (node.is_Pow and not is_count(node.exp)):
+    if isinstance(node, _BROKEN_AT_ZERO) or (node.is_Pow and not is_count(node.exp)):
         _refuse_tie(node, leading[0] == 0)
+    if isinstance(node, sympy.floor | sympy.ceiling):
+        _refuse_tie(node, leading[0].is_Integer)
     return _taylor(node.func, arguments, length)
 
 

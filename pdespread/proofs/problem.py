@@ -10,12 +10,13 @@ import sympy
 from ..errors import InputError
 from ..model import Model
 from .check import Check
+from .conserved_checks import check_conserved, read_total
 from .effort import bounded
 from .equilibria import Equilibrium, find_equilibria
 from .fields import Fields
 from .integrals import integrate
 from .setting import Setting
-from .steady_checks import check_conserved, check_steady, read_total
+from .steady_checks import check_steady
 
 
 class Problem:

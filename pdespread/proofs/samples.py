@@ -2,64 +2,126 @@
 
 from __future__ import annotations
 
-import contextlib
 import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import sympy
 from sympy.core.assumptions import check_assumptions
 from sympy.core.function import AppliedUndef
 
+from ..model.grammar import Step
+from .chain_rule import is_kinked
+from .check import shortened
 from .effort import attempt
-from .intervals import NoValue, enclose
+from .intervals import DIGITS, NoRule, NoValue, enclose
+from .points import ORDINARY, Point, Ranges, points
 
-Ranges = Mapping[sympy.Symbol, tuple[sympy.Expr, sympy.Expr]]
-Point = dict[sympy.Symbol, sympy.Expr]
-
-_POINTS = 24
 _POINTS_WITH_INTEGRALS = 2
-_ORDINARY = [sympy.Rational(n, 10) for n in range(2, 30)]
-# The later points also try negative, very small and very large values.
-_UNUSUAL = [
-    *_ORDINARY,
-    *(-value for value in _ORDINARY),
-    *(sympy.Rational(10) ** n for n in (-3, -2, -1, 1, 2, 3) for _ in range(3)),
-]
+_MOST_DIGITS = 1200
+_NEARBY = sympy.Rational(1, 10**40)
+# What an arbitrary function may be, as a constant level and whether waves are added to it.
+_Shape = tuple[int, bool]
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A point, in words, and an interval that holds the expression's value there."""
+    """A point, the functions chosen there, and an interval that holds the expression's value."""
 
-    where: str
+    point: Point
+    functions: list[str]
     interval: Any
 
     def __str__(self) -> str:
         low, high = (sympy.Float(end, 3) for end in self.interval._mpi_)
         value = low if low == high else f"between {low} and {high}"
-        return f"{value}{' at ' if self.where else ''}{self.where}"
+        where = _in_words(self.point, self.functions)
+        return f"{value}{' at ' if where else ''}{where}"
 
 
-def samples(expression: sympy.Expr, ranges: Ranges) -> Iterator[Sample]:
-    """Yield rigorous values at the same few points every time, leaving out undefined ones."""
-    has_integrals = expression.has(sympy.Integral)
-    count = _POINTS_WITH_INTEGRALS if has_integrals else _POINTS
-    # The enclosure of an integral is wide, unless its integrand is constant.
-    for constant in (True, False) if has_integrals and expression.has(AppliedUndef) else (False,):
-        concrete, functions = _with_sample_functions(expression, constant)
-        for point in _points(concrete, ranges, count):
-            with contextlib.suppress(NoValue):
-                yield Sample(_in_words(point, functions), enclose(concrete, point))
+class Sampler:
+    """Rigorous values of an expression, at the points at which it surely has one.
+
+    Args:
+        written: What is evaluated, as steps or in SymPy.
+        guide: The same in SymPy, whose zeros and kinks are worth a try.
+        ranges: The ends between which some names lie.
+        spread: The names for which a single value is no counterexample, such as the coordinates
+            under an integral. Each value then holds for a small range of them.
+    """
+
+    def __init__(
+        self,
+        written: sympy.Basic,
+        guide: sympy.Expr,
+        ranges: Ranges | None = None,
+        spread: Collection[sympy.Symbol] = (),
+    ) -> None:
+        self._ranges = {k: ends for k, ends in (ranges or {}).items() if written.has_free(k)}
+        inside = [
+            must_be_positive(Step("sum", above, Step("negative", below)))
+            for name, (start, end) in self._ranges.items()
+            for below, above in ((start, name), (name, end))
+        ]
+        self._written, self._guide = Step("provided", written, *inside), guide
+        # On a kink itself, SymPy's derivative is a convention.
+        kinks = [each for each in written.atoms(sympy.Derivative) if is_kinked(each.expr)]
+        self._spread = {*spread, *(name for each in kinks for name in each.variables)}
+        self.lacks_a_rule = any(each.has(*kinks) for each in written.atoms(sympy.Subs))
+
+    def __iter__(self) -> Iterator[Sample]:
+        if self.lacks_a_rule:
+            return
+        has_integrals = self._written.has(sympy.Integral)
+        shapes: list[_Shape] = [(1, True)]
+        if self._written.has(AppliedUndef):
+            # The enclosure of an integral is wide, unless its integrand is constant.
+            shapes = [(1, False), *shapes] if has_integrals else [*shapes, (0, False), (-1, False)]
+        for shape in shapes:
+            if chosen := _with_sample_functions(self._written, shape):
+                yield from islice(
+                    self._samples(*chosen, has_integrals), None if shape[0] > 0 else 3
+                )
+
+    def _samples(self, concrete: Step, functions: list[str], is_dear: bool) -> Iterator[Sample]:
+        names = list(sympy.ordered(concrete.free_symbols))
+        sizes = (max(abs(each.p), each.q).bit_length() for each in concrete.atoms(sympy.Rational))
+        digits = min(DIGITS * (1 + max(sizes, default=0) // 80), 2 * _MOST_DIGITS)
+        tried = points(names, self._ranges, self._guide)
+        for index, point in enumerate(islice(tried, _POINTS_WITH_INTEGRALS if is_dear else None)):
+            interval = self._enclose(concrete, point, digits)
+            if self.lacks_a_rule:
+                return
+            if index == 0 and not is_dear and (interval is None or interval.a <= 0 <= interval.b):
+                interval = self._enclose(concrete, point, max(digits, _MOST_DIGITS))
+            if interval is not None:
+                yield Sample(point, functions, interval)
+
+    def _enclose(self, concrete: Step, point: Point, digits: int) -> Any:
+        nearby = {n: (point[n], point[n] + _NEARBY) for n in self._spread & point.keys()}
+        try:
+            return enclose(concrete, {**point, **nearby}, digits)
+        except NoValue as error:
+            self.lacks_a_rule = isinstance(error, NoRule)
+            return None
+
+
+def must_be_positive(value: sympy.Basic) -> Step:
+    """Return something that has a value only where `value` is positive."""
+    return Step("where", Step(">", value, sympy.S.Zero), sympy.S.One, sympy.nan)
 
 
 def relative_size(expression: sympy.Expr, ranges: Ranges) -> tuple[float, str] | None:
     """Return, by quadrature at one point, the value over the sum of the sizes of its terms."""
-    concrete, functions = _with_sample_functions(expression, constant=False)
-    point = next(_points(concrete, ranges, 1))
 
-    def measure() -> tuple[float, str]:
+    def measure() -> tuple[float, str] | None:
+        if not (chosen := _with_sample_functions(expression, (1, True))):
+            return None
+        concrete, functions = chosen
+        names = sympy.Tuple(concrete, *ranges.values()).free_symbols
+        point = next(points(list(sympy.ordered(names)), ranges, concrete))
         terms = sympy.Add.make_args(sympy.expand_mul(concrete, deep=False))
         values = [float(term.subs(point).evalf(12)) for term in terms]
         return abs(sum(values)) / sum(map(abs, values)), _in_words(point, functions)
@@ -67,42 +129,31 @@ def relative_size(expression: sympy.Expr, ranges: Ranges) -> tuple[float, str] |
     return attempt(measure)
 
 
-def _with_sample_functions(expression: sympy.Expr, constant: bool) -> tuple[sympy.Expr, list[str]]:
-    """Replace each arbitrary function by a smooth, positive one, and take the derivatives."""
-    chance = random.Random(1)
-    words = []
-    calls = {call.func: call for call in sympy.ordered(expression.atoms(AppliedUndef))}
-    for function, call in calls.items():
+def _with_sample_functions(expression: sympy.Basic, shape: _Shape) -> tuple[Any, list[str]] | None:
+    """Replace each arbitrary function by a smooth one, and take the derivatives.
+
+    Return None if the assumptions of a function rule the shape out.
+    """
+    (level, has_waves), words = shape, {}
+    for call in sympy.ordered(expression.atoms(AppliedUndef)):
+        # Functions of one name are one function, whatever their assumptions.
+        chance = random.Random(call.func.__name__)
         arguments = [sympy.Dummy("s", real=True) for _ in call.args]
-        body = 2 + chance.choice(_ORDINARY)
-        for wave in () if constant else (sympy.sin, sympy.cos):
-            body += wave(sum(chance.choice(_ORDINARY) * argument for argument in arguments))
+        body = level * (2 + chance.choice(ORDINARY))
+        for wave in (sympy.sin, sympy.cos) if has_waves else ():
+            body += wave(sum(chance.choice(ORDINARY) * argument for argument in arguments))
+        if not check_assumptions(sympy.Dummy(positive=True) if has_waves else body, against=call):
+            if level > 0:
+                return None
+            body = 2 + chance.choice(ORDINARY)
         sample = sympy.Lambda(tuple(arguments), body)
-        expression = expression.replace(function, sample)
-        words.append(f"{call} = {sample(*call.args)}")
-    return expression.doit(integrals=False), words
-
-
-def _points(expression: sympy.Expr, ranges: Ranges, count: int) -> Iterator[Point]:
-    chance = random.Random(2)
-    ranged = {free: ranges[free] for free in expression.free_symbols if free in ranges}
-    others = sympy.Tuple(expression, *(end for ends in ranged.values() for end in ends))
-    names = list(sympy.ordered(others.free_symbols - ranged.keys()))
-    shares = {free: chance.sample(range(count), count) for free in sympy.ordered(ranged)}
-    for index in range(count if names or ranged else 1):
-        pool = _ORDINARY if index < max(2, count // 3) else _UNUSUAL
-        point = {free: _choose(free, chance.sample(pool, len(pool))) for free in names}
-        for free, order in shares.items():
-            start, end = (sympy.S(edge).xreplace(point) for edge in ranged[free])
-            point[free] = start + (end - start) * sympy.Rational(5 * order[index] + 2, 5 * count)
-        yield {free: value for free, value in point.items() if value is not None}
-
-
-def _choose(free: sympy.Symbol, values: list[sympy.Expr]) -> sympy.Expr | None:
-    """The first value that meets the symbol's assumptions."""
-    return next((v for v in (*values, *_UNUSUAL) if check_assumptions(v, against=free)), None)
+        expression = expression.replace(call.func, sample)
+        words[call.func.__name__] = f"{call} = {sample(*call.args)}"
+    if expression.has(sympy.Derivative, sympy.Subs):
+        expression = expression.doit(integrals=False)
+    return expression, list(words.values())
 
 
 def _in_words(point: Point, functions: list[str]) -> str:
-    numbers = [f"{free.name} = {value}" for free, value in point.items()]
+    numbers = [f"{free.name} = {shortened(value)}" for free, value in point.items()]
     return ", ".join(numbers + functions)

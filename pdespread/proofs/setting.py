@@ -59,7 +59,6 @@ class Setting:
         )
         if len(self.periodic) != len(self.axes) or (any(self.periodic) and not self.limits):
             raise InputError("periodic needs bounds, and one True or False for all or each axis.")
-        self.positive = name_set(positive).union(*map(kernel_parameters, model.kernels.values()))
 
         given = {str(name): value for name, value in as_table(values, "values").items()}
         arrays = {name for name, value in given.items() if _is_array(value)}
@@ -72,6 +71,10 @@ class Setting:
             raise InputError(f"'{name}' is not a parameter, so it cannot be given a value.")
         self._as_given = self._values
         self._resolve_values()
+        named = set().union(*map(kernel_parameters, model.kernels.values()))
+        valued = names_in(self.with_values(sympy.Tuple(*map(symbol, named))))
+        self.of_kernels = frozenset(named | valued) - {*model.compartments, *RESERVED_NAMES}
+        self.positive = name_set(positive) | self.of_kernels
         self.maps = arrays | (self._under_gradients() if maps is None else name_set(maps))
         self.maps -= {*model.compartments, *model.kernels, *RESERVED_NAMES}
         self.maps -= {free.name for free in self._values}
@@ -213,7 +216,7 @@ class Setting:
 
 def _is_array(value: Any) -> bool:
     """A map given cell by cell stands for an arbitrary function."""
-    if isinstance(value, str | numbers.Real | sympy.Basic):
+    if isinstance(value, str | numbers.Number | sympy.Basic):
         return False
     return hasattr(value, "grid") or getattr(value, "ndim", 0) > 0
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy
 
-from ..model import Shield
+from ..model import Shield, names_in
 from .fields import is_undefined
 from .integrals import positive_twins
 from .rational import factored
@@ -38,8 +38,8 @@ def solve_branches(
 
 
 def is_negative(value: sympy.Expr) -> bool:
-    """Whether it is negative, or not real, for all positive values of its names."""
-    value = value.xreplace(positive_twins(value, {free.name for free in value.free_symbols}))
+    """Whether it is negative, or not real, for all positive values of its parameters."""
+    value = value.xreplace(positive_twins(value, names_in(value) - {"x", "y"}))
     return bool(value.is_negative or value.is_real is False)
 
 

@@ -1,30 +1,23 @@
-"""Check steady states and conserved totals."""
+"""Check that a state is steady."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import sympy
 
-from ..errors import InputError, suggest
+from ..errors import InputError
 from ..model import (
-    COORDINATES,
     SpatialOperator,
     T,
-    as_scalar,
-    conv,
-    convT,
     laplace,
-    names_in,
     symbol,
-    terms,
 )
+from .assumptions import scope_of, with_assumptions
 from .check import Check, shortened
-from .decide import all_zero, read_expression
+from .decide import all_zero, in_time
 from .fields import Fields, partial_derivative
-from .kernels import moment
+from .hazards import unsafe_place
 from .setting import Setting, State
 
 
@@ -35,8 +28,23 @@ def check_steady(setting: Setting, state: State, condition: str = "") -> Check:
             raise InputError(f"The density of {name} depends on t, so it is not a steady state.")
     shown = ", ".join(f"{name} = {shortened(density)}" for name, density in state.items())
     claim = f"{shown} is steady {_domain_in_words(setting)}{condition}"
-    ranges = {axis: (start, end) for axis, start, end in setting.box}
-    return all_zero(claim, lambda: _residuals(setting, state), setting.positive, ranges)
+    scope = scope_of(setting, defined=tuple(state.values()))
+    check = all_zero(claim, lambda: _residuals(setting, state), scope)
+    return in_time(claim, lambda: _if_smooth(setting, state, check)) if check else check
+
+
+def _if_smooth(setting: Setting, state: State, proof: Check) -> Check:
+    """Algebra says nothing about the places at which what moves has a pole or a hidden step."""
+    model, box = setting.model, {axis: (start, end) for axis, start, end in setting.box}
+    rates = sympy.Tuple(*(each.rate for each in model.transitions))
+    moving = setting.explicit(sympy.Tuple(*model.fluxes.values(), *rates.atoms(SpatialOperator)))
+    parts = [state[name] for name in state if moving.has(symbol(name))]
+    fields = Fields(setting, state)
+    parts += [each for name in model.fluxes for each in fields.flux(name)]
+    if box and (place := unsafe_place(sympy.Tuple(*parts), box)) is not None:
+        note = f"The state or its flux may jump where {shortened(place)} = 0, inside the domain."
+        return replace(proof, verdict="undecided", note=note)
+    return with_assumptions(setting, proof)
 
 
 def _domain_in_words(setting: Setting) -> str:
@@ -75,65 +83,3 @@ def _residuals(setting: Setting, state: State) -> dict[str, sympy.Expr]:
                 for wall in (start, end):
                     residuals[f"{label} at {axis} = {wall}"] = flux.subs(axis, wall)
     return residuals
-
-
-def read_total(setting: Setting, given: Any) -> dict[str, sympy.Expr]:
-    """Return the weight of each compartment in a sum such as "S + I", or in a dict of weights."""
-    names = setting.model.compartments
-    if isinstance(given, Mapping):
-        given = sympy.Add(*(symbol(str(n)) * read_expression(w) for n, w in given.items()))
-    total = setting.read(given, "the total")
-    for name in sorted(names_in(total) - {*names, *setting.model.parameters, "x", "y", "t"}):
-        raise InputError(
-            f"The total names '{name}', which is no compartment.{suggest(name, names)}"
-        )
-    weights = {
-        name: total.diff(symbol(name)) for name in names if symbol(name) in total.free_symbols
-    }
-    varying = {*COORDINATES, T, *map(symbol, names)}
-    rest = total.xreplace({symbol(name): sympy.S.Zero for name in names})
-    if not weights or rest != 0 or any(w.free_symbols & varying for w in weights.values()):
-        raise InputError(
-            f"The total '{total}' must be a sum of compartments with constant weights, "
-            f'such as "{" + ".join(names[:2])}".'
-        )
-    return weights
-
-
-def check_conserved(setting: Setting, weights: Mapping[str, sympy.Expr]) -> Check:
-    """Check that the integral of a weighted sum is constant, whatever the densities are.
-
-    No flux crosses a wall, so by the divergence theorem only the transitions count.
-    """
-    total = sympy.Add(*(weight * symbol(name) for name, weight in weights.items()))
-    claim = f"The integral of {total} is conserved"
-    reactions = setting.model.reactions
-    net = setting.explicit(sympy.Add(*(w * reactions[name] for name, w in weights.items())))
-    densities = frozenset(setting.model.compartments)
-
-    def remaining() -> sympy.Expr:
-        parts = terms(as_scalar(net)).items()
-        return sympy.Add(*(number * _under_integral(setting, term) for term, number in parts))
-
-    check = all_zero(claim, lambda: {"net rate": remaining()}, setting.positive | densities)
-    if check.verdict != "undecided" or not net.has(SpatialOperator):
-        return check
-    # Derivatives and convolutions might cancel in the integral, but not if a uniform state grows.
-    uniform = Fields(setting.everywhere(), {name: symbol(name) for name in densities})
-    growth = all_zero(claim, lambda: {"net rate": uniform.value(net)}, setting.positive | densities)
-    if growth.verdict == "refuted" and not growth.residuals["net rate"].has(*COORDINATES):
-        return replace(growth, note=f"{growth.note} The densities there are uniform.")
-    return replace(check, note="The net rate holds terms whose integral SymPy cannot decide.")
-
-
-def _under_integral(setting: Setting, term: sympy.Expr) -> sympy.Expr:
-    """Return a simpler term with the same integral over the domain."""
-    varying = (*COORDINATES, *map(symbol, setting.model.compartments), SpatialOperator)
-    constant, part = term.as_independent(*varying, as_Add=False)
-    if isinstance(part, laplace):
-        return sympy.S.Zero
-    if isinstance(part, conv | convT):
-        kernel = setting.kernel(part.args[0].name)
-        if setting.is_even(kernel) and (kernel.edge == "reflect" or all(setting.periodic)):
-            return constant * moment(kernel, [0] * len(setting.axes)) * part.args[1]
-    return term

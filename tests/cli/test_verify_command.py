@@ -77,6 +77,33 @@ def test_a_claimed_state_sets_the_exit_status(town, capsys, share, status):
     assert last["verdict"] == ["proved", "refuted"][status]
 
 
+@pytest.mark.parametrize(
+    ("typed", "same", "rounded"),
+    [
+        ('"1/3"', "1/3", "0.3333333333333333"),
+        ("9007199254740993", "2**53 + 1", "2**53"),
+        ("0.100_000_000_000_000_000_01", "0.1 + 1e-20", "0.1"),
+        ("1e-400", "1e-400", "0"),
+    ],
+)
+def test_a_scenarios_values_are_exact(tmp_path, capsys, typed, same, rounded):
+    path = tmp_path / "level.toml"
+    text = """
+        model = { compartments = ["u"], transitions = { "-> u" = "a", "u ->" = "u" } }
+        grid = { bounds = [[0.1, 0.3]], cells = [2] }
+        initial = { u = 1 }
+        run = { until = 1 }
+        [parameters]
+        a = """
+    path.write_text(text + typed, encoding="utf-8")
+    assert verify(path, steady={"u": same})
+    assert "on [1/10, 3/10]" in verify(path, steady={"u": same}).checks[-1].claim
+    assert verify(path, steady={"u": rounded}).checks[-1].verdict == "refuted"
+    report(capsys, path, "--set", f"a={rounded}", "--steady", f"u = {rounded}")
+    path.write_text(text + "1", encoding="utf-8")
+    report(capsys, path, "--set", f"a={typed}", "--steady", f"u = {same}")
+
+
 def test_a_model_name_adds_the_claims_of_its_paper(capsys):
     assert cli.main(["verify", "sis_mortality"]) == 0
     text = capsys.readouterr().out

@@ -6,6 +6,7 @@ import pytest
 import sympy
 
 from pdespread import InputError, Model, catalog
+from pdespread.compiler import numpy_rate
 from pdespread.model import parse, symbol
 from pdespread.symbolic import Problem, check_equal
 
@@ -31,6 +32,9 @@ def dispersal(edge):
         # Steps in disguise, whose formulas have no slope.
         (HEAT, {"bounds": [[0, 2]]}, "2 + atan(1/(x - 1)) + atan(x - 1)", "undecided"),
         (HEAT, {"bounds": [[0, 2]]}, "9 + atan(tan(pi*x)) - pi*x", "undecided"),
+        (HEAT, {"bounds": [[0, 2]]}, "2 + (x - 1)/sqrt(x**2 - 2*x + 1)", "undecided"),
+        # Its slope is 0 inside, whatever SymPy says of the kink on the wall.
+        (HEAT, {"bounds": [[0, 2]]}, "1 + min(x, 0)", "undecided"),
         (HEAT, {"bounds": [[0, 2]]}, "9 + asin(sin(pi*x)) - pi*x", "undecided"),
         # The flux is zero, but the Laplacian in it needs a level profile at the walls.
         (Model(["u"], fluxes={"u": "grad(laplace(u))"}), {"bounds": [[0, 1]]}, "x**2", "refuted"),
@@ -81,7 +85,7 @@ def test_a_map_in_a_kernel_is_not_taken_for_a_constant():
     assert Problem(model, maps="g").check_steady({"u": 1}).verdict == "undecided"
 
 
-def test_empty_places_take_the_limit_of_small_densities():
+def test_the_catalog_is_steady_where_compartments_are_empty():
     assert Problem(TAXIS).check_steady({})
     assert Problem(catalog.model("sir_nonlocal")).check_steady({"S": "1 + cos(x)"})
 
@@ -103,6 +107,64 @@ def test_conserved_totals(transitions, total, verdict):
     kernels = {"K": {"shape": "exp(-r)/2", "edge": "reflect"}}
     model = Model(["A", "B"], transitions=transitions, kernels=kernels)
     assert Problem(model).check_conserved(total).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "0.1*(I <= 0)",
+        "where(I == 0, 1, 0)",
+        "1 - sign(I)",
+        "S/(S + I) + I/(S + I) - 1",
+        "S*I/(S + I) + (I <= 0)",
+        "max(S*I/(S + I), 1)",
+        "exp(-1/I) + (I <= 0)",
+        "S/(S + I) - 1/2",
+    ],
+)
+def test_what_happens_in_an_empty_place_is_what_a_run_does(source):
+    model = Model(["S", "I"], transitions={"S -> I": "S*I", "-> I": source})
+    equation = model.compile(pde.CartesianGrid([[0, 1]], 2))
+    assert numpy_rate(equation._system, np.zeros((2, 2)), 0.0).sum() != 0
+    assert Problem(model).check_conserved("S + I").verdict == "refuted"
+    assert Problem(model).check_steady({}).verdict == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "verdict"),
+    [
+        ("abs(u) - u", {}, "proved"),
+        ("1 - sign(k)", {}, "refuted"),
+        ("1 - sign(k)", {"positive": "k"}, "proved"),
+        ("1 - sign(k)", {"positive": "k", "values": {"k": "a - b"}}, "undecided"),
+        ("cos(pi*x)", {"bounds": [[0, 2]]}, "proved"),
+        ("cos(pi*x)", {"bounds": [[0, 0.5]]}, "refuted"),
+        ("cos(pi*x)", {}, "refuted"),
+        ("u*cos(pi*x)", {"bounds": [[0, 2]]}, "refuted"),
+        ("u*(x > 3)", {"bounds": [[0, 2]]}, "undecided"),
+        ("u*(x > 3)", {"bounds": [[0, 3.001]]}, "refuted"),
+        ("u*(L < 0)", {"bounds": [[0, "L"]]}, "undecided"),
+        # One place, or one moment, adds nothing to an integral.
+        ("u*(x == 1)", {}, "undecided"),
+        ("u*(t == 1)", {}, "undecided"),
+        # The kernel covers the whole domain, so this only mixes people.
+        ("conv(K, u) - u", {"bounds": [[0, 1]]}, "undecided"),
+        ("conv(K, u) - u", {"bounds": [[0, 0.5]]}, "refuted"),
+        ("laplace(x**2) + u*laplace(u) + grad(u)**2", {"bounds": [[0, 1]]}, "undecided"),
+    ],
+)
+def test_a_counterexample_to_conservation_changes_the_integral(source, options, verdict):
+    model = Model(["u"], transitions={"-> u": source}, kernels={"K": "r < 2"})
+    assert Problem(model, **options).check_conserved("u").verdict == verdict
+
+
+def test_a_proof_names_the_signs_that_it_takes_for_granted():
+    kernels = {"K": {"shape": "exp(-r/L)/(2*L)", "edge": "reflect"}}
+    model = Model(["u"], transitions={"-> u": "conv(K, u) - u"}, kernels=kernels)
+    for values, note in [({}, "L > 0"), ({"L": "2*w"}, "w > 0")]:
+        problem = Problem(model, values=values)
+        for check in (problem.check_conserved("u"), problem.check_steady({"u": 1})):
+            assert (check.verdict, check.note) == ("proved", f"It assumes {note}.")
 
 
 def test_lemma_1_and_its_conditions_are_derived():
@@ -213,6 +275,7 @@ def test_a_constant_never_takes_the_name_of_a_parameter():
         (lambda: Problem(TAXIS).check_steady({"S": "grad(P)"}), "cannot hold grad"),
         (lambda: Problem(TAXIS).check_steady({"S": "open('f')"}), "Cannot read"),
         (lambda: Problem(TAXIS).check_conserved("S*I"), "constant weights"),
+        (lambda: Problem(TAXIS).check_conserved("S + (I > 1)"), "constant weights"),
         (lambda: Problem(TAXIS).check_conserved("S + J"), "'J'"),
         (lambda: Problem(TAXIS).equilibria(totals={"S": 1}), "needs a domain"),
         (lambda: Problem(TAXIS, values={"a1": "a2", "a2": "a1"}), "defined through itself"),

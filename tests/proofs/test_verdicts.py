@@ -2,6 +2,9 @@
 
 import threading
 import time
+import weakref
+from decimal import Decimal
+from fractions import Fraction
 
 import mpmath
 import pytest
@@ -29,8 +32,37 @@ f = sympy.Function("f")(x)
         (sympy.Integral((1 + sympy.sin(x)) ** sympy.pi, (x, 0, 1)), 1, "refuted"),
         # In floating point the left side is 0 and the right is not, at any fixed precision.
         ("1 - tanh(2000*x)", "2/(1 + exp(4000*x))", "proved"),
+        ("where(abs(x - 1.2345) < 1e-9, 1, 0)", 0, "refuted"),
         # False, but only where no sample falls.
-        ("where(abs(x - 1.2345) < 1e-9, 1, 0)", 0, "undecided"),
+        ("where(abs(exp(x) - 1.2345) < 1e-9, 1, 0)", 0, "undecided"),
+        # A point at which a side has no value is no counterexample.
+        ("sqrt(x)**2", "abs(x)", "undecided"),
+        ("log(x) + abs(x)", "log(x) + x", "undecided"),
+        ("x/x", "where(x == 0, 5, 1)", "undecided"),
+        (sympy.log(x) + abs(x), sympy.log(x) + x, "undecided"),
+        ("where(x > 0, log(x), 1)", "where(x > 0, log(x), 2)", "refuted"),
+        # Neither side has a value anywhere.
+        ("log(-1 - x**2)", "log(-1 - x**2)", "undecided"),
+        ("x/(sin(x)**2 + cos(x)**2 - 1)", "x/(sin(x)**2 + cos(x)**2 - 1)", "undecided"),
+        # SymPy takes these left sides for the right ones.
+        ("floor(tanh(200))", 1, "refuted"),
+        ("floor(tanh(9000))", 1, "undecided"),
+        ("abs(log(tanh(9000)))", "log(tanh(9000))", "undecided"),
+        ("where(log(1 + 1e-160) > 0, x, 0)", 0, "refuted"),
+        ("log(8)/log(2)", 3, "proved"),
+        (sympy.exp(sympy.I * x), sympy.cos(x) + sympy.I * sympy.sin(x), "proved"),
+        (f, sympy.Function("f", real=True)(x), "undecided"),
+        (abs(sympy.Function("g", real=True)(x)), sympy.Function("g", real=True)(x), "refuted"),
+        ("9007199254740993", "9007199254740992", "refuted"),
+        ("2**64", "18446744073709551616", "proved"),
+        ("x + 1e-400", "x", "refuted"),
+        (2**64 + 1, "2**64", "refuted"),
+        (Fraction(1, 3), "1/3", "proved"),
+        (1 / 3, "1/3", "refuted"),
+        (Decimal("1e-400"), "1e-400", "proved"),
+        (sympy.Float("1.00000000000000000000001") * x, x, "refuted"),
+        ("2**0.001", "2**0.00100000000000000000001", "refuted"),
+        ("0.999**1000*x", "x*0.999**1000", "proved"),
         ("(a*(b + 1) - a*b - a)/(c*(b + 1) - c*b - c)", 0, "undecided"),
     ],
 )
@@ -75,6 +107,13 @@ def test_a_counterexample_can_be_checked_by_hand():
         ("a*b", False, "refuted"),
         ("0", True, "refuted"),
         ("22/7 - pi", True, "proved"),
+        ("exp(pi*sqrt(163)) - 262537412640768744", True, "refuted"),
+        ("262537412640768744 - exp(pi*sqrt(163))", True, "proved"),
+        ("a**2", True, "refuted"),
+        ("(a - 1/3)**2", True, "refuted"),
+        ("a**4/a**2", True, "undecided"),
+        ("1 - tanh(200)", True, "proved"),
+        ("log(tanh(9000))", False, "undecided"),
         ("exp(a) - 1 - a", False, "undecided"),
     ],
 )
@@ -111,7 +150,7 @@ def test_a_huge_problem_ends_undecided_and_leaves_no_thread(monkeypatch):
     before = threading.active_count()
     check = check_equal("(a + b + c + d + sin(x)**2 + cos(x)**2)**60", "(a + b + c + d + 1)**60")
     assert check.verdict != "refuted"
-    assert threading.active_count() <= before + 1  # the last worker may still be returning
+    assert threading.active_count() == before
 
 
 def test_the_limit_stops_work_that_swallows_errors_in_any_thread():
@@ -135,6 +174,67 @@ def test_the_limit_stops_work_that_swallows_errors_in_any_thread():
     thread.join()
     assert errors == ["SymPy could not stop in 0.1 seconds."]
     assert "sympy" not in [each.name for each in threading.enumerate()]
+
+
+def lose_a_stop(seconds=60):
+    """Wait in a weak reference's callback, where Python discards the stop that ends the wait."""
+
+    def wait(_):
+        end = time.process_time() + seconds
+        while time.process_time() < end:
+            pass
+
+    target = set()
+    reference = weakref.ref(target, wait)
+    del target
+    assert reference() is None
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize(("task", "step"), [(0.05, 60), (60, 0.05)])
+def test_a_lost_stop_is_repeated(task, step):
+    def work():
+        for _ in range(3):
+            lose_a_stop()
+        while True:
+            pass
+
+    with pytest.raises(effort.OutOfTime, match=r"0\.05 seconds"):
+        effort.bounded(lambda: effort.bounded(work, "step", step), "task", task)
+    assert "sympy" not in [each.name for each in threading.enumerate()]
+
+
+def test_what_returns_after_a_lost_stop_is_discarded_and_the_task_goes_on(monkeypatch):
+    monkeypatch.setattr(effort, "STEP_SECONDS", 0.05)
+
+    def steps():
+        return [effort.attempt(lambda: lose_a_stop() or "half done"), effort.attempt(lambda: 7)]
+
+    assert effort.bounded(steps, "do both") == [None, 7]
+
+
+def test_work_that_swallows_every_stop_is_left_behind(monkeypatch):
+    monkeypatch.setattr(effort, "_MOST_STOPS", 3)
+    over = []
+
+    def deaf():
+        while not over:
+            lose_a_stop(0.5)
+
+    with pytest.raises(effort.OutOfTime):
+        effort.bounded(deaf, "stop", 0.05)
+    over.append(True)
+    for thread in threading.enumerate():
+        if thread.name == "sympy":
+            thread.join()
+
+
+@pytest.mark.parametrize(
+    ("left", "right"), [("floor(tanh(200))", 1), ("(a*(b + 1) - a*b - a)/(c*(b + 1) - c*b - c)", 0)]
+)
+def test_a_safeguard_that_runs_out_of_time_proves_nothing(monkeypatch, left, right):
+    monkeypatch.setattr(effort, "STEP_SECONDS", -1)
+    assert check_equal(left, right).verdict == "undecided"
 
 
 def test_claims_fail_if_a_control_is_not_refuted(capsys):
