@@ -28,7 +28,7 @@ from .assumptions import scope_of, with_assumptions
 from .chain_rule import singular_parts
 from .check import Check, all_of
 from .decide import all_zero, in_time, read_expression
-from .fields import Fields, is_undefined
+from .fields import Fields, hides_zero_over_zero, is_undefined
 from .integrals import integrate
 from .kernels import moment
 from .rational import multiplied_out
@@ -102,11 +102,13 @@ def _changes(setting: Setting, net: sympy.Expr) -> Iterator[tuple[str, sympy.Exp
     for count in range(1, len(present) + 1):
         for empty in combinations(present, count):
             zeros = dict.fromkeys(empty, sympy.S.Zero)
-            if any(part.xreplace(zeros) == 0 for part in divisors):
+            label = f"net rate at {' = '.join(each.name for each in empty)} = 0"
+            if hides_zero_over_zero(local, zeros):
+                yield label, sympy.nan
+            elif any(part.xreplace(zeros) == 0 for part in divisors):
                 state = {each.name: zeros.get(each, each) for each in densities}
                 if not is_undefined(value := Fields(setting, state).value(local)):
-                    names = " = ".join(each.name for each in empty)
-                    yield f"net rate at {names} = 0", shield.reveal(value) - source
+                    yield label, shield.reveal(value) - source
 
 
 def _same_integral(setting: Setting, net: sympy.Expr) -> sympy.Expr:

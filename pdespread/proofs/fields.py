@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import sympy
@@ -80,7 +81,7 @@ class Fields:
     def value(self, expression: sympy.Expr) -> sympy.Expr:
         """Return a scalar in the language of models at this state."""
         scalar = self._setting.explicit(as_scalar(self._setting.with_values(expression)))
-        return self._at(scalar)
+        return sympy.nan if hides_zero_over_zero(scalar, self._densities) else self._at(scalar)
 
     def _at(self, node: sympy.Basic) -> sympy.Basic:
         if node not in self._known:
@@ -186,6 +187,17 @@ class Fields:
                 if sympy.expand(operand.subs(x, image) - operand) != 0:
                     return False
         return True
+
+
+def hides_zero_over_zero(expression: sympy.Expr, state: Mapping[sympy.Symbol, sympy.Expr]) -> bool:
+    """Whether a quotient is 0/0 for some exponents only, as S**p/(S**p + I**p) is when empty."""
+    zeros = {name: density for name, density in state.items() if density == 0}
+    for product in expression.atoms(sympy.Mul) if zeros else ():
+        above, below = (_defined(partial(part.xreplace, zeros)) for part in sympy.fraction(product))
+        powers = {power: sympy.S.Zero for power in below.atoms(sympy.Pow) if power.base == 0}
+        if powers and above != 0 and below.xreplace(powers) == 0:
+            return True
+    return False
 
 
 def _defined(build: Callable[[], sympy.Basic]) -> sympy.Basic:

@@ -62,6 +62,7 @@ def points(names: Sequence[sympy.Symbol], ranges: Ranges, guide: sympy.Expr) -> 
         for value in _turning_values(guide, name, first):
             if _admits(name, value):
                 yield first | {name: value} if name in ranges else placed(plain | {name: value}, 0)
+    yield placed(plain | {n: -value for n, value in plain.items() if _admits(n, -value)}, 0)
     for value in _FAR:
         for name in free:
             if _admits(name, value):

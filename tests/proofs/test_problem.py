@@ -158,6 +158,13 @@ def test_a_counterexample_to_conservation_changes_the_integral(source, options, 
     assert Problem(model, **options).check_conserved("u").verdict == verdict
 
 
+def test_zero_over_zero_is_not_cancelled_under_an_unknown_exponent():
+    shares = "S**p/(S**p + I**p) + I**p/(S**p + I**p) - 1"
+    problem = Problem(Model(["S", "I"], transitions={"-> I": shares}))
+    assert problem.check_conserved("S + I").verdict == "undecided"
+    assert problem.check_steady({}).verdict == "undecided"
+
+
 def test_a_proof_names_the_signs_that_it_takes_for_granted():
     kernels = {"K": {"shape": "exp(-r/L)/(2*L)", "edge": "reflect"}}
     model = Model(["u"], transitions={"-> u": "conv(K, u) - u"}, kernels=kernels)
