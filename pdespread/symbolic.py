@@ -68,6 +68,9 @@ def verify(
         totals: The integrals that fix the constants of the equilibria, such as `{"S + I": 2.4}`.
             A scenario takes them from its initial state, if they fix every constant.
         expand: The order to which to expand the convolutions, to show beside the equations.
+
+    Returns:
+        The report, which is true only if every claim in it is proved.
     """
     if is_model_name(subject):
         report = verify(catalog.model(str(subject)), steady=steady, totals=totals, expand=expand)

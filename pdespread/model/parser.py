@@ -32,7 +32,12 @@ _ARITHMETIC: dict[str, Callable[..., sympy.Expr]] = {
 
 
 def parse(source: Any, what: str = "the expression") -> sympy.Expr:
-    """Return `source` as a SymPy expression. `what` names it in an error."""
+    """Return `source` as a SymPy expression, with every number exact.
+
+    Args:
+        source: Text in the language of models, a number, or a SymPy expression.
+        what: The words that name it in an error.
+    """
     return as_number(_read(source, what))
 
 

@@ -17,11 +17,14 @@ _LONGEST_RESIDUAL = 400
 class Check:
     """The outcome for one claim. It is true only if the claim is proved.
 
+    `check_equal`, `check_positive` and the checks of a `Problem` make it.
+
     Attributes:
         claim: The claim in words.
         verdict: "proved" by algebra, "refuted" by a counterexample, or else "undecided".
         residuals: For each part of the claim, what must be zero or, for a sign, positive.
-        note: The counterexample, or why it is undecided and how a numerical spot check went.
+        note: The counterexample of a refuted claim, the reason for an undecided one, or the
+            signs of kernels' parameters that a proof assumes.
         controls: The verdict on each deliberately wrong version of the claim.
     """
 

@@ -15,7 +15,11 @@ Proof = Callable[..., Check | Iterable[Check]]
 
 
 class Claims:
-    """A list of claims to prove, which a script builds with `add` and runs with `main`."""
+    """A list of claims to prove, which a script builds with `add` and runs with `main`.
+
+    Args:
+        title: The heading of the report, such as the paper's title.
+    """
 
     def __init__(self, title: str) -> None:
         self._title = title
@@ -24,8 +28,13 @@ class Claims:
     def add(self, **wrong: Any) -> Callable[[Proof], Proof]:
         """Decorate a proof: a function that returns or yields checks, with the claim as docstring.
 
-        Each keyword is a negative control. With that one argument changed, the proof must be
-        refuted, which shows that it can fail at all.
+        Args:
+            **wrong: The negative controls, each a wrong value for one argument of the proof.
+                With that one argument changed, the proof must be refuted, which shows that it
+                can fail at all.
+
+        Returns:
+            A decorator that registers the proof and returns it unchanged.
         """
 
         def register(proof: Proof) -> Proof:
@@ -37,11 +46,15 @@ class Claims:
         return register
 
     def check(self) -> Report:
-        """Run every proof and control."""
+        """Run every proof and control, and return a report with one check for each proof."""
         return Report(self._title, tuple(self._checks()))
 
     def main(self) -> int:
-        """Print each claim as it is decided. Return the exit status: 0 if all went well, else 1."""
+        """Print each claim as it is decided.
+
+        Returns:
+            The exit status: 0 if every claim is proved and every control refuted, and else 1.
+        """
         print(self._title, end="\n\n")
         checks = []
         for check in self._checks():

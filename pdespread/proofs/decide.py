@@ -23,7 +23,18 @@ def check_equal(
 ) -> Check:
     """Check that two expressions, or two lists or dicts of them, are equal where defined.
 
-    Expressions are text or SymPy. Names are real numbers, and those in `positive` are positive.
+    Args:
+        left: Text, a number or a SymPy expression, or a list, matrix or dict of them.
+        right: The same, with the same parts. One expression is compared with every part.
+        claim: The claim in words, for the printed check.
+        positive: The names that are above 0, as a list or as "a b". Any other name may be any
+            real number, 0 included, unless its SymPy symbol says otherwise.
+
+    Returns:
+        The check, whose residuals are left − right. It is true only if the claim is proved.
+
+    Raises:
+        InputError: If a side cannot be read, or the two have different parts.
     """
     first, second = _parts(left), _parts(right)
     if list(second) == [""]:
@@ -49,7 +60,17 @@ def check_equal(
 def check_positive(
     expression: Any, *, strict: bool = True, claim: str = "", positive: str | Iterable[str] = ()
 ) -> Check:
-    """Check that an expression is above zero or, if not `strict`, never below it."""
+    """Check that an expression is above zero wherever it is defined.
+
+    Args:
+        expression: Text, a number or a SymPy expression.
+        strict: If False, the claim is only that the expression is never below zero.
+        claim: The claim in words, for the printed check.
+        positive: The names that are above 0, as in `check_equal`.
+
+    Returns:
+        The check, whose residual is the expression. It is true only if the claim is proved.
+    """
     value, written = _both_forms(expression)
     question = partial(Question, value, Step("sum", written), Scope(name_set(positive)))
     part = "must be > 0" if strict else "must be >= 0"

@@ -25,7 +25,7 @@ Totals = Sequence[tuple[Mapping[str, sympy.Expr], sympy.Expr]]
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """A family of steady states without any flux.
+    """A family of steady states without any flux. `Problem.equilibria` makes it.
 
     Attributes:
         state: The density of each compartment.

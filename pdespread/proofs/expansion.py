@@ -54,7 +54,10 @@ def expand_convolutions(
 
     The result holds away from walls, for densities that are smooth over a kernel's width.
 
+    For a round kernel, conv(K, u) becomes Σ m₂ⱼ/(2j)!·Δʲu, where mₙ is its moment along one axis.
+
     Args:
+        model: The model to expand.
         order: The highest power of the kernels' variance to keep. 0 gives the local model.
         dimensions: 1 or 2, the space that the kernels are integrated over.
         moments: For a kernel, its mass and then its even moments along one axis, such as
@@ -62,6 +65,13 @@ def expand_convolutions(
             are taken to be positive.
         uniform: The parameters that are the same everywhere. Any other may be a map, so the
             result keeps its derivatives.
+
+    Returns:
+        A model without kernels, with the same compartments and transitions.
+
+    Raises:
+        InputError: If a moment is infinite or has no closed form, or a rate has no series.
+        ComputationError: If SymPy runs out of time.
     """
     if not isinstance(order, numbers.Integral) or not 0 <= order <= _HIGHEST_ORDER:
         raise InputError(

@@ -116,7 +116,10 @@ def _split_exponential(expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
 
 
 def _gaussian_integral(integrand: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr | None:
-    """A polynomial times a shifted Gaussian, by completing the square."""
+    """A polynomial times exp(a·s² + b·s + c), by completing the square.
+
+    Each even power then gives ∫ sⁿ·exp(a·s²) ds = Γ((n + 1)/2)·(−a)^(−(n + 1)/2).
+    """
     factor, exponent = _split_exponential(integrand)
     quadratic = exponent.as_poly(variable)
     if quadratic is None or quadratic.degree() != 2 or not factor.is_polynomial(variable):

@@ -60,7 +60,13 @@ def operation_of(node: sympy.Basic) -> tuple[str, tuple[sympy.Basic, ...]]:
 
 
 def enclose(expression: sympy.Basic, point: Point, digits: int = DIGITS) -> Any:
-    """Return a finite interval, with the ends `a` and `b`, that surely holds the value."""
+    """Return a finite interval, with the ends `a` and `b`, that surely holds the value.
+
+    Arithmetic on fractions is exact. Everything else is rounded outwards to `digits` digits.
+
+    Raises:
+        NoValue: If the expression has no value at the point, or none that is sure.
+    """
     arithmetic = _arithmetic(digits)
     return arithmetic.interval(_Evaluation(arithmetic, point).value(expression))
 
@@ -264,7 +270,7 @@ class _Evaluation:
         return self.value(given)
 
     def _riemann_sum(self, integrand: sympy.Expr, limits: Any, slices: int) -> Value:
-        """Crude, to a few per cent, but a true enclosure."""
+        """Σ width·(the range of the integrand on a slice). It is crude, but a true enclosure."""
         if not limits:
             return self.value(integrand)
         if len(limits[-1]) != 3:

@@ -25,13 +25,15 @@ class Problem:
     Expressions are text or SymPy, and a state is a dict of them by compartment.
 
     Args:
+        model: The model that the questions are about.
         values: Numbers or expressions for some names. An array stands for an arbitrary map.
         bounds: A pair of numbers or expressions for each axis. By default the domain is
             arbitrary, and convolutions cover all space.
         dimensions: 1 or 2, where `bounds` does not say.
         periodic: Whether the domain wraps round, for all axes or for each.
         maps: The names that are arbitrary functions of place. By default, those under a `grad`.
-        positive: The names that are positive. Others are any real number.
+        positive: The names that are above 0, as the parameters of kernels always are. Any other
+            parameter may be any real number, 0 included.
     """
 
     def __init__(
@@ -56,28 +58,68 @@ class Problem:
         )
 
     def rates(self, state: Mapping[Any, Any]) -> dict[str, sympy.Expr]:
-        """Return the right side of each equation at a state, written out in x and y."""
+        """Return the right side of each equation at a state, written out in x and y.
+
+        Args:
+            state: The density of each compartment. One that is left out is 0.
+
+        Returns:
+            For each compartment, its gains less its losses, less the divergence of its flux.
+        """
         fields = Fields(self._setting, self._setting.read_state(state))
         return bounded(lambda: {n: fields.rate(n) for n in fields.state}, "write out the rates")
 
     def integrate(self, expression: Any) -> sympy.Expr:
-        """Return the integral over the bounds, as an `Integral` if SymPy finds no closed form."""
+        """Integrate over the bounds.
+
+        Args:
+            expression: The integrand, in the coordinates, parameters and maps.
+
+        Returns:
+            The exact value, which holds an `Integral` where SymPy finds no closed form.
+
+        Raises:
+            InputError: If the problem has no bounds.
+        """
         setting = self._with_bounds("An integral")
         integrand = setting.read(expression, "the integrand")
         return bounded(lambda: integrate(integrand, setting.box, setting.positive), "integrate it")
 
     def check_steady(self, state: Mapping[Any, Any]) -> Check:
-        """Check that a state solves the equations and sends nothing through the walls."""
+        """Check that a state solves the equations and sends nothing through the walls.
+
+        Args:
+            state: The density of each compartment. One that is left out is 0, and a new name in
+                a density is an arbitrary constant.
+
+        Returns:
+            The check, whose residuals are the rates of change and the fluxes at the walls.
+        """
         return check_steady(self._setting, self._setting.read_state(state))
 
     def check_conserved(self, total: Any) -> Check:
-        """Check that the integral of a sum such as "S + I" never changes."""
+        """Check that the integral of a sum such as "S + I" never changes.
+
+        Args:
+            total: A sum of compartments with constant weights, or a dict of those weights.
+
+        Returns:
+            The check, which covers all densities that are 0 or positive.
+        """
         return check_conserved(self._setting, read_total(self._setting, total))
 
     def equilibria(self, *, totals: Mapping[Any, Any] | None = None) -> list[Equilibrium]:
         """Return the steady states without flux that SymPy finds and proves, disease-free first.
 
-        `totals`, such as `{"S + I": 2.4}`, fixes their constants by integrals over the bounds.
+        Args:
+            totals: The integrals of some sums over the bounds, such as `{"S + I": 2.4}`. They fix
+                the constants of the states.
+
+        Returns:
+            The equilibria for parameters in general position. There may be others.
+
+        Raises:
+            ComputationError: If SymPy runs out of time.
         """
         if totals is not None and not isinstance(totals, Mapping):
             raise InputError('totals must give the integral of each sum, such as {"S + I": 2.4}.')

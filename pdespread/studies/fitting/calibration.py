@@ -67,8 +67,17 @@ def fit(
         period: The time that a row of incidence counts, or "previous" for all since the row
             before. Evenly spaced rows need none.
         until: The last time or date to fit.
-        encoding: Of the file, where it cannot be detected; likewise `decimal` and `date_format`.
+        encoding: The file's encoding, if it cannot be detected.
+        decimal: The file's decimal mark, "." or ",", if it cannot be detected.
+        date_format: The format of the dates, such as "%d/%m/%Y", if it cannot be detected.
         progress: Count the runs. By default that shows on a terminal and in a notebook.
+
+    Returns:
+        The best values with their intervals, the likelihood, and the fitted scenario.
+
+    Raises:
+        InputError: If the data or the bounds cannot be used, or there are too few observations.
+        ComputationError: If no run succeeds, or runs fail close to the best values.
     """
     scenario, loss = as_scenario(scenario), read_loss(loss)
     _check_options(level, starts, period)

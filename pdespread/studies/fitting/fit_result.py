@@ -29,7 +29,8 @@ class Fit:
         correlation: A matrix in the order of `values`; NaN for what the data cannot determine.
         dispersion: The negative binomial's k for each observed expression.
         log_likelihood: At the best values. For least squares, that of Gaussian noise.
-        aic: Akaike's criterion, to compare models on the same data and loss.
+        aic: Akaike's criterion 2·p − 2·log_likelihood, to compare models on the same data and
+            loss. p counts the fitted parameters, and each estimated variance or dispersion.
         scenario: The scenario with the best values, ready to run or save.
         warnings: The warnings that the fit gave.
     """
@@ -59,7 +60,12 @@ class Fit:
         self.warnings: list[str] = []
 
     def summary(self) -> dict[str, Any]:
-        """Return what `pdespread fit --json` prints."""
+        """Return what `pdespread fit --json` prints.
+
+        Returns:
+            The attributes other than `scenario` as plain lists and dicts, with the `level`, the
+            `loss`, the number of `observations`, and the `start_date` or None.
+        """
         return {
             "values": self.values,
             "intervals": {name: list(ends) for name, ends in self.intervals.items()},
@@ -75,7 +81,13 @@ class Fit:
         }
 
     def to_csv(self, path: PathLike, *, force: bool = False) -> None:
-        """Write each observation beside the model's value for it."""
+        """Write each observation beside the model's value for it.
+
+        Args:
+            path: The CSV file. Its columns are time, date (for dated data), column, region,
+                observed and fitted.
+            force: Replace the file if it exists.
+        """
         header = ["time", *(["date"] if self._origin else []), "column", "region"]
         rows = (
             [time, *([self._date(time)] if self._origin else []), each.column, each.region, *pair]
@@ -85,7 +97,15 @@ class Fit:
         write_csv(path, [*header, "observed", "fitted"], rows, force=force)
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
-        """Draw each series with the fitted curve, and save the figure if given a `path`."""
+        """Draw each series with the fitted curve.
+
+        Args:
+            path: A file to save the figure in, if any.
+            force: Replace the file if it exists.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from .fit_figure import FittedCurves, draw
 
         curves = FittedCurves(

@@ -103,6 +103,12 @@ class Noise:
         return np.sqrt(mean if self.loss == "poisson" else mean + mean**2 / self._k)
 
     def residuals(self, predicted: np.ndarray) -> np.ndarray:
+        """Return sign(μ − y)·√(2·d) for each count y with the mean μ.
+
+        For Poisson counts d = y·log(y/μ) − (y − μ), and for the negative binomial
+        d = y·log(y/μ) − (y + k)·log((y + k)/(μ + k)). Least squares has μ − y over the root mean
+        square of the data.
+        """
         if not self.counts:
             return (predicted - self.observed) / self._unit
         mean, seen, k = _mean(predicted), self.observed, self._k
@@ -114,7 +120,10 @@ class Noise:
         return np.where(np.abs(mean - seen) < 1e-5 * seen, near, far)
 
     def slopes(self, predicted: np.ndarray) -> np.ndarray:
-        """Return the change of each residual with its prediction."""
+        """Return the change of each residual with its prediction.
+
+        For a count, that is (μ − y)/(variance·residual).
+        """
         deviation, residuals = self.deviation(predicted), self.residuals(predicted)
         if not self.counts:
             return 1 / deviation
@@ -123,12 +132,14 @@ class Noise:
         return ratio / deviation
 
     def log_likelihood(self, predicted: np.ndarray) -> float:
+        """Return Σ log P(y), or for least squares −n/2·(log(2π·s²) + 1) with s² = Σ(y − μ)²/n."""
         if self.counts:
             return float(self._log_probabilities(_mean(predicted), self._k).sum())
         variance = max(float(np.mean((predicted - self.observed) ** 2)), 1e-300)
         return -len(predicted) / 2 * (math.log(2 * math.pi * variance) + 1)
 
     def _log_probabilities(self, mean: np.ndarray, k: np.ndarray) -> np.ndarray:
+        """The negative binomial has P(y) = Γ(y + k)/(Γ(k)·y!)·(k/(μ + k))ᵏ·(μ/(μ + k))ʸ."""
         seen = self.observed.round()
         if self.loss == "poisson":
             return stats.poisson.logpmf(seen, mean)
@@ -139,7 +150,8 @@ class Noise:
         """Estimate k for a given curve, and return whether it changed.
 
         A fitted curve hugs its data, so the likelihood gets Cox and Reid's adjustment, which
-        does for k what dividing by n - p does for a variance.
+        does for k what dividing by n - p does for a variance (Cox and Reid, 1987). So k
+        maximises log L − ½·log det(JᵀWJ), with the sensitivities J and W = diag(1/variance).
         """
         mean, before = _mean(predicted), self._k.copy()
         weighted = sensitivities / self.deviation(predicted)[:, None]

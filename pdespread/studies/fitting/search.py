@@ -124,6 +124,7 @@ class Search:
     def sensitivities(self, position: np.ndarray, *, central: bool = True) -> np.ndarray:
         """Return the change of each prediction with each coordinate.
 
+        These are central or one-sided differences, with a relative step of about √rtol/3.
         A parameter whose effect is lost in the solver's error gets a column of exact zeros.
         """
         centre = self._require(position)

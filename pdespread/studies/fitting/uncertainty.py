@@ -20,6 +20,9 @@ class Uncertainty:
     Counts take their covariance from the likelihood. Least squares takes it from each residual
     (the sandwich estimator HC2, with Bell and McCaffrey's degrees of freedom), since an
     epidemic's noise is seldom the same at the peak as in the tails.
+
+    With J the sensitivities over the deviations, the covariance is J⁺·diag(v)·J⁺ᵀ. For counts v is
+    1, or Pearson's dispersion if Poisson counts scatter too much. For least squares, it is HC2's.
     """
 
     def __init__(self, search: Search, best: Descent, level: float) -> None:
@@ -79,7 +82,11 @@ class Uncertainty:
 def _sandwich(
     basis: np.ndarray, influence: np.ndarray, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each observation's variance, and each parameter's degrees of freedom."""
+    """Return each observation's variance, and each parameter's degrees of freedom.
+
+    The variance is e²/(1 − h), for the residual e and the leverage h (MacKinnon and White, 1985).
+    The degrees of freedom are those of Bell and McCaffrey (2002).
+    """
     leverage = np.sum(basis**2, axis=1)
     slack = np.maximum(1 - leverage, 0.01)
     # The curve passes through an observation that alone decides a parameter.
