@@ -13,6 +13,7 @@ nav:
       - docs/analysis.md
       - docs/waves.md
       - docs/proofs.md
+      - docs/refine.md
       - docs/sweeps.md
       - docs/fitting.md
       - docs/individuals.md

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .model import Model
     from .result import Result, open_result
     from .scenario import Scenario, load
-    from .studies import fit, sweep
+    from .studies import fit, refine, sweep
 
 __all__ = [
     "BlowUpError",
@@ -44,6 +44,7 @@ __all__ = [
     "open_result",
     "operators",
     "plotting",
+    "refine",
     "solvers",
     "studies",
     "sweep",

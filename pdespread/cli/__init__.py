@@ -18,7 +18,7 @@ from ..version import __version__
 
 __all__ = ["main"]
 
-_COMMANDS = ("run", "verify", "analyze", "sweep", "fit", "plot", "live", "list", "new")
+_COMMANDS = ("run", "refine", "verify", "analyze", "sweep", "fit", "plot", "live", "list", "new")
 _EXAMPLES = """\
 examples:
   pdespread list
