@@ -166,6 +166,11 @@ class Formulas:
 
 
 def _take(measure: Measure, ending: Ending) -> float:
+    """Return a measure of the last state, within its region.
+
+    A mean is ∫u / ∫1 over the open cells. An attack rate is the new infections divided by the
+    people at time 0. Either is NaN if its divisor is 0.
+    """
     (kind, field), (simulation, scenario, first, last) = measure, ending
     if kind == "time":
         return simulation.t

@@ -1,4 +1,4 @@
-"""The words that sweeps and fits share: `cumulative(S -> I)`, and `... in north`."""
+"""The words that studies share: `cumulative(S -> I)`, and `... in north`."""
 
 from __future__ import annotations
 
@@ -135,7 +135,10 @@ def counter_rows(model: Model, transition: str = "") -> list[int]:
 
 
 def integrate(data: np.ndarray, scenario: Scenario, region: str | None) -> np.ndarray:
-    """Return the integral of each row of `data` over a region, or over the whole domain."""
+    """Return the integral of each row of `data` over a region, or over the whole domain.
+
+    It is V·Σᵢ wᵢ·uᵢ, where V is a cell's length or area and wᵢ is cell i's share in the region.
+    """
     plan, flat = scenario.plan, data.reshape(len(data), -1)
     regions: Mapping = plan.regions
     if region is None or (region == EVERYWHERE and region not in regions):
