@@ -112,6 +112,7 @@ class Refinement:
 
     def __repr__(self) -> str:
         grids = [g.label.removesuffix(" cells") + " (own)" * (g.level == 0) for g in self.grids]
+        rows: list[tuple[str, ...]]
         rows = [("", "value", "error", "relative", "order", "extrapolated", "status")]
         rows += [(name, *_cells(each)) for name, each in self._rows.items()]
         lines = [f"Cells: {', '.join(grids)}", "", *_aligned(rows, left=(0, 6))]
