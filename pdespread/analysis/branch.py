@@ -15,6 +15,8 @@ class Bifurcation(SteadySolution):
 
     Its `kind` is "fold", "threshold" for R0 = 1, "hopf" where an oscillation is born, or
     "branch point" where another branch crosses.
+
+    `continuation` makes it.
     """
 
     def __init__(self, snapshot: Snapshot, kind: str, value: float) -> None:
@@ -28,6 +30,8 @@ class Bifurcation(SteadySolution):
 @dataclass(frozen=True, eq=False, repr=False)
 class Branch:
     """A connected curve of steady states, in order along it, with its bifurcations among them.
+
+    `continuation` makes it.
 
     Attributes:
         values: The parameter at each point.

@@ -52,7 +52,14 @@ def continuation(
             unstable steady state, that is followed too. A scenario's own state is the default.
         step: The longest step along a branch, as a share of the range. Two bifurcations within
             one step can hide each other.
-        time: The moment whose values, zones and walls are held for ever; 0 by default.
+        time: The moment whose values, zones and walls are held for ever; 0 by default. It must be
+            given if the equations depend on t.
+
+    Returns:
+        The diagram, with its `branches` and `bifurcations`.
+
+    Raises:
+        ComputationError: No branch could be started. One that stops early gives a warning.
     """
     pair = tuple(bounds) if isinstance(bounds, tuple | list | np.ndarray) else ()
     if len(pair) != 2 or not all(map(is_number, pair)) or pair[0] == pair[1]:

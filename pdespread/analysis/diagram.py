@@ -20,7 +20,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagram:
-    """The branches of steady states as `parameter` varies. The disease-free one comes last."""
+    """The steady states as one parameter varies. `continuation` makes it.
+
+    Attributes:
+        parameter: The parameter's name.
+        bounds: Its least and its greatest value.
+        branches: The curves of steady states. The disease-free one comes last.
+        bifurcations: The steady states at which the diagram changes, by rising value.
+    """
 
     parameter: str
     bounds: tuple[float, float]
@@ -39,7 +46,14 @@ class Diagram:
         return tuple(each for each in self.bifurcations if each.kind == "threshold")
 
     def states_at(self, value: float) -> list[SteadySolution]:
-        """Return every steady state of the diagram at one value, in order along the branches."""
+        """Solve for every steady state of the diagram at one value of the parameter.
+
+        Args:
+            value: A number within `bounds`.
+
+        Returns:
+            The states, in order along the branches.
+        """
         if not is_number(value) or not self.bounds[0] <= value <= self.bounds[1]:
             raise InputError(
                 f"The diagram covers {self.parameter} from {self.bounds[0]:g} to "
@@ -50,9 +64,18 @@ class Diagram:
     def plot(
         self, path: PathLike | None = None, *, compartment: str | None = None, force: bool = False
     ) -> Figure:
-        """Draw a compartment's mean and the growth rate along each branch, dashed where unstable.
+        """Draw a compartment's mean and the growth rate along each branch.
 
-        If the mean is conserved, the largest density is drawn. With `path`, save the figure there.
+        A line is dashed where the states are unstable, and dotted where they are ill-posed.
+
+        Args:
+            path: Where to save the figure, as PNG, PDF, SVG or JPEG. By default it is not saved.
+            compartment: The one to draw; by default an infected one. If its mean is conserved, its
+                largest density is drawn.
+            force: Whether to replace a file that exists.
+
+        Returns:
+            The Matplotlib figure.
         """
         from .analysis_figure import draw_page
 

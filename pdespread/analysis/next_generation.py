@@ -104,7 +104,15 @@ class ReproductionNumber:
         return self._invasion.growth_rate
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
-        """Draw the population, `secondary_cases` and `map`. With `path`, save the figure there."""
+        """Draw the population, `secondary_cases` and `map`.
+
+        Args:
+            path: Where to save the figure, as PNG, PDF, SVG or JPEG. By default it is not saved.
+            force: Whether to replace a file that exists.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from .analysis_figure import draw_page
 
         return draw_page([self._figure_row()], path, force)
@@ -136,15 +144,26 @@ def reproduction_number(
 ) -> ReproductionNumber:
     """Return R0 at the disease-free state: the spectral radius of the next-generation operator.
 
+    A small infection obeys dI/dt = (F − V)·I, where F holds the new infections, and V movement,
+    transfers and losses. R0 is the spectral radius of F·V⁻¹ (Diekmann, Heesterbeek and Metz 1990,
+    DOI 10.1007/BF00178324).
+
     Args:
         system: A scenario, or an equation.
         state: The population, from which `disease_free_state` starts. A scenario's own state is
             the default.
-        infections: The transitions that count as new infections, such as ["S -> E"]. By default,
-            all that lead into an infected compartment from a healthy one or from outside,
-            but for those from outside that only move people.
-        time: The moment whose values, zones and walls are held for ever; 0 by default. A
-            scenario is run up to it, so those who have recovered by then stay immune.
+        infections: The only transitions that hold new infections, such as ["S -> E"]. By default
+            the terms of all rates are sorted by their meaning, and the result's `split` says how.
+        time: The moment whose values, zones and walls are held for ever; 0 by default. It must be
+            given if the equations depend on t. A scenario is run up to it.
+
+    Returns:
+        R0 as `value`, with the split, the growth rate, and maps of where infection spreads.
+
+    Raises:
+        InputError: The rates do not show which terms are new infections, in which case
+            `growth_rate` still works; or there is no disease-free state.
+        ComputationError: An iteration did not converge.
     """
     snapshot = take_snapshot(system, state, time)
     named = named_infections(snapshot.model, infections)
@@ -214,7 +233,10 @@ def _with_exits(seed: SteadyProblem, others: list[str], gains: Linear) -> Linear
 def _radius(
     gains: Linear, losses: Linear, start: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """Return R0, the infected who go with it, and the secondary cases of each unknown."""
+    """Return R0, the infected who go with it, and the secondary cases of each unknown.
+
+    R0 is the dominant eigenvalue of V⁻¹F, and the secondary cases are the column sums of F·V⁻¹.
+    """
     ones = np.ones(gains.size)
     if losses.whole is None:
         factors = factorise(losses.local, pivoting=0.0)

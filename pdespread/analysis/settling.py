@@ -25,7 +25,11 @@ _OVER = 1e-7  # of its peak, the infection at which an epidemic has ended
 
 
 def settle(snapshot: Snapshot) -> np.ndarray:
-    """Return the state in which a run ends, or raise `NoConvergence`."""
+    """Return the state in which a run ends, or raise `NoConvergence`.
+
+    The run goes on for spans that grow by the factor 1.6. Whenever it is calm, Newton's method
+    looks for a steady state nearby, which is taken unless it repels the run.
+    """
     whole, x = snapshot.problem, snapshot.x
     if not whole.rate(x).any():
         return whole.unpack(verified(whole, x, x))

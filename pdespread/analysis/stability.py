@@ -30,6 +30,8 @@ ILL_POSED = "ill-posed"
 class Stability:
     """The fate of small disturbances that keep every conserved total.
 
+    A steady state's `stability()` makes it.
+
     Attributes:
         verdict: "stable", "unstable", "neutral" if the growth rate is 0 within its error, or
             "ill-posed" if diffusion runs backwards in this state.

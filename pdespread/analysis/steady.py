@@ -29,7 +29,10 @@ _MOST_EIGENVALUES = 50
 
 
 class SteadySolution:
-    """A steady state. It has converged, and no density of people in it is negative."""
+    """A steady state. It has converged, and no density of people in it is negative.
+
+    `steady_state` and `disease_free_state` make it, and `continuation` one for each point.
+    """
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
@@ -71,7 +74,14 @@ class SteadySolution:
         return float(np.abs(problem.rate(x) / problem.sizes(x)).max())
 
     def stability(self, *, count: int = 6) -> Stability:
-        """Return the stability, with up to `count` of the leading eigenvalues."""
+        """Find whether small disturbances die out, from the eigenvalues of the Jacobian.
+
+        Args:
+            count: The most eigenvalues to find, from 1 to 50.
+
+        Returns:
+            The `verdict`, the `growth_rate`, the leading `eigenvalues` and the first one's `mode`.
+        """
         if not isinstance(count, Integral) or not 1 <= count <= _MOST_EIGENVALUES:
             raise InputError(f"count must be from 1 to {_MOST_EIGENVALUES}, not {count!r}.")
         if count not in self._stability:
@@ -79,7 +89,15 @@ class SteadySolution:
         return self._stability[count]
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
-        """Draw the densities and the leading eigenvalues. With `path`, save the figure there."""
+        """Draw the densities and the leading eigenvalues.
+
+        Args:
+            path: Where to save the figure, as PNG, PDF, SVG or JPEG. By default it is not saved.
+            force: Whether to replace a file that exists.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from .analysis_figure import draw_page
 
         return draw_page([self._figure_row()], path, force)
@@ -111,8 +129,14 @@ def steady_state(
         settle: If true, step in time first, and so find the state in which a run ends. If false,
             use Newton's method alone, which finds a state nearby, stable or not. By default a
             given `state` is a guess for Newton's method, and a scenario's own is settled.
-        time: The moment whose values, zones and walls are held for ever; 0 by default. A
-            scenario is run up to it.
+        time: The moment whose values, zones and walls are held for ever; 0 by default. It must be
+            given if the equations depend on t. A scenario is run up to it.
+
+    Returns:
+        The state, with its totals, means and `stability()`.
+
+    Raises:
+        ComputationError: No steady state was found. The message says what to try.
     """
     snapshot = take_snapshot(system, state, time)
     find = settled if (state is None if settle is None else settle) else nearest
@@ -122,10 +146,25 @@ def steady_state(
 def disease_free_state(
     system: Scenario | Equation, state: Any = None, *, time: float | None = None
 ) -> SteadySolution:
-    """Return the steady state that the population reaches if its infected were never infected.
+    """Return the steady state that the population reaches without its infection.
 
-    The arguments are those of `steady_state`. Where the disease-free states form a continuum, as
-    in SIR, this is the one with the starting state's totals on each island.
+    The infected rejoin the healthy if they were taken from them, or would return to them in a run.
+    Any other seed is left out. Where the disease-free states form a continuum, as in SIR, this is
+    the one with the starting state's totals on each island.
+
+    Args:
+        system: A scenario, or an equation.
+        state: The population: fields, an array, or a table such as {"S": 1}. A scenario's own state
+            is the default.
+        time: The moment whose values, zones and walls are held for ever; 0 by default. It must be
+            given if the equations depend on t. A scenario is run up to it.
+
+    Returns:
+        The state, with its totals, means and `stability()`.
+
+    Raises:
+        InputError: No compartment is listed as infected, or cases are imported.
+        ComputationError: The population does not come to rest.
     """
     snapshot = take_snapshot(system, state, time)
     return _with_caution(SteadySolution(snapshot.with_data(find_disease_free(snapshot))))

@@ -28,6 +28,8 @@ def conserved_totals(reactions: Mapping[str, sympy.Expr]) -> list[dict[str, symp
     """Return a basis of the weights w for which Σ w·∫u is constant.
 
     Terms are compared, not transitions, so births that match deaths count as well.
+
+    The weights are the null space of the matrix of each term's coefficient in each compartment.
     """
     by_name = [terms(reaction) for reaction in reactions.values()]
     every_term = list(sympy.ordered({term for row in by_name for term in row}))

@@ -41,16 +41,28 @@ def well_mixed_reproduction_number(
 ) -> sympy.Expr:
     """Return R0 for uniform densities, as a formula. It is infinite if nobody recovers.
 
-    Fluxes play no part, and a convolution multiplies by its kernel's mass in the given
-    `dimensions`. Every name is taken to be positive.
+    It is the spectral radius of F·V⁻¹ at the disease-free state, where F is the derivative of the
+    new infections and V that of the transfers and losses (van den Driessche and Watmough 2002,
+    DOI 10.1016/S0025-5564(02)00108-6). Fluxes and derivatives play no part, and a convolution
+    multiplies by its kernel's mass. Every name is taken to be positive.
 
     Args:
+        model: A model that lists its `infected` compartments.
         values: Numbers or expressions to put in for parameters.
         state: The disease-free densities, with 0 for those left out. By default they solve the
             transitions. A susceptible density that those leave free, or give several values,
             keeps its own name.
-        infections: The transitions that count as new infections. By default, all that lead into
-            an infected compartment from a healthy one or from outside.
+        infections: The only transitions that hold new infections. By default the terms of all
+            rates are sorted by their meaning, as for `analysis.reproduction_number`.
+        dimensions: 1 or 2: the space over which a kernel's mass is taken.
+
+    Returns:
+        A SymPy expression in the parameters that have no value.
+
+    Raises:
+        InputError: The rates do not show which terms are new infections, or there is no
+            disease-free state.
+        ComputationError: R0 has no short formula.
     """
     setting = Setting(model, values=values, dimensions=dimensions)
     return find_reproduction_number(setting, state, infections)

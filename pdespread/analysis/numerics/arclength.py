@@ -40,7 +40,11 @@ class Point:
 
 
 class Curve:
-    """The steady states of a family of problems, for a parameter within `bounds`."""
+    """The steady states of a family of problems, for a parameter within `bounds`.
+
+    This is Keller's pseudo-arclength method (1977): step a length s along the tangent t from the
+    point z₀, and solve f(z) = 0 on the plane t·(z − z₀) = s, in the scales of `weights`.
+    """
 
     def __init__(
         self, family: Family, totals: Totals, bounds: tuple[float, float], typical: np.ndarray

@@ -23,7 +23,9 @@ def newton(
 ) -> np.ndarray:
     """Return the steady state near `guess` whose totals are `wanted`, or raise `NoConvergence`.
 
-    A step is damped until the next one is shorter, a test that needs no scale for the rates.
+    Each step solves J·δ = −f(x). It is halved to a·δ until the next step, with the same J, is at
+    most 1 − a/4 times as long: Deuflhard's natural monotonicity test, which needs no scale for the
+    rates.
     """
     x, solver = guess, None
 
@@ -69,7 +71,8 @@ def newton(
 def relax(problem: SteadyProblem, totals: Totals, start: np.ndarray) -> np.ndarray:
     """Return the steady state that `start` tends to, by implicit steps that grow into Newton's.
 
-    A step that would jump over a growing mode makes a density negative, and is retried shorter.
+    Each solves (1/dt − J)·δ = f(x), which is pseudo-transient continuation. A step that would jump
+    over a growing mode makes a density negative, and is retried shorter.
     """
     x, wanted, pace = start, totals(start), problem.pace(start)
     dt = 0.3 / pace

@@ -27,8 +27,8 @@ def perron_root(
 ) -> tuple[float, np.ndarray]:
     """Return the spectral radius of V⁻¹F and its eigenvector, given a bound `upper` on it.
 
-    F must be non-negative and V an M-matrix. This is Noda's iteration:
-    inverse iteration, shifted to the Collatz–Wielandt bound of its own last vector. It ends when
+    F must be non-negative and V an M-matrix. This is Noda's iteration (1971), in which
+    y = (σV − F)⁻¹F·x, and the shift σ is the Collatz–Wielandt bound of the last x. It ends when
     a bound from below meets that one, so a cluster of eigenvalues can neither stall nor fool it.
     Where several places tie, the vector keeps the shares that `start` gives them.
     """
@@ -97,7 +97,10 @@ def dominant_root(generation: Apply, start: np.ndarray) -> tuple[float, np.ndarr
 
 
 def growth_rate(jacobian: Linear) -> tuple[float, np.ndarray]:
-    """Return the rightmost eigenvalue of a cooperative Jacobian, and its vector."""
+    """Return the rightmost eigenvalue of a cooperative Jacobian, and its vector.
+
+    It is m − 1/ρ, where ρ is the Perron root of (m − J)⁻¹, for an m above every column sum of J.
+    """
     ones = np.ones(jacobian.size)
     sums = jacobian.T @ ones
     # The eigenvalue lies among the column sums, and (margin − J)⁻¹ is a positive operator.

@@ -31,7 +31,12 @@ class Spectrum(NamedTuple):
 
 
 def rightmost(jacobian: Linear, totals: Totals | None, pace: float, count: int) -> Spectrum:
-    """Return up to `count` eigenvalues. `pace` is the fastest rate of growth or oscillation."""
+    """Return up to `count` eigenvalues. `pace` is the fastest rate of growth or oscillation.
+
+    A cooperative Jacobian goes to Noda's iteration, and a small one to LAPACK. For others,
+    Arnoldi's iteration on an implicit step finds the place σ of the rightmost, and on (σ − J)⁻¹
+    refines it.
+    """
     size, rounding = jacobian.size, 1e-9 * pace + 1e-14 * jacobian.norm
     totals = totals if totals is not None and totals.count else None
     dimension = size - (totals.count if totals else 0)

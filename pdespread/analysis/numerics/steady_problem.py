@@ -212,7 +212,11 @@ class SteadyProblem:
         return jacobian
 
     def pace(self, x: np.ndarray) -> float:
-        """Return the rate of the fastest process that can make a disturbance grow or oscillate."""
+        """Return the rate of the fastest process that can make a disturbance grow or oscillate.
+
+        That is the spectral radius of R + G·R, for the strengths R of the reactions and the gains G
+        of taxis. It is at least d/L², the rate at which diffusion crosses the domain.
+        """
         reactions, fluxes = self.jacobian(x, transport=False), self.jacobian(x, ())
         reacting, moving = self._strengths(reactions), self._strengths(fluxes)
         # Taxis towards a signal multiplies its production by the ratio of taxis to its diffusion.

@@ -74,7 +74,11 @@ class Totals:
 
 
 def find_totals(problem: SteadyProblem, typical: np.ndarray) -> Totals:
-    """Return every conserved sum of compartments, for each set of cells that keeps its own."""
+    """Return every conserved sum of compartments, for each set of cells that keeps its own.
+
+    The weights w of a sum satisfy Σ w·f(u) = 0, for the reactions f added up over those cells. They
+    are the null space of f at some random states u.
+    """
     random, sizes = np.random.default_rng(0), problem.sizes(typical)
     compartments = problem.shape[0]
     samples = np.zeros((compartments + 3, compartments * problem.cells))

@@ -29,7 +29,10 @@ _MOST_SPEED = 1e3  # in units of √gamma
 
 @dataclass(frozen=True)
 class SingularPoint:
-    """A point where all isoclines meet. `kind` is "saddle", "stable node" and so on."""
+    """A point where all isoclines meet. `kind` is "saddle", "stable node" and so on.
+
+    `PhasePlane.singular_points` makes it.
+    """
 
     u: float
     p: float
@@ -38,7 +41,10 @@ class SingularPoint:
 
 @dataclass(frozen=True)
 class Isocline:
-    """The conic `expression` = 0, in u and p, on which dp/du is `slope`."""
+    """The conic `expression` = 0, in u and p, on which dp/du is `slope`.
+
+    `PhasePlane.isocline` makes it. `kind` is "ellipse", "parabola", "hyperbola" or "line pair".
+    """
 
     slope: float
     kind: str
@@ -47,7 +53,10 @@ class Isocline:
 
 @dataclass(frozen=True, eq=False)
 class Wave:
-    """An integral curve: the share `u` and its slope `p` at increasing `xi` = x + vτ."""
+    """An integral curve: the share `u` and its slope `p` at increasing `xi` = x + vτ.
+
+    The methods `smooth_wave`, `shock_wave` and `integral_curve` of its `plane` make it.
+    """
 
     xi: np.ndarray = field(repr=False)
     u: np.ndarray = field(repr=False)
@@ -55,7 +64,15 @@ class Wave:
     plane: PhasePlane
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
-        """Draw the curve beside its profile. With `path`, save the figure there."""
+        """Draw the curve beside its profile.
+
+        Args:
+            path: Where to save the figure, as PNG, PDF, SVG or JPEG. By default it is not saved.
+            force: Whether to replace a file that exists.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from ...plotting import drawing
         from .wave_figures import draw_wave
 
@@ -68,7 +85,11 @@ class Wave:
 class PhasePlane:
     """Waves u(x + vτ) of `contact_expansion`, in the plane of u and its slope p.
 
-    `gamma` is the variance of the visits. With a positive `speed` v, a wave moves to the left.
+    With ξ = x + vτ, they obey du/dξ = p and dp/dξ = (u(1 − u) − v·p − γ·p²)/(γ(2u − 1)).
+
+    Args:
+        gamma: The variance γ of the visits, a positive number.
+        speed: The speed v, at most 1000·√γ in size. If it is positive, a wave moves to the left.
     """
 
     gamma: float
@@ -106,7 +127,14 @@ class PhasePlane:
         )
 
     def isocline(self, slope: float) -> Isocline:
-        """Return the curve on which dp/du equals `slope`, which may be infinite."""
+        """Return the curve on which dp/du has one value.
+
+        Args:
+            slope: That value, which may be infinite.
+
+        Returns:
+            The conic section, with its `expression` and `kind`.
+        """
         if not isinstance(slope, numbers.Real) or math.isnan(slope):
             raise InputError(f"The slope of an isocline must be a number, not {slope!r}.")
         top, bottom = self._parts
@@ -114,14 +142,25 @@ class PhasePlane:
         return Isocline(float(slope), conic_kind(conic), sympy.expand(conic).evalf())
 
     def smooth_wave(self) -> Wave:
-        """Return the one wave with a finite slope throughout. It crosses the saddle at ξ = 0."""
+        """Return the one wave with a finite slope throughout. It crosses the saddle at ξ = 0.
+
+        Returns:
+            The arrays `xi`, `u` and `p`, from near u = 0 to near u = 1.
+
+        Raises:
+            InputError: The speed is below 2√γ, where there is no wave.
+        """
         return self._wave((0.0, 0.0))
 
     def shock_wave(self, strength: float | tuple[float, float] = 0.5) -> Wave:
         """Return a wave whose slope is infinite at u = 1/2, as p ≈ C/√|1 − 2u|.
 
-        `strength` is C as a share of the largest that keeps u within [0, 1], so it lies between
-        0 and 1. A pair gives it for u < 1/2 and for u > 1/2.
+        Args:
+            strength: C as a share of the largest that keeps u within [0, 1], so between 0 and 1. A
+                pair gives it for u < 1/2 and for u > 1/2.
+
+        Returns:
+            The arrays `xi`, `u` and `p`, with the shock at ξ = 0.
         """
         pair: Any = strength if isinstance(strength, Sequence) else (strength, strength)
         if len(pair) != 2 or not all(
@@ -133,7 +172,15 @@ class PhasePlane:
         return self._wave(pair)
 
     def integral_curve(self, u: float, p: float) -> Wave:
-        """Follow the curve through (u, p) both ways, to a singular point or far out of sight."""
+        """Follow the curve through a point both ways, to a singular point or far out of sight.
+
+        Args:
+            u: The share infected at the point, which must not be 1/2.
+            p: Its slope there.
+
+        Returns:
+            The arrays `xi`, `u` and `p`, with the point at ξ = 0.
+        """
         offset, line = u - float(singular_line()), float(singular_line())
         if not (math.isfinite(u) and math.isfinite(p)) or abs(offset) <= _NEAR_SHOCK:
             raise InputError(f"A curve needs a finite start off the line u = {line:g}.")
@@ -160,10 +207,17 @@ class PhasePlane:
         ax: Axes | None = None,
         force: bool = False,
     ) -> Figure:
-        """Draw the integral curves, or else the `isoclines` with the given slopes.
+        """Draw the integral curves, or else some isoclines.
 
-        `window` holds the ranges of u and p. The figure is new, or that of `ax`. With `path`,
-        it is saved there.
+        Args:
+            path: Where to save the figure, as PNG, PDF, SVG or JPEG. By default it is not saved.
+            isoclines: The slopes dp/du whose isoclines are drawn in place of the curves.
+            window: The ranges to show, as ((least u, greatest u), (least p, greatest p)).
+            ax: The axes to draw in. By default, a new figure is made.
+            force: Whether to replace a file that exists.
+
+        Returns:
+            The Matplotlib figure.
         """
         from ...plotting import drawing
         from .wave_figures import draw_isoclines, draw_portrait

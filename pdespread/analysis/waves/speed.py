@@ -50,9 +50,13 @@ class SpreadingSpeed:
         return self._push is None
 
     def speed_at(self, decay_rate: Any) -> Any:
-        """Return s(λ)/λ for one decay rate λ or an array: the speed of a tail exp(−λx).
+        """Return s(λ)/λ, the speed of a tail exp(−λx).
 
-        It is infinite where a kernel's own tail is flatter than that.
+        Args:
+            decay_rate: One positive λ, or an array of them.
+
+        Returns:
+            The speed for each. It is infinite where a kernel's own tail is flatter.
         """
         decay = np.asarray(decay_rate, dtype=float)
         if not np.all((decay > 0) & np.isfinite(decay)):
@@ -60,7 +64,15 @@ class SpreadingSpeed:
         return np.vectorize(self._growth, otypes=[float])(decay) / decay
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Figure:
-        """Draw the speed of a tail against its decay rate. With `path`, save the figure there."""
+        """Draw the speed of a tail against its decay rate.
+
+        Args:
+            path: Where to save the figure, as PNG, PDF, SVG or JPEG. By default it is not saved.
+            force: Whether to replace a file that exists.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from ...plotting import drawing
         from .wave_figures import draw_dispersion
 
@@ -81,7 +93,9 @@ def spreading_speed(
 ) -> SpreadingSpeed:
     """Return the speed at which a plane front invades open, uniform, uninfected country.
 
-    This is the speed of the linearised model. A front that is pushed from behind is faster.
+    This is the linear speed, the least of s(λ)/λ, where s(λ) is the rate at which a tail exp(−λx)
+    grows in the linearised model. If the front may be pushed from behind, that is only a lower
+    bound: the result's `pulled` is then false, and a warning says so.
 
     Args:
         system: A model, or a scenario, which brings its parameters, densities and dimension.
@@ -89,6 +103,13 @@ def spreading_speed(
         ahead: The density of each uninfected compartment ahead of the front; 0 if left out.
         dimensions: 1 or 2. By default, that of the scenario or of `direction`, or else 1.
         direction: Where the front heads: "+x" (the default), "-x", "+y", "-y", or a vector.
+
+    Returns:
+        The `speed`, whether the front is `pulled`, and the decay and growth rates of its tail.
+
+    Raises:
+        InputError: There is no linear speed, as when a small infection fades, a coefficient varies
+            in space or time, or a kernel has a fat tail.
     """
     found = linear_speed(system, parameters, ahead, dimensions, direction)
     if not found.pulled:
