@@ -201,7 +201,7 @@ class _Attempt:
             is_incidence = rate.xreplace(dict.fromkeys(evidence.healthy, sympy.S.Zero)) == 0
         else:
             is_share = sympy.expand(rate.xreplace({symbol(name): sympy.S.One})) == 0
-            is_incidence = arrow.source is not None or is_share
+            is_incidence = self._leaves_the_healthy(arrow) or is_share
         is_difference = any(t.number < 0 for t in evidence.line(gain) if self._kinds.get(t) == NEW)
         if is_folded or not is_incidence or (is_difference and self._is_bare_difference(gain)):
             raise _NetRate(
@@ -209,10 +209,13 @@ class _Attempt:
                 "the difference of the two."
             )
 
+    def _leaves_the_healthy(self, arrow: Transition) -> bool:
+        return arrow.source not in (None, *self._model.infected)
+
     def _is_bare_difference(self, gain: Term) -> bool:
         """Whether a gain is like (β − γ)·I·(1 − I), and not like β·(1 − ε)·I·(1 − I)."""
         line = [t for t in self._evidence.line(gain) if self._kinds.get(t) == NEW]
-        return gain.arrow.source is None and any(
+        return not self._leaves_the_healthy(gain.arrow) and any(
             term.number < 0
             and not self._evidence.meets_healthy(term)
             and not any(base.number > 0 and divides(base.names, term.names) for base in line)
