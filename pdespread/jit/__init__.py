@@ -1,14 +1,12 @@
 """Building blocks for numba code: pointers, vectorised functions, a disk cache and threads."""
 
-from .caching import cached_jit, inlined_source
+from .caching import inlined_source
+from .decorators import cached_jit, entry, inline, kernel
 from .pointers import (
     aligned_stack,
     call,
     call_for_float,
-    entry,
     from_bits,
-    inline,
-    kernel,
     no_overlap,
     pointer,
     shift,

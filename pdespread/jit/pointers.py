@@ -6,37 +6,16 @@ over many rows only if it is told that they do not overlap.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
-from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
-from .caching import attach_cache
-
 POINTER = types.CPointer(types.float64)
-_KINDS = {"p": POINTER, "f": types.float64, "i": types.int64}
-# Fused multiply-adds only: reordering sums or assuming finite values would change results.
-_OPTIONS = {"fastmath": {"contract", "nsz"}, "error_model": "numpy"}
-_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-
-kernel = numba.njit(**_INTERNAL)
-inline = numba.njit(forceinline=True, **_INTERNAL)
-
-
-def entry(kinds: str, result: str = "") -> Callable[[Callable[..., Any]], CFunc]:
-    """Compile a function that solvers call by address. Kinds are p(ointer), f(loat) and i(nt)."""
-
-    def decorate(function: Callable[..., Any]) -> CFunc:
-        signature = (tuple(_KINDS[kind] for kind in kinds), _KINDS.get(result, types.void))
-        compiled = attach_cache(CFunc(function, signature, locals={}, options=_OPTIONS), function)
-        compiled.compile()
-        return compiled
-
-    return decorate
+# What llvmlite raises for an attribute that it does not know. Ours are for speed alone.
+_UNKNOWN_ATTRIBUTE = (AttributeError, TypeError, ValueError)
 
 
 def _make_call(result: Any) -> Any:
@@ -80,9 +59,10 @@ def no_overlap(_: Any) -> Any:
     """Promise that what this function writes through one argument, no other argument reaches."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        for argument in builder.function.args:
-            if isinstance(argument.type, ir.PointerType):
-                argument.add_attribute("noalias")
+        with suppress(*_UNKNOWN_ATTRIBUTE):
+            for argument in builder.function.args:
+                if isinstance(argument.type, ir.PointerType):
+                    argument.add_attribute("noalias")
         return context.get_dummy_value()
 
     return types.void(), emit
@@ -93,8 +73,9 @@ def aligned_stack(_: Any) -> Any:
     """Align this function's stack, so that no vector kept there straddles two cache lines."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.function.attributes.add("noinline")
-        builder.function.attributes.alignstack = 64
+        with suppress(*_UNKNOWN_ATTRIBUTE):
+            builder.function.attributes.add("noinline")
+            builder.function.attributes.alignstack = 64
         return context.get_dummy_value()
 
     return types.void(), emit

@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from .pointers import from_bits, inline, to_bits
+from .decorators import inline
+from .pointers import from_bits, to_bits
 
 # Below this, a numerator has underflowed along with its denominator.
 NEGLIGIBLE = 1e-290

@@ -1,4 +1,4 @@
-from pdespread.jit import caching
+from pdespread.jit import cached_jit, caching
 
 
 def double(value):
@@ -10,7 +10,7 @@ def test_machine_code_is_dropped_when_any_of_the_package_changes(monkeypatch, tm
 
     def is_loaded(digest):
         monkeypatch.setattr(caching, "_package_digest", lambda: digest)
-        compiled = caching.cached_jit()(double)
+        compiled = cached_jit()(double)
         assert compiled(2) == 4
         return bool(compiled.stats.cache_hits)
 
