@@ -15,7 +15,9 @@ import pdespread as ps
 UNTIL, RTOL, A2, B2 = 1000.0, 1e-6, 0.02, 0.0
 
 
-def ours(cells: int, vary: dict[str, np.ndarray], workers: int, until: float = UNTIL) -> np.ndarray:
+def ours(
+    cells: int, vary: dict[str, np.ndarray], workers: int | None, until: float = UNTIL
+) -> np.ndarray:
     changes = {"grid.cells": [cells], "run.until": until, "run.rtol": RTOL, "a2": A2, "b2": B2}
     scenario = ps.load("two-factor-taxis", changes)
     return ps.sweep(scenario, vary, workers=workers, progress=False)["mean_S"]
@@ -57,11 +59,12 @@ def run(quick: bool) -> Iterator[Row]:
         mine, theirs = (1e3 * t / count for t in take_turns(*ways, repeats=5))
         work = f"Model 1, {cells} cells, {count} points, one core"
         yield Row(work, mine, "odeint, banded, numba", theirs, "ms a point", *targets, note)
-    for count in (full, 10 * full):
-        ways = [partial(ours, 200, points(count), workers) for workers in (1, 2)]
-        one, two = (1e3 * t / count for t in take_turns(*ways, repeats=3))
-        work = f"The same, 200 cells, {count} points, 2 cores"
-        yield Row(work, two, "our 1 core", one, "ms a point")
+    # A sweep chooses its own number of workers, and starts none if it is short.
+    for count in (full, 10 * full, 50 * full):
+        ways = [partial(ours, 200, points(count), workers) for workers in (1, None)]
+        one, every = (1e3 * t / count for t in take_turns(*ways, repeats=2))
+        work = f"The same, 200 cells, {count} points, all cores"
+        yield Row(work, every, "our 1 core", one, "ms a point")
 
 
 if __name__ == "__main__":

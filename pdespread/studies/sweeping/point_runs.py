@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,6 +21,9 @@ from .peaks import Moment, Peak
 from .stop_rules import STATUSES, Stopper
 
 FAILED = "failed"
+ILL_POSED = "ill-posed"
+# The words themselves, and not a part of the name of a file or a folder.
+_SAYS_ILL_POSED = re.compile(r"(?<![\w/\\-])ill-posed(?![\w/\\-]|\.\w)")
 _LONGEST_NOTE = 1000
 
 
@@ -51,7 +55,12 @@ class Task(NamedTuple):
 
 def failed_row(job: Job, reason: str) -> Row:
     """Return the row of a point that gave no numbers."""
-    return Row([math.nan] * len(job.columns), FAILED, _one_line(reason))
+    return Row([math.nan] * len(job.columns), FAILED, _failure_note(reason))
+
+
+def verdict(status: str, note: str) -> str:
+    """Return the word that marks a point: its status, or "ill-posed" if that is why it failed."""
+    return ILL_POSED if status == FAILED and note.startswith(f"{ILL_POSED}: ") else status
 
 
 class Runner:
@@ -66,16 +75,22 @@ class Runner:
         counters = formulas.need_counters or bool(self._functions)
         self.variants = Variants(job.scenario, counters=counters)
 
-    def warm_up(self, tasks: Sequence[Task]) -> float:
-        """Compile, on the first of `tasks` that starts, and return the seconds of one step."""
+    def warm_up(self, tasks: Sequence[Task], seconds: float = 0.0) -> float:
+        """Compile, on the first of `tasks` that starts, and try that run for about `seconds`.
+
+        Return the seconds that the whole run would take at the pace of the trial.
+        """
         with collected_warnings():
             for task in tasks:
                 with suppress(Exception):  # its turn will come, and its failure be recorded
                     simulation, scenario = self.variants.start(*task)
-                    simulation.advance(scenario.until, max_steps=1)
-                    began = time.perf_counter()
-                    simulation.advance(scenario.until, max_steps=1)
-                    return time.perf_counter() - began
+                    for _ in range(2):
+                        simulation.advance(scenario.until, max_steps=1)
+                    began, start, steps, spent = time.perf_counter(), simulation.t, 1, 0.0
+                    while spent < seconds and simulation.t < scenario.until:
+                        simulation.advance(scenario.until, max_steps=steps)
+                        steps, spent = 2 * steps, time.perf_counter() - began
+                    return spent and spent * (scenario.until - start) / (simulation.t - start)
         return 0.0
 
     def run(self, tasks: Sequence[Task]) -> tuple[list[Row], float]:
@@ -110,7 +125,7 @@ class Runner:
         for name, function in self._functions.items():
             try:
                 values[name] = as_number(function(result), name)
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 faults[name] = f"'{name}' failed: {_reason(error)}"
         row = [values.get(name, math.nan) for name in self.job.columns]
         if math.isfinite(sum(row)):
@@ -120,7 +135,7 @@ class Runner:
             for name, value in zip(self.job.columns, row, strict=True)
             if not math.isfinite(value)
         ]
-        return Row(row, FAILED, _one_line(" ".join(reasons + notes)))
+        return Row(row, FAILED, _failure_note(" ".join(reasons + notes)))
 
     def _advance(
         self, simulation: Simulation, scenario: Scenario, peaks: list[Peak]
@@ -164,9 +179,13 @@ def _show(peaks: list[Peak], simulation: Simulation) -> None:
             peak.see(moment)
 
 
-def _reason(error: Exception) -> str:
+def _reason(error: BaseException) -> str:
     is_ours = isinstance(error, InputError | ComputationError)
     return str(error) if is_ours else f"{type(error).__name__}: {error}"
+
+
+def _failure_note(reason: str) -> str:
+    return _one_line(f"{ILL_POSED}: {reason}" if _SAYS_ILL_POSED.search(reason) else reason)
 
 
 def _one_line(text: str) -> str:

@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from ...errors import InputError, suggest
 from ...files import PathLike
 from ...plotting import SEA, check_picture, colormap, colour, new_figure, plain, save_figure
-from .point_runs import FAILED, Job
+from .point_runs import FAILED, ILL_POSED, Job, verdict
 from .points import Points
 
 KINDS = ("lines", "map")
@@ -25,6 +25,7 @@ _MOST_PANELS = 24
 _MOST_MARKERS = 45
 _MARKS: dict[str, dict[str, Any]] = {
     FAILED: {"marker": "x", "color": "black"},
+    ILL_POSED: {"marker": "^", "color": "black", "markerfacecolor": "#EE3377"},
     "not steady": {"marker": "o", "color": "black", "markerfacecolor": "white"},
     "not ended": {"marker": "o", "color": "black", "markerfacecolor": "white"},
 }
@@ -88,7 +89,8 @@ def draw(
     figure = new_figure(shown=path is None)
     figure.set_size_inches(max(4.4 * across, 5.6), 3.3 * down + 0.3)
     figure.set_layout_engine("constrained", wspace=0.06)
-    status, handles = column("status").ravel(), []
+    status = np.array(list(map(verdict, column("status").ravel(), column("note").ravel())))
+    handles = []
     for place, (name, held) in enumerate(itertools.product(names, slices), start=1):
         axes = figure.add_subplot(down, across, place)
         chosen = np.ones(len(points), bool)
@@ -146,9 +148,9 @@ class _Panel:
             )
         for word, look in _MARKS.items():
             at = self._status == word
-            if word == FAILED:  # with no value to stand at, these sit on the axis
+            if is_failure := word in (FAILED, ILL_POSED):  # with no value, they sit on the axis
                 look = {**look, "transform": axes.get_xaxis_transform(), "clip_on": False}
-            y = np.zeros(at.sum()) if word == FAILED else self._values[at]
+            y = np.zeros(at.sum()) if is_failure else self._values[at]
             if at.any():
                 axes.plot(x[at], y, linestyle="", markersize=5, **look)
         axes.set_ylabel(plain(name))

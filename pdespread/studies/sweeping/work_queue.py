@@ -24,15 +24,14 @@ class WorkQueue:
     ) -> None:
         self.job, self._points, self._deliver = job, points, deliver
         self._fresh = deque(indices)
-        self._again: deque[int] = deque()
         self._suspects: deque[int] = deque()
-        self._on_trial: int | None = None
+        self._on_trial: set[int] = set()
         self._running = 0
         self._seconds_a_point: float | None = None
 
     def __len__(self) -> int:
         """The number of points without a row."""
-        return len(self._fresh) + len(self._again) + len(self._suspects) + self._running
+        return len(self._fresh) + len(self._suspects) + self._running
 
     @property
     def seconds_left(self) -> float:
@@ -40,24 +39,30 @@ class WorkQueue:
         waiting = len(self) - self._running
         return waiting * (self._seconds_a_point or math.inf) if waiting else 0.0
 
-    def take(self, workers: int, seconds: float = 0.1) -> Batch:
-        """Return the next points to run, or none."""
-        if self._again:
-            batch = [self._again.popleft()]
-        elif self._fresh:
+    def take(self, workers: int, seconds: float = 0.1, *, machines: int = 1) -> Batch:
+        """Return the next points to run, or none.
+
+        Points whose worker died come last, and singly: at most one for each of the `machines`.
+        """
+        if self._fresh:
             size = int(seconds / self._seconds_a_point) if self._seconds_a_point else 1
             # Batches shrink towards the end, so that the workers finish together.
             size = max(1, min(size, len(self._fresh) // (2 * workers)))
             batch = [self._fresh.popleft() for _ in range(size)]
-        elif self._suspects and not self._running:
-            self._on_trial = self._suspects.popleft()
-            batch = [self._on_trial]
+        elif self._suspects and self._running == len(self._on_trial) < machines:
+            batch = [self._suspects.popleft()]
+            self._on_trial.update(batch)
         else:
             batch = []
         self._running += len(batch)
         return batch
 
+    def is_on_trial(self, batch: Batch) -> bool:
+        """Whether this is a point whose worker has died before, and which must run alone."""
+        return batch[0] in self._on_trial
+
     def tasks(self, batch: Batch) -> list[Task]:
+        """Return the points of a batch."""
         return [Task(self._points[index]) for index in batch]
 
     def samples(self) -> list[Task]:
@@ -67,6 +72,7 @@ class WorkQueue:
     def finish(self, batch: Batch, rows: Sequence[Row], seconds: float = 0.0) -> None:
         """Take the rows of a batch."""
         self._running -= len(batch)
+        self._on_trial.difference_update(batch)
         if seconds:
             # Points that fail at once say little about the others, so the estimate falls slowly.
             self._seconds_a_point = max(seconds / len(batch), (self._seconds_a_point or 0.0) / 2)
@@ -74,8 +80,8 @@ class WorkQueue:
 
     def lose(self, batch: Batch, reason: str) -> None:
         """Take back a batch whose worker died. A point is blamed only if it kills one alone."""
-        if batch == [self._on_trial]:
+        if self.is_on_trial(batch):
             self.finish(batch, [failed_row(self.job, reason)])
             return
         self._running -= len(batch)
-        (self._again if len(batch) > 1 else self._suspects).extend(batch)
+        self._suspects.extend(batch)

@@ -1,7 +1,9 @@
+import importlib
 import json
 import os
 import shutil
 import socket
+import threading
 
 import numpy as np
 import psutil
@@ -71,6 +73,41 @@ def test_a_worker_killed_midway_loses_no_point(client, mixed, tmp_path):
     assert int(mark.read_text()) not in (os.getpid(), *client.run(os.getpid).values())
     assert not result.failures
     assert result["mean_I"].ravel() == pytest.approx(0.5 * np.exp(-2 * gammas), rel=1e-5)
+
+
+def test_a_fatal_point_fails_alone_and_kills_two_workers(client, mixed, tmp_path):
+    gammas = np.linspace(0.1, 0.5, 41)
+
+    def crash(result):
+        if abs(result.means["I"][-1] - 0.5 * np.exp(-0.6)) < 1e-4:
+            (tmp_path / str(os.getpid())).touch()
+            os._exit(9)
+        return 0
+
+    with pytest.warns(ps.PdespreadWarning, match="1 of 41 points failed.*gamma = 0.3.*died"):
+        result = ps.sweep(
+            mixed, {"gamma": gammas, "beta": 0}, until=2, observe=crash, client=client
+        )
+    assert len(os.listdir(tmp_path)) == 2
+    exact = 0.5 * np.exp(-2 * gammas)
+    assert np.delete(result["mean_I"], 20) == pytest.approx(np.delete(exact, 20), rel=1e-5)
+
+
+def test_functions_from_the_callers_own_modules_travel(client, mixed, tmp_path, monkeypatch):
+    (tmp_path / "my_study").mkdir()
+    (tmp_path / "my_units.py").write_text("def percent(share):\n    return 100 * share")
+    (tmp_path / "my_study" / "measures.py").write_text(
+        "import my_units\ndef left(run):\n    return my_units.percent(run.means['I'][-1] / 0.5)"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    left = importlib.import_module("my_study.measures").left
+    shutil.rmtree(tmp_path)
+    options = {"vary": {"gamma": [0.1, 0.2], "beta": 0}, "until": 5, "client": client}
+    result = ps.sweep(mixed, observe=left, **options)
+    assert result["left"].ravel() == pytest.approx(100 * np.exp([-0.5, -1]), rel=1e-5)
+    lock = threading.Lock()
+    with pytest.raises(ps.InputError, match="cannot be sent"):
+        ps.sweep(mixed, observe={"locked": lambda _: lock.locked()}, **options)
 
 
 def test_the_command_takes_the_schedulers_address(client, mixed, tmp_path, capsys):
