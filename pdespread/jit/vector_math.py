@@ -27,7 +27,11 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 @inline
 def _reduced_exp(x: float) -> tuple[float, float]:
-    """Return s and p such that exp(x) = 2s(1 + p), for x from -707 to 709.79."""
+    """Return s and p such that exp(x) = 2s(1 + p), for x from -707 to 709.79.
+
+    With k the integer nearest to x/ln 2 and r = x − k ln 2, s = 2ᵏ⁻¹ and p = eʳ − 1, which is a
+    polynomial of degree 11. ln 2 is split in two, so that r loses no digits (Cody and Waite, 1980).
+    """
     rounded = x * _LOG2_E + _ROUNDER
     k = rounded - _ROUNDER
     r = (x - k * _LN2_HIGH) - k * _LN2_LOW
@@ -62,7 +66,7 @@ def exp(x: float) -> float:
 
 @inline
 def tanh(x: float) -> float:
-    """Return the hyperbolic tangent."""
+    """Return tanh x = sign(x)·g/(g + 2), where g = exp(2|x|) − 1."""
     doubled = 2.0 * abs(x)
     grown = _expm1(40.0 if doubled > 40.0 else doubled)
     return math.copysign(grown / (grown + 2.0), x)
@@ -70,7 +74,7 @@ def tanh(x: float) -> float:
 
 @inline
 def log(x: float) -> float:
-    """Return the natural logarithm."""
+    """Return ln x = k ln 2 + 2 artanh s, where x = 2ᵏm, √½ ≤ m < √2 and s = (m − 1)/(m + 1)."""
     subnormal = x < 2.3e-308
     bits = to_bits(x * 2.0**54 if subnormal else x)
     exponent = (bits - _SQRT_HALF_BITS) >> 52
@@ -88,7 +92,7 @@ def log(x: float) -> float:
 
 @inline
 def power(x: float, exponent: float) -> float:
-    """Return x**exponent."""
+    """Return xᵃ = exp(a ln|x|). For x < 0 it has the sign (−1)ᵃ, and is NaN unless a is whole."""
     size = 1.0 if exponent == 0.0 else exp(exponent * log(abs(x)))
     parity = exponent - 2.0 * np.floor(0.5 * exponent)
     signed = size if parity == 0.0 else (-size if parity == 1.0 else math.nan)
@@ -104,7 +108,11 @@ def ratio(numerator: float, denominator: float) -> float:
 
 @inline
 def fitted(diffusion: float, drift: float) -> float:
-    """Return the diffusion that, added to upwinding, gives the Scharfetter–Gummel flux."""
+    """Return the diffusion that, added to upwinding, gives the Scharfetter–Gummel flux.
+
+    It is D·B(P), where P = |v|/D is the Péclet number of the drift v and the diffusion D, and
+    B(P) = P/(eᴾ − 1) (Scharfetter and Gummel, 1969, doi:10.1109/T-ED.1969.16566).
+    """
     # A constant diffusion is then inverted once, outside the loop.
     peclet = abs(drift) * (1.0 / diffusion)
     value = abs(drift) / _expm1(peclet)
@@ -113,7 +121,10 @@ def fitted(diffusion: float, drift: float) -> float:
 
 @inline
 def fitted_by_drift(diffusion: float, drift: float, value: float) -> float:
-    """Return the derivative of `fitted`, which is `value`, by the drift."""
+    """Return the derivative of `fitted`, which is `value`, by the drift.
+
+    It is sign(v)·B′(P), where B′ = B·((1 − B)/P − 1), or −1/2 + P/6 − P³/180 for a small P.
+    """
     inverse = 1.0 / diffusion
     peclet, bernoulli = abs(drift) * inverse, value * inverse
     series = -0.5 + peclet * (1 / 6 - peclet * peclet * (1 / 180))
@@ -123,12 +134,12 @@ def fitted_by_drift(diffusion: float, drift: float, value: float) -> float:
 
 @inline
 def fitted_by_diffusion(diffusion: float, drift: float, value: float) -> float:
-    """Return the derivative of `fitted`, which is `value`, by the diffusion."""
+    """Return the derivative of `fitted`, which is `value`, by the diffusion: B·(B + P)."""
     slope = value / diffusion * ((value + abs(drift)) / diffusion)
     return 1.0 if drift == 0.0 else (slope if value > 0.0 else 0.0)
 
 
 @inline
 def upwind(drift: float, low: float, high: float) -> float:
-    """Return the density on the side that the drift comes from."""
+    """Return the density on the side that the drift comes from, or the mean if it is 0."""
     return low if drift > 0.0 else (high if drift < 0.0 else 0.5 * (low + high))

@@ -27,7 +27,16 @@ _PROBE_SECONDS = 60
 
 
 def show(scenario: Scenario | str | os.PathLike[str] | None = None) -> None:
-    """Open the live window on a scenario, its file or its name, and return when it is closed."""
+    """Open the live window on a scenario, its file or its name, and return when it is closed.
+
+    Args:
+        scenario: A scenario, its file, or its name in the catalog. By default the window opens
+            on its sandbox.
+
+    Raises:
+        InputError: If the scenario is invalid, or there is no display, or the `live` extra or a
+            system library that Qt needs is missing.
+    """
     check_display()
     from ..scenario import Scenario, load
     from .session import SANDBOX

@@ -48,7 +48,7 @@ class Stopper:
         self._largest = np.zeros(self._rows)
 
     def look(self, t: float, data: np.ndarray) -> bool:
-        """Take the state at `next_time`."""
+        """Take the state at `next_time`, choose the next, and return whether the run may stop."""
         data = data[: self._rows].reshape(self._rows, -1)
         self._largest = np.maximum(self._largest, np.abs(data).max(axis=1))
         changes_much = (np.abs(data - self._seen).max(axis=1) > _MUCH * self._largest).any()
@@ -62,6 +62,7 @@ class Stopper:
         return self._criterion.update(t, data)
 
     def _first_interval(self, data: np.ndarray) -> float:
+        """Return 0.3·min(max|u| / max|∂u/∂t|) over compartments, at most 1% of the time left."""
         simulation, sizes = self._simulation, np.abs(data).max(axis=1)
         rate = simulation.equation.rate(simulation.data, simulation.t)[: self._rows]
         speeds = np.abs(rate).reshape(self._rows, -1).max(axis=1)
