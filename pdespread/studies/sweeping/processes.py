@@ -22,6 +22,7 @@ from typing import Any
 from ...errors import InputError, PdespreadWarning
 from ...jit import parallel_region
 from ...limits import available_memory
+from ...solvers.interrupts import deferred_interrupt
 from .point_runs import Job, Row, Runner, Task
 from .serialisation import pack, unpack
 from .work_queue import Batch, WorkQueue
@@ -102,7 +103,8 @@ def _run_in_workers(job: Job, queue: WorkQueue, most: int, least_seconds: float)
             wanted = max(2, queue.seconds_left / least_seconds) if least_seconds else most
             while len(workers) < min(most, wanted, len(queue)):
                 try:
-                    workers.append(_Worker(packed, answers))
+                    with deferred_interrupt():  # or Ctrl-C could leave a worker off the list
+                        workers.append(_Worker(packed, answers))
                 except (OSError, NotImplementedError) as error:  # no processes or no semaphores
                     if not (most := len(workers)):
                         raise _NoWorkersError(f"No worker process can start: {error}.") from None

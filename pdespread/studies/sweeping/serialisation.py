@@ -61,8 +61,9 @@ def _own_modules() -> Iterator[ModuleType]:
             continue
         contents: dict[str, Any] = object.__getattribute__(module, "__dict__")  # wakes no lazy one
         place = next(iter(contents.get("__path__") or ()), None) or contents.get("__file__")
-        is_source = isinstance(place, str) and Path(place).suffix not in (".so", ".pyd")
-        if is_source and contents.get("__name__") == name and not _is_library(Path(place).parent):
+        if not isinstance(place, str) or contents.get("__name__") != name:
+            continue
+        if Path(place).suffix not in (".so", ".pyd") and not _is_library(Path(place).parent):
             yield module
 
 
