@@ -14,18 +14,21 @@ from ..errors import InputError
 from ..model import (
     COORDINATES,
     KERNEL_VARIABLES,
+    KINKED,
     SpatialOperator,
     T,
     as_scalar,
     conv,
     convT,
+    derivative,
     grad,
     graddot,
     laplace,
     split_factors,
+    split_vector,
     symbol,
 )
-from .settings import Structure, written_out
+from .resolution import Structure, written_out
 
 
 @dataclass(frozen=True)
@@ -106,8 +109,8 @@ class FieldCollector:
     def _replace(self, node: sympy.Basic) -> sympy.Basic:
         if not node.has(SpatialOperator):
             return node
-        if isinstance(node, grad) and isinstance(node.args[0], grad):
-            node = laplace(node.args[0].args[0])
+        if self._structure.dimensions == 1 and (compact := self._compact(node)) is not None:
+            return self._replace(compact)
         arguments = [self._replace(argument) for argument in node.args]
         if isinstance(node, conv | convT):
             name, operand = arguments[0].name, arguments[1]
@@ -120,14 +123,31 @@ class FieldCollector:
         if isinstance(node, grad):
             return self._partial(arguments[0], 0)
         if isinstance(node, graddot):
-            axes = range(self._structure.dimensions)
-            return sympy.Add(*(sympy.prod(self._partial(a, k) for a in arguments) for k in axes))
+            return self._scalar_product(*arguments)
         return node.func(*arguments)
 
+    def _scalar_product(self, a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
+        """Return ∇a·∇b. For a map and a density it is (Δ(ab) − aΔb − bΔa)/2.
+
+        That is the mean of the products of their differences over a cell's faces. With it, Δ(μu)
+        and its expansion by the product rule are the same numbers, even where μ jumps.
+        """
+        fixed = [each for each in (a, b) if each.free_symbols.isdisjoint(self._moving - {T})]
+        if len(fixed) == 1 and not self._is_formula(fixed[0]):
+            whole, of_a, of_b = (self._field("laplace", None, each) for each in (a * b, a, b))
+            return (whole - a * of_b - b * of_a) / 2
+        axes = range(self._structure.dimensions)
+        return sympy.Add(*(self._partial(a, k) * self._partial(b, k) for k in axes))
+
     def _partial(self, argument: sympy.Expr, axis: int) -> sympy.Expr:
-        if argument in COORDINATES:
-            return sympy.Integer(argument == COORDINATES[axis])
+        if self._is_formula(argument):
+            return derivative(argument, COORDINATES[axis])
         return self._field("partial", axis, argument)
+
+    def _is_formula(self, argument: sympy.Expr) -> bool:
+        """Whether it is smooth in the coordinates, so that walls and seams need not bend it."""
+        in_space = argument.free_symbols & self._in_space
+        return in_space <= {*COORDINATES} and not (in_space and argument.has(*KINKED))
 
     def _field(self, operator: str, detail: str | int | None, argument: sympy.Expr) -> sympy.Expr:
         if operator in ("partial", "laplace") and argument.free_symbols.isdisjoint(self._in_space):
@@ -143,3 +163,27 @@ class FieldCollector:
             if moving:
                 self._moving.add(name)
         return self._found[key].symbol
+
+    def _compact(self, node: sympy.Basic) -> sympy.Expr | None:
+        """Return a product or a derivative of derivatives in 1D by its three-point form, or None.
+
+        A central difference of a central difference would leave every other cell uncoupled.
+        """
+        is_nested = isinstance(node, grad) and node.args[0].has(grad)
+        if not (is_nested or (node.is_Mul and sum(each.has(grad) for each in node.args) > 1)):
+            return None
+        try:
+            scalar, vector = split_vector(node.args[0] if is_nested else node)
+        except InputError:
+            return None
+        if not is_nested:
+            return None if vector else scalar
+        return grad(scalar) + sympy.Add(*(self._divergence(c, a) for a, c in vector.items()))
+
+    def _divergence(self, c: sympy.Expr, a: sympy.Expr) -> sympy.Expr:
+        """Return ∇·(c∇a) as (Δ(ca) − aΔc + cΔa)/2, which gives each face the mean of c."""
+        if self._is_formula(a):
+            return grad(c * derivative(a, COORDINATES[0]))
+        if c.free_symbols.isdisjoint(self._in_space):
+            return c * laplace(a)
+        return (laplace(c * a) - a * laplace(c) + c * laplace(a)) / 2

@@ -8,24 +8,20 @@ from typing import Any, TypeVar
 
 import sympy
 
-from ..errors import InputError
 from ..model import (
     COORDINATES,
     Evaluator,
-    FluxForm,
     T,
     Transition,
     derivative,
-    laplace,
     net_reactions,
-    split_flux,
-    split_vector,
     symbol,
 )
 from .derived import FieldCollector
 from .faces import ACROSS, INSIDE, OPEN, FaceFlux, FaceRules, high, low
+from .flux_forms import read_flux
 from .primitives import protect
-from .settings import Structure
+from .resolution import Structure
 
 Built = TypeVar("Built")
 # The derivative of one compartment's term, by its index, with respect to a slot.
@@ -70,7 +66,7 @@ class Discretisation:
         ]
         self.requires = {lower(condition): text for condition, text in model.requires.items()}
         self.forms = {
-            model.compartments.index(name): self._form(name, collector, given_maps)
+            model.compartments.index(name): read_flux(name, structure, collector, given_maps)
             for name in model.fluxes
         }
         self.fields = collector.fields
@@ -96,26 +92,6 @@ class Discretisation:
             if field.is_integral and field.argument.xreplace(unsigned).is_nonnegative:
                 unsigned[field.symbol] = sympy.Dummy(positive=True)
         return list(unsigned)
-
-    def _form(self, name: str, collector: FieldCollector, maps: list[sympy.Symbol]) -> FluxForm:
-        flux = collector.inline(self.structure.model.fluxes[name])
-        scalar = split_vector(flux)[0]
-        if scalar.has(laplace):
-            raise InputError(
-                f"In the flux of {name}, the term {scalar} has no direction. A flux is what stands "
-                f"under the divergence, so diffusion is written -d*grad({name})."
-            )
-        if self.structure.dimensions > 1 and scalar != 0:
-            raise InputError(
-                f"In the flux of {name}, the term {scalar} has no direction. "
-                "Multiply it by a gradient, such as grad(x)."
-            )
-        form = split_flux(flux, symbol(name), self.states, maps)
-        drift, other = (
-            tuple((collector.lower(c), collector.lower(potential)) for c, potential in terms)
-            for terms in (form.drift, form.other)
-        )
-        return FluxForm(form.density, collector.lower(form.diffusion), drift, other)
 
     def protect(self, expression: sympy.Basic) -> sympy.Basic:
         """Return the expression in the form that is safe in empty cells."""

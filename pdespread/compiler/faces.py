@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import sympy
 
-from ..model import COORDINATES, KINKED, FluxForm, shared_factors, split_factors, symbol
+from ..model import (
+    COORDINATES,
+    KINKED,
+    Abs,
+    FluxForm,
+    derivative,
+    quotient,
+    shared_factors,
+    split_factors,
+    symbol,
+)
 from .primitives import fitted, upwind
 
 # Per axis: the spacing, and on each face the distance across it, which is 0 on a wall.
@@ -15,6 +25,8 @@ SPACING = (symbol("_hx"), symbol("_hy"))
 ACROSS = symbol("_across")
 # 1 on a face between two cells of the mask, and in such a cell.
 OPEN, INSIDE = symbol("_open"), symbol("_inside")
+# Closer values than this have the same means to 1e-9, and their logarithms would cancel.
+_CLOSE = sympy.Rational(1, 10_000)
 
 
 def low(name: sympy.Symbol) -> sympy.Symbol:
@@ -68,11 +80,16 @@ class FaceRules:
         self._cells = [{name: side(name) for name in (*states, *maps)} for side in (low, high)]
 
     def flux(self, form: FluxForm) -> FaceFlux:
-        """Discretise a flux."""
-        uniform, mapped = split_factors(form.diffusion, self._maps)
-        diffusion = self._weight * self._mean(uniform) * self._harmonic(mapped)
-        drift = self._weight * sympy.Add(*(self._term(*pair, mapped) for pair in form.drift))
-        other = self._weight * sympy.Add(*(self._term(*pair, mapped) for pair in form.other))
+        """Discretise −D∇u + u·Σc∇ψ + Σg∇φ, with w = Σc·(ψ_hi − ψ_lo) as the drift.
+
+        The fitted flux is D·B(|w|/D)·(u_lo − u_hi) + w·u_upwind, with B(z) = z/(e^z − 1)
+        (Scharfetter and Gummel 1969, DOI 10.1109/T-ED.1969.16566). The central one is
+        D·(u_lo − u_hi) + w·(u_lo + u_hi)/2. Both add Σg·(φ_hi − φ_lo).
+        """
+        if form.pressure:
+            return self._down_pressure(*form.pressure)
+        diffusion, mapped = self._diffusion(form)
+        drift, other = (self._sum(terms, mapped) for terms in (form.drift, form.other))
         sides = low(form.density), high(form.density)
         if drift == 0:
             return FaceFlux(form.density, diffusion, other)
@@ -80,6 +97,42 @@ class FaceRules:
             return FaceFlux(form.density, diffusion, drift * sympy.Add(*sides) / 2 + other)
         diffusion = fitted(diffusion, drift) if diffusion != 0 else diffusion
         return FaceFlux(form.density, diffusion, drift * upwind(drift, *sides) + other)
+
+    def _down_pressure(self, pressure: sympy.Expr, rest: FluxForm) -> FaceFlux:
+        """Discretise −M∇F as M·(F_lo − F_hi), with any drift beside it.
+
+        With F = μu, each cell sends out its people as the fitted flux would if its own diffusivity
+        Mμ held on both sides. That is of second order, and stays positive where μ is 0.
+        """
+        u = rest.density
+        mobility, mapped = self._diffusion(rest)
+        motility = quotient(pressure, u)
+        flux = self._sum(rest.other, mapped)
+        if sympy.denom(motility).has(u) and rest.drift:
+            motility = sympy.Piecewise((motility, sympy.Ne(u, 0)), (derivative(pressure, u), True))
+        for sign, cell in zip((1, -1), self._cells, strict=True):
+            drift = sympy.S.Zero
+            for c, potential in rest.drift:
+                # A drift that scales with μ has an equilibrium in μu, which this keeps.
+                shared = shared_factors(c, motility)
+                drift += shared.xreplace(cell) * self._sum([(c / shared, potential)], mapped)
+            if drift == 0 or self._scheme == "central":
+                flux += sign * mobility * pressure.xreplace(cell) + drift * cell[u] / 2
+            else:
+                diffusion = fitted(mobility * motility.xreplace(cell), drift)
+                flux += (sign * diffusion + drift * upwind(sign * drift, 1, 0)) * cell[u]
+        return FaceFlux(u, sympy.S.Zero, flux)
+
+    def _diffusion(self, form: FluxForm) -> tuple[sympy.Expr, sympy.Expr]:
+        """Return the diffusivity on the face, and those maps in it that take a harmonic mean."""
+        uniform, mapped = split_factors(form.diffusion / form.linked, self._maps)
+        means = self._mean(uniform) * self._harmonic(mapped) * self._along_drift(form.linked)
+        return self._weight * means, mapped
+
+    def _sum(
+        self, terms: Iterable[tuple[sympy.Expr, sympy.Expr]], diffusion: sympy.Expr
+    ) -> sympy.Expr:
+        return self._weight * sympy.Add(*(self._term(*pair, diffusion) for pair in terms))
 
     def _term(self, c: sympy.Expr, potential: sympy.Expr, diffusion: sympy.Expr) -> sympy.Expr:
         # A map that scales both drift and diffusion takes one mean, or equilibria would shift.
@@ -112,3 +165,16 @@ class FaceRules:
     def _harmonic(self, coefficient: sympy.Expr) -> sympy.Expr:
         before, after = (coefficient.xreplace(side) for side in self._sides)
         return before if before == after else 2 * before * after / (before + after)
+
+    def _along_drift(self, factor: sympy.Expr) -> sympy.Expr:
+        """Return the mean of μ that makes −μ∇u + k·u∇μ hold u ∝ μᵏ across a jump.
+
+        It is the logarithmic mean (b − a)/ln(b/a), for which Δμ/μ is exactly Δ ln μ.
+        """
+        before, after = (factor.xreplace(side) for side in self._sides)
+        mean = (before + after) / 2
+        if before == after or self._scheme == "central":
+            return mean
+        is_close = Abs(after - before) <= _CLOSE * Abs(mean)
+        logarithmic = (after - before) / (sympy.log(Abs(after)) - sympy.log(Abs(before)))
+        return sympy.Piecewise((mean, is_close), (logarithmic, True), evaluate=False)

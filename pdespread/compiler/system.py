@@ -14,7 +14,8 @@ from .derived import DerivedField
 from .discrete import Built, Discretisation, Formula, discretise
 from .faces import ACROSS, INSIDE, OPEN, SPACING
 from .layout import Layout
-from .settings import Resolution, Settings
+from .resolution import Resolution
+from .settings import Settings
 from .stencils import Geometry
 from .values import coordinates
 

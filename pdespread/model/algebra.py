@@ -64,6 +64,16 @@ def factored(expression: sympy.Expr) -> sympy.Expr:
     return shield.reveal(sympy.factor(hidden))
 
 
+def quotient(above: sympy.Expr, below: sympy.Expr) -> sympy.Expr:
+    """Divide, cancelling common factors, also between powers such as u**p and u**(p - 1)."""
+    exponents: dict[sympy.Expr, sympy.Expr] = {}
+    for sign, side in ((1, above), (-1, below)):
+        for factor in sympy.Mul.make_args(factored(side)):
+            base, exponent = factor.as_base_exp()
+            exponents[base] = exponents.get(base, 0) + sign * exponent
+    return sympy.Mul(*(base**exponent for base, exponent in exponents.items()))
+
+
 def terms(expression: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
     """Return the numeric coefficient of each term of the expanded expression."""
     shield = Shield(lambda node: _is_not_rational(node) or (node.is_Pow and node.exp.is_negative))

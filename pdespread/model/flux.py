@@ -2,41 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 
 import sympy
 
-from .algebra import Shield, derivative, factored, shared_factors, split_factors
+from .algebra import Shield, derivative, factored, quotient, split_factors
+from .potentials import PotentialFinder
+from .pressure import find_pressure
 from .vectors import Vector, split_vector
-from .vocabulary import SpatialOperator, X, grad
+from .vocabulary import KINKED, SpatialOperator, X, grad
 
 Terms = tuple[tuple[sympy.Expr, sympy.Expr], ...]
-
-KINKED = (
-    sympy.Abs,
-    sympy.Heaviside,
-    sympy.Max,
-    sympy.Min,
-    sympy.Piecewise,
-    sympy.ceiling,
-    sympy.floor,
-    sympy.sign,
-)
-_LARGEST_INTEGRAND, _HIGHEST_POWER = 8, 4
 
 
 @dataclass(frozen=True)
 class FluxForm:
-    """The flux −D∇u + u·Σc∇ψ + Σg∇φ of a density u.
+    """The flux −D∇u + u·Σc∇ψ + Σg∇φ of a density u, as `Model.flux_form` returns it.
 
-    `diffusion` is D, `drift` holds the pairs (c, ψ) and `other` the pairs (g, φ).
+    Attributes:
+        density: The compartment u.
+        diffusion: The diffusivity D.
+        drift: The pairs (c, ψ) of a coefficient and a potential.
+        other: The pairs (g, φ) of the terms that do not vanish with u.
+        linked: For the scheme's use, the factor of D whose own maps drive a drift, or 1.
+        pressure: For the scheme's use, the same flux as −M∇F and a rest, if F holds more than u.
+            It is F and a form whose diffusion is M and whose terms are the rest, or else None.
     """
 
     density: sympy.Symbol
     diffusion: sympy.Expr
     drift: Terms
     other: Terms
+    linked: sympy.Expr = field(default=sympy.S.One, compare=False, repr=False)
+    pressure: tuple[sympy.Expr, FluxForm] | None = field(default=None, compare=False, repr=False)
 
     @property
     def velocity(self) -> sympy.Expr:
@@ -53,23 +52,41 @@ class FluxForm:
         return f"${sympy.latex(self.flux)}$"
 
 
+def transformed(form: FluxForm, change: Callable[[sympy.Expr], sympy.Expr]) -> FluxForm:
+    """Return a form with `change` applied to each expression in it."""
+    drift, other = (
+        tuple((change(c), change(potential)) for c, potential in terms)
+        for terms in (form.drift, form.other)
+    )
+    pressure = form.pressure and (change(form.pressure[0]), transformed(form.pressure[1], change))
+    return FluxForm(
+        form.density, change(form.diffusion), drift, other, change(form.linked), pressure
+    )
+
+
 def split_flux(
     flux: sympy.Expr,
     density: sympy.Symbol,
     states: Collection[sympy.Symbol],
     maps: Collection[sympy.Symbol],
+    *,
+    central: bool = False,
 ) -> FluxForm:
     """Split `flux`, given the symbols that vary in space: compartments, and maps or coordinates.
 
     Every gradient is first taken down to those symbols by the chain rule, so the result does not
-    depend on how the flux was spelt. A term without a gradient points along x.
+    depend on how the flux was spelt. A term without a gradient points along x. The `central`
+    scheme holds no equilibrium of drift and diffusion, so it needs a pressure wherever one exists.
     """
     along_x, vector = split_vector(flux)
     if along_x != 0:
         vector[X] = vector.get(X, 0) + along_x
     # The chain rule would lose the jump of a step, so such parts are differenced whole.
     shield = Shield(lambda node: isinstance(node, (SpatialOperator, *KINKED)))
-    vector = {shield.hide(potential): shield.hide(c) for potential, c in vector.items()}
+    vector = {
+        shield.hide(_out_of_branches(potential, states)): shield.hide(c)
+        for potential, c in vector.items()
+    }
     moving, fixed = set(states), {X, *maps}
     for part, dummy in shield.symbols.items():
         if part.free_symbols & moving or part.has(SpatialOperator):
@@ -77,19 +94,42 @@ def split_flux(
         elif part.free_symbols & fixed:
             fixed.add(dummy)
 
+    def form(diffusion: sympy.Expr, slopes: Vector, motility: sympy.Expr) -> FluxForm:
+        parts = {atom: _split_off(density, slope) for atom, slope in slopes.items()}
+        drift, other = ({a: p[k] for a, p in parts.items() if p[k] != 0} for k in (0, 1))
+        finder = PotentialFinder(vector, diffusion * motility, moving, fixed)
+        linked = finder.linked_factor(diffusion, drift)
+        drift_terms, other_terms = (
+            tuple(sympy.ordered((shield.reveal(c), shield.reveal(p)) for c, p in pairs))
+            for pairs in (finder.find(drift, linked), finder.find(other, sympy.S.One))
+        )
+        return FluxForm(
+            density, shield.reveal(diffusion), drift_terms, other_terms, shield.reveal(linked)
+        )
+
     slopes = _chain_rule(vector, moving | fixed)
     diffusion = factored(-slopes.pop(density, sympy.S.Zero))
-    drift, other = {}, {}
-    for atom, slope in slopes.items():
-        drift[atom], other[atom] = _split_off(density, slope)
+    whole = form(diffusion, slopes, sympy.S.One)
+    if found := find_pressure(density, diffusion, slopes, sympy.ordered(vector), central):
+        pressure, mobility, rest = found
+        beside = form(mobility, rest, quotient(pressure, density))
+        return replace(whole, pressure=(shield.reveal(pressure), beside))
+    return whole
 
-    finder = _PotentialFinder(vector, diffusion, moving, fixed)
 
-    def finished(coefficients: Vector) -> Terms:
-        pairs = finder.find({atom: c for atom, c in coefficients.items() if c != 0})
-        return tuple(sympy.ordered((shield.reveal(c), shield.reveal(p)) for c, p in pairs))
+def _out_of_branches(node: sympy.Expr, states: Collection[sympy.Symbol]) -> sympy.Expr:
+    """Write where(c, a*u, b*u) as where(c, a, b)*u, which shows the diffusion in it."""
 
-    return FluxForm(density, shield.reveal(diffusion), finished(drift), finished(other))
+    def pull(choice: sympy.Piecewise) -> sympy.Expr:
+        branches = choice.args
+        parts = [split_factors(factored(value), states) for value, _ in branches]
+        common = {moving for fixed, moving in parts if fixed != 0}
+        if len(common) != 1:
+            return choice
+        rests = ((fixed, when) for (fixed, _), (_, when) in zip(parts, branches, strict=True))
+        return common.pop() * sympy.Piecewise(*rests)
+
+    return node.replace(lambda part: part.is_Piecewise and part.has(*states), pull)
 
 
 def _chain_rule(vector: Vector, varying: set[sympy.Symbol]) -> Vector:
@@ -111,79 +151,3 @@ def _split_off(density: sympy.Symbol, slope: sympy.Expr) -> tuple[sympy.Expr, sy
         rest = factored(slope.xreplace({density: 0}))
         return factored((slope - rest) / density), rest
     return sympy.S.Zero, slope
-
-
-class _PotentialFinder:
-    """Writes g(P)∇P as ∇ψ, which lets the scheme hold e^ψ exactly on any grid."""
-
-    def __init__(
-        self,
-        written: Vector,
-        diffusion: sympy.Expr,
-        moving: set[sympy.Symbol],
-        fixed: set[sympy.Symbol],
-    ) -> None:
-        self._diffusion, self._moving, self._fixed = diffusion, moving, fixed
-        self._written = {node for key in written for node in sympy.preorder_traversal(key)}
-
-    def find(self, coefficients: Vector) -> list[tuple[sympy.Expr, sympy.Expr]]:
-        """Return (coefficient, potential) pairs for the coefficient of each atom's gradient."""
-        pairs = []
-        for potential in self._candidates(coefficients):
-            atoms = potential.free_symbols & self._fixed
-            if not atoms <= coefficients.keys():
-                continue
-            ratios = {factored(coefficients[a] / derivative(potential, a)) for a in atoms}
-            ratio = ratios.pop()
-            if not ratios and not self._without_diffusion(ratio).free_symbols & atoms:
-                pairs.append((ratio, potential))
-                coefficients = {a: c for a, c in coefficients.items() if a not in atoms}
-        return pairs + [self._integrate(c, atom) for atom, c in coefficients.items()]
-
-    def _without_diffusion(self, coefficient: sympy.Expr) -> sympy.Expr:
-        return coefficient / shared_factors(coefficient, self._diffusion)
-
-    def _candidates(self, coefficients: Vector) -> list[sympy.Expr]:
-        logarithms = {
-            sympy.log(factor.base)
-            for coefficient in coefficients.values()
-            for factor in sympy.Mul.make_args(coefficient)
-            if factor.is_Pow and factor.exp == -1 and not factor.base.is_Symbol
-        }
-        return [
-            node
-            for node in sympy.ordered(logarithms | self._written)
-            if (node.is_Function or node.is_Pow or node.is_Mul or node.is_Add)
-            and node.free_symbols & self._fixed
-            and not node.free_symbols & self._moving
-            and not node.is_polynomial(*self._fixed)
-        ]
-
-    def _integrate(self, c: sympy.Expr, atom: sympy.Symbol) -> tuple[sympy.Expr, sympy.Expr]:
-        _, integrand = split_factors(self._without_diffusion(c), [atom])
-        if integrand == 1 or integrand.free_symbols & (self._moving | self._fixed - {atom}):
-            return c, atom
-        base, exponent = integrand.as_base_exp()
-        if base == atom and exponent.is_number:
-            potential = sympy.log(atom) if exponent == -1 else atom * integrand / (exponent + 1)
-            return c / integrand, potential
-        if sympy.count_ops(integrand) <= _LARGEST_INTEGRAND and _is_elementary(integrand, atom):
-            return c / integrand, sympy.integrate(sympy.expand(integrand), atom, conds="none")
-        return c, atom
-
-
-def _is_elementary(integrand: sympy.Expr, atom: sympy.Symbol) -> bool:
-    """Whether the integral is sure to be quick, real and free of special cases."""
-    if any(e.exp.is_number and abs(e.exp) > _HIGHEST_POWER for e in integrand.atoms(sympy.Pow)):
-        return False
-    waves = integrand.atoms(sympy.sin, sympy.cos, sympy.exp)
-    if any(not derivative(wave.args[0], atom).is_number for wave in waves):
-        return False
-    if waves:
-        plain = integrand.xreplace({wave: sympy.Dummy() for wave in waves})
-        return not plain.has(atom) and bool(plain.is_polynomial())
-    return all(
-        term.as_coeff_exponent(atom)[0].free_symbols.isdisjoint({atom})
-        and term.as_coeff_exponent(atom)[1].is_Integer
-        for term in sympy.Add.make_args(sympy.expand(integrand))
-    )

@@ -11,6 +11,7 @@ from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from ..errors import InputError
 from ..limits import MAX_CASES
+from .vectors import keep_pairs
 from .vocabulary import Abs, conv, convT, grad, laplace
 
 _LARGEST_EXPONENT = 1000
@@ -44,6 +45,7 @@ def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     """Raise to a power without ever building a huge exact number."""
     if exponent.is_number and abs(float(exponent)) > _LARGEST_EXPONENT:
         raise InputError(f"an exponent is past the limit of {_LARGEST_EXPONENT}")
+    base = keep_pairs(base)
     factor = base.as_coeff_Mul()[0]
     if factor.is_Rational and exponent.is_Rational:
         bits = max(factor.p.bit_length(), factor.q.bit_length())
@@ -85,7 +87,7 @@ def _exp(exponent: sympy.Expr) -> sympy.Expr:
 
 
 _ONE_ARGUMENT: dict[str, Callable[..., sympy.Expr]] = {
-    "abs": Abs,
+    "abs": lambda value: Abs(keep_pairs(value)),
     "acos": sympy.acos,
     "arccos": sympy.acos,
     "arcsin": sympy.asin,
@@ -119,7 +121,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., sympy.Expr], int, int]] = {
     "atan2": (sympy.atan2, 2, 2),
     "conv": (conv, 2, 2),
     "convT": (convT, 2, 2),
-    "hypot": (lambda a, b: sympy.sqrt(a**2 + b**2), 2, 2),
+    "hypot": (lambda a, b: sympy.sqrt(keep_pairs(a) ** 2 + keep_pairs(b) ** 2), 2, 2),
     "max": (sympy.Max, 2, 16),
     "min": (sympy.Min, 2, 16),
     "mod": (lambda a, b: a - b * sympy.floor(a / b), 2, 2),

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import reduce
+
 import sympy
 
 from ..errors import InputError
-from .vocabulary import grad, graddot
+from .algebra import Shield, derivative
+from .vocabulary import KINKED, SpatialOperator, X, grad, graddot
 
 # The coefficient of the gradient of each key.
 Vector = dict[sympy.Expr, sympy.Expr]
@@ -22,9 +26,9 @@ def split_vector(expression: sympy.Expr) -> tuple[sympy.Expr, Vector]:
         return sympy.Add(*(scalar for scalar, _ in parts)), _total([v for _, v in parts])
     if expression.is_Mul:
         return _product(expression)
-    if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
+    if expression.is_Pow and expression.exp.is_Integer and expression.exp != -1:
         scalar, vector = split_vector(expression.base)
-        if scalar == 0:
+        if scalar == 0 and (expression.exp > 0 or expression.exp.is_even):
             length = _dot(vector, vector) ** (expression.exp // 2)
             return (
                 (length, {}) if expression.exp.is_even else (sympy.S.Zero, _times(length, vector))
@@ -47,6 +51,92 @@ def as_scalar(expression: sympy.Expr) -> sympy.Expr:
             "Multiply it by another gradient, such as grad(x)."
         )
     return scalar
+
+
+def keep_pairs(expression: sympy.Expr) -> sympy.Expr:
+    """Return an expression that can be multiplied on without losing its scalar products.
+
+    SymPy reorders factors, so (∇u·∇x)∇x would become |∇x|²∇u, and (∇u·∇x)² would become |∇u|².
+    """
+    if not (expression.is_Mul or expression.is_Pow) or not expression.has(grad):
+        return expression
+    try:
+        scalar, vector = split_vector(expression)
+    except InputError:
+        # In 1D a gradient is a number, and in 2D this is refused when it is compiled.
+        return expression
+    return scalar + sympy.Add(*(c * grad(potential) for potential, c in vector.items()))
+
+
+def multiply(factors: Sequence[sympy.Expr]) -> sympy.Expr:
+    """Return the product of factors as they were written, with their scalar products intact."""
+    if sum(map(_count_vectors, factors)) <= 2:
+        return sympy.Mul(*factors)
+    kept = list(map(keep_pairs, factors))
+    # Of three bare vectors, the first two are multiplied first, as in any product.
+    return reduce(lambda left, right: keep_pairs(left * right), kept)
+
+
+def _count_vectors(node: sympy.Expr) -> int:
+    """Return the most vectors that stand side by side in any term."""
+    if node.is_Pow and node.exp.is_Integer:
+        return abs(int(node.exp)) * _count_vectors(node.base)
+    if node.is_Mul:
+        return sum(map(_count_vectors, node.args))
+    if node.is_Add or node.is_Piecewise:
+        parts = node.args if node.is_Add else [pair.expr for pair in node.args]
+        return max(map(_count_vectors, parts))
+    return int(isinstance(node, grad))
+
+
+def on_a_line(flux: sympy.Expr, density: sympy.Symbol) -> sympy.Expr:
+    """Return a flux in 1D with the density's own gradient as the vector of each term that has it.
+
+    On a line, the factors of a product of gradients may be paired in any way.
+    """
+    along_x, vector = split_vector(_paired(flux))
+    total, along_x = _own_slopes(along_x, X, density)
+    for potential, coefficient in vector.items():
+        if not potential.has(density):
+            turned, coefficient = _own_slopes(coefficient, potential, density)
+            total += turned
+        total += coefficient * grad(potential)
+    return (total + along_x).xreplace({graddot(X, X): 1})
+
+
+def _own_slopes(
+    coefficient: sympy.Expr, potential: sympy.Expr, density: sympy.Symbol
+) -> tuple[sympy.Expr, sympy.Expr]:
+    """Return the terms k·(∇u·∇a)∇ψ as k·(∇ψ·∇a)∇u, and what is left of the coefficient of ∇ψ."""
+    turned = sympy.S.Zero
+    for each in directional(coefficient, density):
+        shield = Shield(lambda node: isinstance(node, (SpatialOperator, *KINKED)))
+        hidden, slope = shield.hide(coefficient), shield.hide(each)
+        factor, rest = map(shield.reveal, (derivative(hidden, slope), hidden.subs(slope, 0)))
+        if not (factor.has(each) or rest.has(each)):
+            own, other = sorted(each.args, key=lambda argument: not argument.has(density))
+            turned += factor * graddot(*sympy.ordered([potential, other])) * grad(own)
+            coefficient = rest
+    return turned, coefficient
+
+
+def directional(coefficient: sympy.Expr, density: sympy.Symbol) -> list[sympy.Expr]:
+    """Return the scalar products that take the slope of a density along another gradient."""
+    return [
+        each
+        for each in sympy.ordered(coefficient.atoms(graddot))
+        if sum(argument.has(density) for argument in each.args) == 1
+    ]
+
+
+def _paired(node: sympy.Expr) -> sympy.Expr:
+    """Pair off the vectors of each product in any order."""
+    if not node.has(grad) or isinstance(node, grad):
+        return node
+    arguments = list(map(_paired, node.args))
+    if node.is_Mul and _count_vectors(node) > 2:
+        return multiply(arguments)
+    return node.func(*arguments)
 
 
 def _total(vectors: list[Vector]) -> Vector:
@@ -73,8 +163,13 @@ def _dot(first: Vector, second: Vector) -> sympy.Expr:
 
 def _product(expression: sympy.Mul) -> tuple[sympy.Expr, Vector]:
     parts = [split_vector(factor) for factor in expression.args]
-    if sum(bool(vector) for _, vector in parts) > 2:
-        raise InputError(f"'{expression}' multiplies three different vectors, which is ambiguous.")
+    loose = [factor for factor in expression.args if _is_loose(factor)]
+    if len(loose) > 1 and sum(map(_count_vectors, loose)) > 2:
+        raise InputError(
+            f"'{expression}' multiplies three or more vectors, and does not show which two of "
+            "them form a scalar product. Write it as text with brackets round each pair, or give "
+            "each scalar product a name of its own under the parameters."
+        )
     scalar, vector = parts[0]
     for factor, other in parts[1:]:
         scalar, vector = (
@@ -82,6 +177,12 @@ def _product(expression: sympy.Mul) -> tuple[sympy.Expr, Vector]:
             _total([_times(factor, vector), _times(scalar, other)]),
         )
     return scalar, vector
+
+
+def _is_loose(factor: sympy.Expr) -> bool:
+    """Whether a factor is a vector or a power of one, which any neighbour could pair with."""
+    base, exponent = factor.as_base_exp()
+    return bool(exponent.is_Integer and split_vector(base)[1])
 
 
 def _branches(expression: sympy.Piecewise) -> tuple[sympy.Expr, Vector]:

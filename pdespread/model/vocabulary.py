@@ -17,6 +17,17 @@ COORDINATES = (X, Y)
 RESERVED_NAMES = frozenset({"x", "y", "t", "pi", "π", "and", "or", "not"})
 # Inside a kernel's shape only: the distance, and the coordinates of the place visited.
 KERNEL_VARIABLES = frozenset({"r", "zx", "zy"})
+# The functions with a jump or a corner.
+KINKED = (
+    sympy.Abs,
+    sympy.Heaviside,
+    sympy.Max,
+    sympy.Min,
+    sympy.Piecewise,
+    sympy.ceiling,
+    sympy.floor,
+    sympy.sign,
+)
 
 
 class SpatialOperator(sympy.Function):

@@ -1,0 +1,254 @@
+"""Sort the names that a model uses into its structure and its run-time numbers."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.core.relational import Relational
+
+from ..errors import InputError
+from ..model import (
+    Model,
+    SpatialOperator,
+    check_cases,
+    check_kernel_use,
+    check_size,
+    expressions_of,
+    grad,
+    keep_pairs,
+    names_in,
+    symbol,
+)
+from .settings import Settings
+from .values import (
+    Number,
+    Resolver,
+    Value,
+    check_finite,
+    circular_definition,
+    unknown_name,
+)
+
+_LONGEST_CHAIN = 200
+
+
+@dataclass(frozen=True)
+class Structure:
+    """All that the generated code depends on. Equal structures share their kernels."""
+
+    model: Model
+    dimensions: int
+    scheme: str
+    masked: bool
+    # Names that follow the time or the state are written into the equations.
+    definitions: tuple[tuple[str, sympy.Expr], ...]
+    # What the maps in a flux are in terms of each other, where that can matter across a jump.
+    relations: tuple[tuple[str, sympy.Expr], ...]
+    maps: frozenset[str]
+    matrix_kernels: frozenset[str]
+    timed_kernels: frozenset[str]
+
+
+class Resolution:
+    """Follows the definitions of the names that a model uses, down to numbers and arrays."""
+
+    def __init__(self, settings: Settings, previous: Resolution | None = None) -> None:
+        self.settings = settings
+        self.numbers: dict[str, Number] = {}
+        self._definitions: dict[str, sympy.Expr] = {}
+        # For each map, itself and the maps that it is made of.
+        self._sources: dict[str, set[str]] = {}
+        self._written: dict[str, sympy.Expr] = {}
+        self._open: list[str] = []
+        self._fresh: set[str] = set()
+        self._previous = previous if previous and previous.settings.mask is settings.mask else None
+        model = settings.model
+        for name, what in _uses(model, frozenset(settings.matrices)):
+            self._resolve(name, what)
+        self._previous = None
+        self.structure = Structure(
+            model=model,
+            dimensions=settings.grid.dim,
+            scheme=settings.scheme,
+            masked=settings.mask is not None,
+            definitions=tuple(sorted(self._definitions.items())),
+            relations=self._relations(),
+            maps=frozenset(k for k, v in self.numbers.items() if isinstance(v, np.ndarray)),
+            matrix_kernels=frozenset(settings.matrices),
+            timed_kernels=frozenset(k for k, v in settings.matrices.items() if callable(v)),
+        )
+
+    def _relations(self) -> tuple[tuple[str, sympy.Expr], ...]:
+        """Write out the maps of each flux that are made of the same map, or are equal."""
+        found: dict[str, sympy.Expr] = {}
+        for names, inside in _flux_names(self.settings.model, tuple(self._definitions.items())):
+            maps = [name for name in names if np.ndim(self.numbers.get(name, 0))]
+            for first, second in combinations(maps, 2):
+                if first not in inside and second not in inside:
+                    continue
+                if self._sources[first] & self._sources[second]:
+                    with suppress(InputError):
+                        found |= {name: self._in_maps(name) for name in (first, second)}
+                elif _same_map(self.numbers[first], self.numbers[second]):
+                    found[second] = found.get(first, symbol(first))
+        return tuple(sorted(found.items()))
+
+    def _in_maps(self, name: str) -> sympy.Expr:
+        """Return a map in terms of the maps that are not defined through others."""
+        if name not in self._written:
+            product = sympy.S.One
+            for role, factor in self._factors(name).items():
+                used = _survey(factor)[0] if isinstance(factor, sympy.Basic) else frozenset()
+                if maps := [other for other in used if self._sources.get(other)]:
+                    known = {symbol(other): self._in_maps(other) for other in maps}
+                    product *= written_out(factor, known, name)
+                else:
+                    product *= self._part(name, role, factor)
+            self._written[name] = product
+        return self._written[name]
+
+    def _part(self, name: str, role: str, factor: Value) -> sympy.Symbol:
+        """Give the value or the scale of a name a symbol. Users' names never start with '_'."""
+        if name in self.numbers and len(self._factors(name)) == 1:
+            return symbol(name)
+        part = f"_{name}_{role}"
+        self.numbers[part] = self._compute(factor, f"the {role} of '{name}'")
+        self._note_sources(part, _survey(factor)[0] if isinstance(factor, sympy.Basic) else ())
+        return symbol(part)
+
+    def _factors(self, name: str) -> dict[str, Value]:
+        given = {"value": self.settings.values, "scale": self.settings.scales}
+        if name.startswith("_"):
+            owner, role = name[1:].rsplit("_", 1)
+            return {role: given[role][owner]}
+        return {role: table[name] for role, table in given.items() if name in table}
+
+    def _resolve(self, name: str, what: str) -> None:
+        settings = self.settings
+        if name in self.numbers or name in self._definitions:
+            return
+        if name not in settings.values:
+            if name in ("t", *"xy"[: settings.grid.dim], *settings.model.compartments):
+                return
+            if name in settings.model.kernels:
+                return
+            raise unknown_name(name, what, [*settings.values, *settings.model.compartments])
+        factors = self._factors(name)
+        used: set[str] = set()
+        moving = set()
+        for role, factor in factors.items():
+            if isinstance(factor, sympy.Basic):
+                names, is_spatial = _survey(factor)
+                self._resolve_all(name, names, f"the {role} of '{name}'")
+                used |= names
+                if is_spatial or names & {"t", *settings.model.compartments, *self._definitions}:
+                    moving.add(role)
+        if moving:
+            self._define(name, factors, moving)
+        elif self._is_unchanged(name, used):
+            assert self._previous is not None
+            self.numbers[name] = self._previous.numbers[name]
+        else:
+            numbers = (self._compute(f, f"the {role} of '{name}'") for role, f in factors.items())
+            self.numbers[name] = reduce(operator.mul, numbers)
+            self._fresh.add(name)
+        self._note_sources(name, used)
+
+    def _note_sources(self, name: str, used: Iterable[str]) -> None:
+        if np.ndim(self.numbers.get(name, 0)):
+            self._sources[name] = {name}.union(*(self._sources.get(other, ()) for other in used))
+
+    def _resolve_all(self, name: str, used: frozenset[str], words: str) -> None:
+        if name in self._open:
+            raise circular_definition([*self._open[self._open.index(name) :], name])
+        if len(self._open) > _LONGEST_CHAIN:
+            raise InputError(f"'{name}' is defined through more than {_LONGEST_CHAIN} others.")
+        self._open.append(name)
+        for other in sorted(used):
+            self._resolve(other, words)
+        self._open.pop()
+
+    def _is_unchanged(self, name: str, used: set[str]) -> bool:
+        previous = self._previous
+        return (
+            previous is not None
+            and name in previous.numbers
+            and previous.settings.values[name] is self.settings.values[name]
+            and previous.settings.scales.get(name) is self.settings.scales.get(name)
+            and used.isdisjoint(self._fresh)
+        )
+
+    def _compute(self, value: Value, words: str) -> Number:
+        grid = self.settings.grid
+        if isinstance(value, sympy.Basic):
+            value = Resolver(grid, {}, known=self.numbers).compute(value, words)
+        check_finite(value, grid, self.settings.mask, words)
+        return np.broadcast_to(value, grid.shape) if isinstance(value, np.ndarray) else value
+
+    def _define(self, name: str, factors: Mapping[str, Value], moving: set[str]) -> None:
+        """Write a name out as the product of its value and its scale."""
+        product = sympy.S.One
+        for role, factor in factors.items():
+            words = f"the {role} of '{name}'"
+            if role in moving:
+                check_kernel_use(factor, self.settings.model.kernels, words)
+                known = {symbol(other): value for other, value in self._definitions.items()}
+                product *= keep_pairs(written_out(factor, known, words))
+            else:
+                product *= self._part(name, role, factor)
+        self._definitions[name] = product
+
+
+def written_out(expression: Any, definitions: Mapping[sympy.Symbol, Any], what: str) -> Any:
+    """Return an expression with definitions in place of their names, if it stays within limits."""
+    if expression.free_symbols.isdisjoint(definitions):
+        return expression
+    try:
+        for condition in expression.atoms(Relational):
+            check_cases(condition, definitions)
+        expression = expression.xreplace(definitions)
+        check_size(expression)
+    except InputError as error:
+        raise InputError(f"Cannot use {what}: {error}.") from None
+    return expression
+
+
+def _same_map(first: Any, second: Any) -> bool:
+    """Whether two maps are equal and not flat. Flat ones are often equal by chance."""
+    return np.array_equal(first, second, equal_nan=True) and np.nanmin(first) < np.nanmax(first)
+
+
+@lru_cache(maxsize=64)
+def _flux_names(
+    model: Model, definitions: tuple[tuple[str, sympy.Expr], ...]
+) -> list[tuple[list[str], set[str]]]:
+    """Return the names in each flux, and those of them that stand under a gradient."""
+    known = {symbol(name): value for name, value in definitions}
+    fluxes = (written_out(flux, known, "the model's equations") for flux in model.fluxes.values())
+    return [
+        (sorted(names_in(flux)), set().union(*map(names_in, flux.atoms(grad)))) for flux in fluxes
+    ]
+
+
+@lru_cache(maxsize=1024)
+def _survey(expression: sympy.Basic) -> tuple[frozenset[str], bool]:
+    return frozenset(names_in(expression)), expression.has(SpatialOperator)
+
+
+@lru_cache(maxsize=64)
+def _uses(model: Model, matrix_kernels: frozenset[str]) -> tuple[tuple[str, str], ...]:
+    """Each name that a model uses, with the words for a place where it does."""
+    uses = {name: what for what, e in expressions_of(model).items() for name in names_in(e)}
+    for kernel_name, kernel in model.kernels.items():
+        if kernel_name not in matrix_kernels:
+            for name in kernel.parameters:
+                uses[name] = f"the kernel '{kernel_name}'"
+    return tuple(sorted(uses.items()))
