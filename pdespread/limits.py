@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 from .errors import InputError
 
 MAX_CASES = 64
 MAX_CELLS = 50_000_000
+MAX_CHAIN = 200
 MAX_COMPARTMENTS = 64
 MAX_EXPRESSION_CHARACTERS = 10_000
 MAX_EXPRESSION_NODES = 2_000
@@ -20,14 +23,22 @@ _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def available_memory() -> int:
-    """Return the bytes that this process can still expect to get."""
+    """Return the bytes that this process can still expect to get.
+
+    That is the least of the machine's free memory, a container's limit, and what is left of the
+    process's address space (`ulimit -v`), which batch systems often limit.
+    """
     import psutil
 
-    available = int(psutil.virtual_memory().available)
-    try:
-        return min(available, int(_CONTAINER_LIMIT.read_text()))
-    except (OSError, ValueError):
-        return available
+    bounds = [int(psutil.virtual_memory().available)]
+    with suppress(OSError, ValueError):
+        bounds.append(int(_CONTAINER_LIMIT.read_text()))
+    if sys.platform != "win32":
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            bounds.append(max(0, limit - psutil.Process().memory_info().vms))
+    return min(bounds)
 
 
 def check_memory(size: float, what: str, mend: str = "Use fewer cells.") -> None:

@@ -18,6 +18,6 @@ if TYPE_CHECKING:
     from .stencils import even_sample
     from .stiffness import Stiffness, find_stiffness
     from .system import System
-    from .values import Value, circular_definition, evaluate, locate
+    from .values import Value, circular_definition, evaluate, locate, long_chain
 
 __getattr__, __dir__ = on_first_use(__name__)

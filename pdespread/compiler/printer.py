@@ -15,7 +15,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom
 
 from .. import jit
-from ..model import Abs
+from ..model import Abs, Max, Min
 from . import primitives
 
 _CALLS = {
@@ -26,6 +26,8 @@ _CALLS = {
     sympy.sign: "np.sign",
     sympy.Max: "max",
     sympy.Min: "min",
+    Max: "max",
+    Min: "min",
     sympy.cot: "1.0/math.tan",
 }
 _LARGEST_PRODUCT = 16

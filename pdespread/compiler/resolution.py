@@ -15,16 +15,19 @@ import sympy
 from sympy.core.relational import Relational
 
 from ..errors import InputError
+from ..limits import MAX_CHAIN
 from ..model import (
     Model,
     SpatialOperator,
     check_cases,
+    check_depth,
     check_kernel_use,
     check_size,
     expressions_of,
     grad,
     keep_pairs,
     names_in,
+    substitute,
     symbol,
 )
 from .settings import Settings
@@ -34,10 +37,9 @@ from .values import (
     Value,
     check_finite,
     circular_definition,
+    long_chain,
     unknown_name,
 )
-
-_LONGEST_CHAIN = 200
 
 
 @dataclass(frozen=True)
@@ -169,8 +171,8 @@ class Resolution:
     def _resolve_all(self, name: str, used: frozenset[str], words: str) -> None:
         if name in self._open:
             raise circular_definition([*self._open[self._open.index(name) :], name])
-        if len(self._open) > _LONGEST_CHAIN:
-            raise InputError(f"'{name}' is defined through more than {_LONGEST_CHAIN} others.")
+        if len(self._open) > MAX_CHAIN:
+            raise long_chain(self._open[0])
         self._open.append(name)
         for other in sorted(used):
             self._resolve(other, words)
@@ -200,7 +202,8 @@ class Resolution:
             words = f"the {role} of '{name}'"
             if role in moving:
                 check_kernel_use(factor, self.settings.model.kernels, words)
-                known = {symbol(other): value for other, value in self._definitions.items()}
+                used = _survey(factor)[0] & self._definitions.keys()
+                known = {symbol(other): self._definitions[other] for other in used}
                 product *= keep_pairs(written_out(factor, known, words))
             else:
                 product *= self._part(name, role, factor)
@@ -214,8 +217,9 @@ def written_out(expression: Any, definitions: Mapping[sympy.Symbol, Any], what: 
     try:
         for condition in expression.atoms(Relational):
             check_cases(condition, definitions)
-        expression = expression.xreplace(definitions)
+        expression = substitute(expression, definitions)
         check_size(expression)
+        check_depth(expression)
     except InputError as error:
         raise InputError(f"Cannot use {what}: {error}.") from None
     return expression

@@ -11,6 +11,7 @@ import numpy as np
 import sympy
 
 from ..errors import InputError, suggest
+from ..limits import MAX_CHAIN
 from ..model import parse, to_function
 
 if TYPE_CHECKING:
@@ -107,6 +108,8 @@ class Resolver:
                 raise unknown_name(name, what, self._values)
             if name in self._open:
                 raise circular_definition([*self._open[self._open.index(name) :], name])
+            if len(self._open) > MAX_CHAIN:
+                raise long_chain(self._open[0])
             self._open.append(name)
             words = f"the value of '{name}'"
             self._known[name] = self.compute(
@@ -125,6 +128,14 @@ def unknown_name(name: str, what: str, known: Any) -> InputError:
     return InputError(
         f"{sentence(what)} uses '{name}', which has no value."
         + (suggest(name, known) or " Give it as a parameter or a map.")
+    )
+
+
+def long_chain(name: str) -> InputError:
+    """Return the error for a name at the end of too long a chain of definitions."""
+    return InputError(
+        f"'{name}' is defined through a chain of more than {MAX_CHAIN} other names, which is the "
+        "limit. Write some of them as one expression."
     )
 
 

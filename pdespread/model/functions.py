@@ -10,9 +10,9 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from ..errors import InputError
-from ..limits import MAX_CASES
+from ..limits import MAX_CASES, MAX_EXPRESSION_DEPTH
 from .vectors import keep_pairs
-from .vocabulary import Abs, conv, convT, grad, laplace
+from .vocabulary import Abs, Max, Min, conv, convT, grad, laplace
 
 _LARGEST_EXPONENT = 1000
 _LARGEST_EXACT_BITS = 4000
@@ -78,6 +78,18 @@ def check_cases(
         )
 
 
+def check_depth(expression: sympy.Basic) -> None:
+    """Refuse a tree that is deeper than text can make it, before SymPy runs out of stack."""
+    level = {expression}
+    # A level of brackets is typically two of the tree: a call, and the sum or product in it.
+    for _ in range(2 * MAX_EXPRESSION_DEPTH + 2):
+        level = {argument for node in level for argument in node.args}
+    if level:
+        raise InputError(
+            f"with its names written out, it nests deeper than the limit of {MAX_EXPRESSION_DEPTH}"
+        )
+
+
 def _exp(exponent: sympy.Expr) -> sympy.Expr:
     # SymPy turns exp(n*log(2)) into the exact integer 2**n.
     for term in sympy.Add.make_args(exponent):
@@ -122,8 +134,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., sympy.Expr], int, int]] = {
     "conv": (conv, 2, 2),
     "convT": (convT, 2, 2),
     "hypot": (lambda a, b: sympy.sqrt(keep_pairs(a) ** 2 + keep_pairs(b) ** 2), 2, 2),
-    "max": (sympy.Max, 2, 16),
-    "min": (sympy.Min, 2, 16),
+    "max": (Max, 2, 16),
+    "min": (Min, 2, 16),
     "mod": (lambda a, b: a - b * sympy.floor(a / b), 2, 2),
     "where": (_where, 3, 3),
 }

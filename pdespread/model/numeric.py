@@ -13,7 +13,7 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.logic.boolalg import BooleanAtom
 
 from ..errors import InputError
-from .vocabulary import Abs
+from .vocabulary import Abs, Max, Min
 
 
 def _folding(combine: Callable[[Any, Any], Any]) -> Callable[..., Any]:
@@ -42,6 +42,8 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     sympy.Pow: operator.pow,
     sympy.Max: _folding(np.maximum),
     sympy.Min: _folding(np.minimum),
+    Max: _folding(np.maximum),
+    Min: _folding(np.minimum),
     sympy.And: _folding(np.logical_and),
     sympy.Or: _folding(np.logical_or),
     sympy.Not: np.logical_not,

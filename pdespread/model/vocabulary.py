@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -28,6 +30,7 @@ KINKED = (
     sympy.floor,
     sympy.sign,
 )
+_SIMPLIFIED_LEVELS = 2
 
 
 class SpatialOperator(sympy.Function):
@@ -111,6 +114,52 @@ class Abs(sympy.Abs):
     @classmethod
     def eval(cls, argument: sympy.Expr) -> sympy.Expr | None:
         return sympy.Abs(argument) if argument.is_extended_real else None
+
+
+class _Extreme:
+    """SymPy compares the arguments of nested extremes, in a time that grows exponentially.
+
+    Beyond a few levels, they are therefore left as they are written.
+    """
+
+    plain: type[sympy.Expr]
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        if max(map(_nested_extremes, arguments)) < _SIMPLIFIED_LEVELS:
+            return cls.plain(*arguments, **options)
+        return cls.plain.__new__(cls, *arguments, evaluate=False)
+
+    def fdiff(self: Any, argindex: int = 1) -> sympy.Expr:
+        others = type(self)(*self.args[: argindex - 1], *self.args[argindex:])
+        lead = self.args[argindex - 1] - others
+        return sympy.Heaviside(lead if self.plain is sympy.Max else -lead)
+
+
+class Max(_Extreme, sympy.Max):
+    """The largest of its arguments."""
+
+    plain = sympy.Max
+
+
+class Min(_Extreme, sympy.Min):
+    """The smallest of its arguments."""
+
+    plain = sympy.Min
+
+
+@lru_cache(maxsize=4096)
+def _nested_extremes(node: Any) -> int:
+    inside = max(map(_nested_extremes, getattr(node, "args", ())), default=0)
+    return inside + isinstance(node, sympy.Max | sympy.Min)
+
+
+def substitute(node: sympy.Basic, values: Mapping[sympy.Symbol, sympy.Basic]) -> sympy.Basic:
+    """Replace symbols as `xreplace` does, but quickly where that nests max and min."""
+    if node.is_Atom:
+        return values.get(node, node)
+    arguments = tuple(substitute(argument, values) for argument in node.args)
+    build = {sympy.Max: Max, sympy.Min: Min}.get(node.func, node.func)
+    return node if arguments == node.args else build(*arguments)
 
 
 def names_in(expression: sympy.Basic) -> set[str]:

@@ -5,16 +5,19 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from ..errors import InputError, PdespreadWarning, suggest
+from ..compiler import circular_definition, long_chain
+from ..errors import InputError, PdespreadWarning, naming, suggest
+from ..limits import MAX_CHAIN
 from ..model import RESERVED_NAMES, is_name
 from . import checks
 from .checks import Table
 from .document import overridden
 from .fields import read_field
 from .model_table import read_model
-from .reader import Reader, names_in, needs
+from .reader import Reader, names_in
 from .schedules import Schedule, is_schedule, read_schedule
 
 _SECTIONS = ("parameters", "maps")
@@ -73,15 +76,30 @@ def read_values(
             reader.values[name] = read_field(
                 entry, f"{section}.{name}", reader, reader.model.compartments
             )
-    for name, value in reader.values.items():
-        if names_in(value) and name in needs(names_in(value), reader.values):
-            raise InputError(f"{specs[name][0]}.{name}: '{name}' is defined through itself.")
+    _check_definitions(reader.values, specs)
 
     reader.scheduled.update(scheduled)
     schedules = [read_schedule(name, specs[name][1], reader) for name in scheduled]
     for schedule in schedules:
         reader.values |= schedule.from_time(0.0)
     return schedules
+
+
+def _check_definitions(values: Table, specs: dict[str, tuple[str, Any]]) -> None:
+    """Refuse a name that is defined through itself, or through too long a chain of others."""
+    uses = {name: sorted(names_in(value) & values.keys()) for name, value in values.items()}
+    try:
+        order = list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        with naming(f"{specs[circle[0]][0]}.{circle[0]}"):
+            raise circular_definition(circle) from None
+    links: dict[str, int] = {}
+    for name in order:
+        links[name] = max((links[other] + 1 for other in uses[name]), default=0)
+        if links[name] > MAX_CHAIN:
+            with naming(f"{specs[name][0]}.{name}"):
+                raise long_chain(name)
 
 
 def report_unused(name: str, document: Table, used: Collection[str], is_override: bool) -> None:
