@@ -38,9 +38,11 @@ def build(*, form: str = "printed", kernel: str = "gaussian", dimensions: int = 
         transitions={"-> u": _RATES[form]},
         kernels={"f": Kernel(_SHAPES[kernel][int(dimensions) - 1], "reflect")},
         requires={
+            "k >= 0": "The rate of infection k cannot be negative.",
+            "n >= 0": "The density of residents n cannot be negative.",
             "abs(conv(f, 1) - 1) < 0.01": "Each resident's visiting probabilities f must sum to 1. "
             "Set the model's option `dimensions` to that of the grid, or scale your kernel or "
-            "each row of your matrix."
+            "each row of your matrix.",
         },
         name="contact_epidemic",
     )

@@ -46,5 +46,12 @@ def build(*, movement: str = "diffusion") -> Model:
             "F ->": "delta*F",
         },
         fluxes={name: diffusive_flux(name, f"d_{name}", movement) for name in "SEIRVF"},
+        requires={
+            "F_thr > 0": "The threshold of fatigue F_thr must be above 0.",
+            "I_max > 0": "The capacity of the hospitals I_max must be above 0.",
+            "alpha >= 0": "The rate alpha at which fatigue builds up cannot be negative.",
+            "k_beta >= -1": "Below k_beta = -1, fatigue would make transmission negative.",
+            "k_mu >= 0": "With a negative k_mu, a high load would make mortality negative.",
+        },
         name="seird_fatigue",
     )

@@ -24,6 +24,7 @@ from ..model import (
     grad,
     graddot,
     laplace,
+    paired,
     split_factors,
     split_vector,
     symbol,
@@ -75,7 +76,8 @@ class FieldCollector:
 
     def inline(self, expression: sympy.Basic) -> sympy.Basic:
         """Write out the names that follow the time or the state."""
-        return written_out(expression, self._definitions, "the model's equations")
+        expression = written_out(expression, self._definitions, "the model's equations")
+        return paired(expression) if self._structure.dimensions == 1 else expression
 
     def lower(self, expression: sympy.Basic) -> sympy.Basic:
         """Return a scalar expression or a condition with no spatial operator left in it."""

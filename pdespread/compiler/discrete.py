@@ -49,6 +49,8 @@ class Discretisation:
         slots: The compartments, then the derived fields that change with them.
         maps: What varies in space only: maps, coordinates and the other derived fields.
         fluxes: For each axis, the face flux of each compartment that moves, by its index.
+        ranges: The model's conditions on the values alone, which a run need not watch.
+        requires: Its other conditions. Each has its message.
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -64,7 +66,7 @@ class Discretisation:
         self.transitions = [
             Transition(each.source, each.target, lower(each.rate)) for each in model.transitions
         ]
-        self.requires = {lower(condition): text for condition, text in model.requires.items()}
+        conditions = {lower(condition): text for condition, text in model.requires.items()}
         self.forms = {
             model.compartments.index(name): read_flux(name, structure, collector, given_maps)
             for name in model.fluxes
@@ -83,6 +85,11 @@ class Discretisation:
         self._varying = (self.dynamic | self.mapped) - {T}
         # Under the central scheme, a density can really be negative.
         self._densities = set(_with_sides(self._unsigned()) if structure.scheme == "fitted" else ())
+        changing = {*self.dynamic, *(field.symbol for field in self.fields)}
+        self.requires = {c: text for c, text in conditions.items() if c.free_symbols & changing}
+        self.ranges = [
+            (self.formula([c]), text) for c, text in conditions.items() if c not in self.requires
+        ]
         self._built: dict[Any, Any] = {}
 
     def _unsigned(self) -> list[sympy.Symbol]:

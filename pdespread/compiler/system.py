@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from ..errors import InputError
 from ..limits import check_memory
 from ..model import KERNEL_VARIABLES
 from .derived import DerivedField
@@ -17,7 +18,7 @@ from .layout import Layout
 from .resolution import Resolution
 from .settings import Settings
 from .stencils import Geometry
-from .values import coordinates
+from .values import coordinates, locate
 
 Operator = Callable[[np.ndarray, float], np.ndarray]
 # Registers of the hungriest solver, and the copies that NumPy makes on the way.
@@ -72,6 +73,7 @@ class System:
         self.numbers: dict[str, Any] = {**self._frame}
         for name, value in self._resolution.numbers.items():
             self.numbers[name] = value if isinstance(value, np.ndarray) else np.float64(value)
+        self._check_ranges()
         self._built: dict[Any, Any] = {}
         self._operators: dict[Any, Any] = {}
         self._inherited: dict[Any, Any] = previous._operators if previous else {}
@@ -80,6 +82,15 @@ class System:
             if not field.moving:
                 self.numbers[field.symbol.name] = self.derive(field, self.numbers, 0.0)
         self._inherited = {}
+
+    def _check_ranges(self) -> None:
+        for condition, message in self.scheme.ranges:
+            broken = np.logical_not(condition(self.numbers)[0])
+            if broken.ndim == 0 and broken:
+                raise InputError(message)
+            if broken.ndim and (broken := self.geometry.inside(broken) != 0).any():
+                place = locate(self.settings.grid, broken)
+                raise InputError(f"{message.rstrip('.')} (at {place}).")
 
     def _make_frame(self) -> dict[str, Any]:
         frame: dict[str, Any] = dict(coordinates(self.settings.grid))

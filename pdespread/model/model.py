@@ -186,7 +186,12 @@ class Model:
         }
         for key in changes.keys() - arguments.keys():
             raise InputError(f"A model has no '{key}'.{suggest(key, arguments)}")
-        return Model(**{**arguments, **changes})
+        model = Model(**{**arguments, **changes})
+        if "requires" in changes:
+            return model
+        gone = _in_equations(self) - _in_equations(model)
+        kept = {c: text for c, text in self._requires.items() if not set() < names_in(c) <= gone}
+        return model if len(kept) == len(self._requires) else model.replace(requires=kept)
 
     def with_counters(self) -> Model:
         """Return the model with a further compartment for each transition, which sums its rate."""
@@ -255,6 +260,12 @@ class Model:
 
     def __hash__(self) -> int:
         return hash((self.compartments, self.parameters))
+
+
+def _in_equations(model: Model) -> set[str]:
+    """Return the names in the rates and fluxes, other than compartments."""
+    expressions = [*(each.rate for each in model.transitions), *model.fluxes.values()]
+    return set().union(*map(names_in, expressions)) - {*model.compartments, *RESERVED_NAMES}
 
 
 def expressions_of(model: Model) -> dict[str, sympy.Basic]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import reduce
 
 import sympy
@@ -68,7 +67,7 @@ def keep_pairs(expression: sympy.Expr) -> sympy.Expr:
     return scalar + sympy.Add(*(c * grad(potential) for potential, c in vector.items()))
 
 
-def multiply(factors: Sequence[sympy.Expr]) -> sympy.Expr:
+def multiply(*factors: sympy.Expr) -> sympy.Expr:
     """Return the product of factors as they were written, with their scalar products intact."""
     if sum(map(_count_vectors, factors)) <= 2:
         return sympy.Mul(*factors)
@@ -94,7 +93,7 @@ def on_a_line(flux: sympy.Expr, density: sympy.Symbol) -> sympy.Expr:
 
     On a line, the factors of a product of gradients may be paired in any way.
     """
-    along_x, vector = split_vector(_paired(flux))
+    along_x, vector = split_vector(flux)
     total, along_x = _own_slopes(along_x, X, density)
     for potential, coefficient in vector.items():
         if not potential.has(density):
@@ -129,14 +128,14 @@ def directional(coefficient: sympy.Expr, density: sympy.Symbol) -> list[sympy.Ex
     ]
 
 
-def _paired(node: sympy.Expr) -> sympy.Expr:
-    """Pair off the vectors of each product in any order."""
+def paired(node: sympy.Expr) -> sympy.Expr:
+    """Pair off the vectors of each product in any order, which only a line allows."""
     if not node.has(grad) or isinstance(node, grad):
         return node
-    arguments = list(map(_paired, node.args))
+    arguments = tuple(map(paired, node.args))
     if node.is_Mul and _count_vectors(node) > 2:
-        return multiply(arguments)
-    return node.func(*arguments)
+        return multiply(*arguments)
+    return node if arguments == node.args else node.func(*arguments)
 
 
 def _total(vectors: list[Vector]) -> Vector:

@@ -88,6 +88,10 @@ class graddot(SpatialOperator):
         left, right = (printer._print(grad(argument)) for argument in self.args)
         return rf"\left({left} \cdot {right}\right)"
 
+    def _sympystr(self, printer: Any) -> str:
+        left, right = (printer._print(grad(argument)) for argument in self.args)
+        return f"({left}*{right})"
+
 
 class conv(SpatialOperator):
     """conv(K, e)(x) = ∫ K(x, z) e(z) dz."""

@@ -25,12 +25,14 @@ def random_rate(rng, names, depth=3):
     return rng.choice(forms).format(*(random_rate(rng, names, depth - 1) for _ in range(2)))
 
 
-def transport(u, diffusivity, potential, grid, mask):
+def transport(u, diffusivity, potential, grid, mask, linked):
     """Scharfetter–Gummel as textbooks print it, with B(z) = 1/exprel(z)."""
     rate = np.zeros_like(u)
     for axis, h in enumerate(grid.discretization):
         u2, d2, psi2, mask2 = (np.roll(a, -1, axis) for a in (u, diffusivity, potential, mask))
         d = 2 / (1 / diffusivity + 1 / d2)
+        if linked:  # The logarithmic mean, since one map sets both diffusivity and potential.
+            d = diffusivity * exprel(np.log(d2 / diffusivity))
         z = (psi2 - potential) / d
         flux = d / h * (u / exprel(-z) - u2 / exprel(z)) * mask * mask2
         np.moveaxis(flux, axis, 0)[-1] *= grid.periodic[axis]
@@ -69,7 +71,8 @@ def random_problem(seed):
         expected[target] = expected[target] + eval(text, scope) * mask
     for name, texts in moves.items():
         d, psi = (eval(text, scope) * np.ones(shape) for text in texts)
-        expected[name] = expected[name] + transport(scope[name], d, psi, grid, mask)
+        linked = all("P" in text for text in texts) and texts[1] != "0*P"
+        expected[name] = expected[name] + transport(scope[name], d, psi, grid, mask, linked)
     return eq, data, np.array([expected[name] for name in names])
 
 
