@@ -8,9 +8,10 @@ import os
 
 import numpy as np
 import pytest
-from respelling import random_problem, respelt
 
 from pdespread.analysis import reproduction_number, spreading_speed
+
+from .respelling import random_problem, respelt
 
 HUNT = int(os.environ.get("PDESPREAD_HUNT", "1"))
 

@@ -38,7 +38,8 @@ def find_pressure(
     allowed = atoms & diffusion.free_symbols | (atoms - {*COORDINATES} if anywhere else set())
     if not allowed or diffusion == 0:
         return None
-    guesses = [*_guesses(density, diffusion, {atom: slopes[atom] for atom in allowed}), *written]
+    guesses = [*_guesses(density, diffusion, {atom: slopes[atom] for atom in allowed})]
+    guesses += [each for each in written if each.free_symbols & atoms <= diffusion.free_symbols]
     inside = {
         guess: held
         for guess in guesses
