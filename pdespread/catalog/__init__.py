@@ -27,12 +27,27 @@ _MODELS = (
 
 
 def models() -> tuple[str, ...]:
-    """Return the names of the models."""
+    """Return the names of the models, as `model` and `parameters` take them."""
     return _MODELS
 
 
 def model(name: str, **options: Any) -> Model:
-    """Return a model by its name. Options choose among its forms, such as `movement`."""
+    """Build a published model.
+
+    Args:
+        name: One of the names that `models()` returns.
+        **options: The choice among the model's forms. The SIS, SIR and SEIRD models take
+            `movement`, "diffusion" or "residents". `sir_nonlocal` also takes `mobility`:
+            "when_ill", "until_ill" or "constant". `contact_epidemic` takes `form` ("printed" or
+            "bounded"), `kernel` ("gaussian", "exponential" or "top_hat") and `dimensions` (1 or
+            2). In each case the first is the default.
+
+    Returns:
+        The model. `parameters(name)` gives values for it.
+
+    Raises:
+        InputError: If the catalog has no such model, or the model no such option.
+    """
     known = option_names(name)
     for option in options.keys() - known:
         raise InputError(f"The model '{name}' has no option '{option}'.{suggest(option, known)}")
@@ -45,12 +60,20 @@ def option_names(name: str) -> set[str]:
 
 
 def parameters(name: str) -> dict[str, Any]:
-    """Return the default value of each parameter and map of a model."""
+    """Give the default values of a model.
+
+    Args:
+        name: One of the names that `models()` returns.
+
+    Returns:
+        A new dictionary with a number or an expression for each parameter and map, as
+        `Model.compile` takes it.
+    """
     return dict(_module(name).PARAMETERS)
 
 
 def scenarios() -> dict[str, Path]:
-    """Return the file of each ready scenario, by its name."""
+    """Return the file of each ready scenario, by the name that `pdespread.load` takes."""
     files = (Path(__file__).parent / "scenarios").glob("*.toml")
     return dict(sorted((file.stem, file) for file in files))
 

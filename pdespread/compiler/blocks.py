@@ -51,7 +51,7 @@ class Code:
         return {key: self.name(text) for key, text in block.items()}
 
     def invert(self, block: Block, states: range) -> Block:
-        """Invert a block, with no pivoting."""
+        """Invert a block by Gauss–Jordan elimination, with no pivoting."""
         if len(states) == len(block) ** 0.5 == 2:
             # Cramer's rule needs one division where elimination needs two, one after the other.
             determinant = self.name(f"{block[0, 0]}*{block[1, 1]} - {block[0, 1]}*{block[1, 0]}")

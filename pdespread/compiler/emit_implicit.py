@@ -100,7 +100,11 @@ class ImplicitWriter:
         }
 
     def _write_elimination(self) -> int:
-        """Write the step that removes cell j, and hands its effect on to the next cell inwards."""
+        """Write the step that removes cell j, and hands its effect on to the next cell inwards.
+
+        This is the block Thomas algorithm: the next diagonal block loses L·D⁻¹·U, where D is this
+        cell's block, and L and U couple the two cells.
+        """
         code, size = Code(), len(self._states)
         # The face to the next cell is j + 1 on the way rightwards, and j on the way leftwards.
         before, after = (self._read(kind, " + rightwards") for kind in (BEFORE, AFTER))

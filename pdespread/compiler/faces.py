@@ -159,10 +159,12 @@ class FaceRules:
         return sympy.Piecewise((end - start, high(x) < low(x)), (0, True))
 
     def _mean(self, coefficient: sympy.Expr) -> sympy.Expr:
+        """Return (a + b)/2, where a and b take each cell's maps and the mean of their states."""
         before, after = (coefficient.xreplace(side) for side in self._sides)
         return before if before == after else (before + after) / 2
 
     def _harmonic(self, coefficient: sympy.Expr) -> sympy.Expr:
+        """Return 2ab/(a + b), the diffusivity of two half cells in series."""
         before, after = (coefficient.xreplace(side) for side in self._sides)
         return before if before == after else 2 * before * after / (before + after)
 

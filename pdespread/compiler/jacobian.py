@@ -42,7 +42,11 @@ def argument_slopes(scheme: Discretisation) -> Slopes:
 def whole_jacobian(
     system: System, data: np.ndarray, t: float, labels: tuple[str, ...] | None, transport: bool
 ) -> Any:
-    """Return a sparse matrix, or a linear operator if the model has a convolution."""
+    """Return a sparse matrix, or a linear operator if the model has a convolution.
+
+    For a rate f(u, g) with derived fields g = L·a(u, g), it is ∂f/∂u + (∂f/∂g)·dg/du, where
+    dg/du = L·(∂a/∂u + (∂a/∂g)·dg/du) is built field by field.
+    """
     cells = system.cell_values(data, t)
     direct = _by_slots(system, cells, labels, transport)
     fields = system.scheme.moving_fields

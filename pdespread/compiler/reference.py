@@ -21,7 +21,7 @@ def _react(system: System, cells: dict[str, Any]) -> np.ndarray:
 
 
 def numpy_rate(system: System, data: np.ndarray, t: float) -> np.ndarray:
-    """Return the rate of change of a state."""
+    """Return the rate of change of a state: reactions − Σ over axes of (Q_after − Q_before)/h."""
     cells = system.cell_values(data, t)
     rate = _react(system, cells)
     for axis, fluxes in enumerate(system.scheme.fluxes):

@@ -71,12 +71,12 @@ class Geometry:
         return chosen, self.side(index, axis, False)[chosen], self.side(index, axis, True)[chosen]
 
     def partial(self, axis: int) -> scipy.sparse.csr_array:
-        """Return the central difference along an axis, with mirror images beyond walls."""
+        """Return the matrix of (uᵢ₊₁ − uᵢ₋₁)/2h along an axis, with mirror images beyond walls."""
         weight = 0.5 / self.spacing[axis]
         return self._from_differences(axis, weight, weight)
 
     def laplacian(self) -> scipy.sparse.csr_array:
-        """Return the Laplacian with no flux through walls."""
+        """Return the matrix of Σ (u_neighbour − u)/h², summed over a cell's open faces."""
         parts = [self._from_differences(k, h**-2, -(h**-2)) for k, h in enumerate(self.spacing)]
         return sum(parts[1:], parts[0])
 

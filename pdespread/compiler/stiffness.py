@@ -26,7 +26,13 @@ class Stiffness:
 
 
 def find_stiffness(system: System, data: np.ndarray, t: float, *, sample: bool = True) -> Stiffness:
-    """Bound the Jacobian block by block, so that the compartments' units do not matter."""
+    """Bound the Jacobian block by block, so that the compartments' units do not matter.
+
+    With Nᵢⱼ the norm of the block that couples compartment i to j, the radius is the spectral
+    radius of the small matrix N, which bounds that of the whole. Growth on the diagonal is left
+    out. The outflow is the largest, over compartments, of transport's rate out of a cell plus the
+    reactions' rate of decay.
+    """
     scheme, states = system.scheme, len(system.scheme.states)
     cells = system.cell_values(data, t)
     moves = any(s.moves for k in range(len(scheme.fluxes)) for s in scheme.once(flux_slopes, k))

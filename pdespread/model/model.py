@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 class Model:
     """Compartments, the transitions between them and their fluxes in space.
 
-    Expressions are text or SymPy. A model never changes; `replace` makes a new one.
+    Each compartment u obeys ∂u/∂t = −∇·(flux of u) + rates into u − rates out of u, and no flux
+    crosses the edge of the domain. Expressions are text or SymPy. A model never changes;
+    `replace` makes a new one.
 
     Args:
         compartments: The names of the densities.
@@ -37,6 +39,12 @@ class Model:
         auxiliary: The compartments that do not count people, such as a signal.
         requires: For each condition that must hold everywhere, the message if it fails.
         name: A title for figures and results.
+
+    Attributes:
+        transitions: The transitions, each with its `source`, `target`, `rate` and `label`.
+
+    Raises:
+        InputError: If a name, an arrow or an expression cannot be read.
     """
 
     def __init__(
@@ -159,7 +167,13 @@ class Model:
     def flux_form(self, compartment: str, *, varying: Iterable[str] | None = None) -> FluxForm:
         """Split a compartment's flux into its diffusion and drift.
 
-        `varying` names the maps. By default, those are the names that stand under a `grad`.
+        Args:
+            compartment: The compartment's name.
+            varying: The names of the maps. By default, those that stand under a `grad`.
+
+        Returns:
+            The flux as −D∇u + u·Σc∇ψ + Σg∇φ, with the attributes `diffusion`, `drift`, `other`
+            and `velocity`. They are zero or empty for a compartment that does not move.
         """
         if compartment not in self.compartments:
             raise InputError(
@@ -173,7 +187,16 @@ class Model:
         return split_flux(flux, symbol(compartment), states, maps)
 
     def replace(self, **changes: Any) -> Model:
-        """Return a model with some arguments of the constructor changed."""
+        """Return a copy of the model with some parts changed.
+
+        Args:
+            **changes: Arguments of the constructor. Each replaces its part whole, so `fluxes={}`
+                removes all movement. Unless `requires` is among them, a condition on parameters
+                is dropped if the new rates and fluxes use none of those parameters.
+
+        Returns:
+            The new model.
+        """
         arguments = {
             "compartments": self.compartments,
             "infected": self.infected,
@@ -194,7 +217,12 @@ class Model:
         return model if len(kept) == len(self._requires) else model.replace(requires=kept)
 
     def with_counters(self) -> Model:
-        """Return the model with a further compartment for each transition, which sums its rate."""
+        """Add a compartment for each transition, which accumulates its rate over time.
+
+        Returns:
+            A new model, whose `counters` names the compartment of each transition, such as
+            "S_to_I" for "S -> I". A model that has counters is returned as it is.
+        """
         if self._counters:
             return self
         counters: dict[str, str] = {}
@@ -222,7 +250,25 @@ class Model:
         kernels: Mapping[str, Any] | None = None,
         scheme: str = "fitted",
     ) -> Equation:
-        """Return the model on a grid, as a py-pde equation. See `Equation` for the arguments."""
+        """Put the model on a grid, and give its names their values.
+
+        A value is a number, an array over the grid, or an expression in x, y, t and other names.
+
+        Args:
+            grid: A `pde.CartesianGrid` in 1D or 2D. Its axes may be periodic.
+            parameters: The value of each name that the model uses.
+            maps: More values. By custom, these are the ones that vary in space.
+            mask: Where the domain is, as an array or a condition. Other cells take no part.
+            scales: For a name, a factor on its value wherever it is used.
+            kernels: For a kernel, a visiting matrix or a function of t that returns one.
+            scheme: "fitted" for Scharfetter–Gummel fluxes, or "central" for arithmetic means.
+
+        Returns:
+            The equation, whose `state` makes a state and whose `solve` runs it.
+
+        Raises:
+            InputError: If a value is missing or out of range, or a flux cannot be discretised.
+        """
         from ..equation import Equation
 
         return Equation(

@@ -18,7 +18,13 @@ EDGES = ("closed", "reflect")
 
 @dataclass(frozen=True)
 class Transition:
-    """People go from `source` to `target` at the total `rate`. None is outside the system."""
+    """One arrow of a model, as `Model.transitions` lists it.
+
+    Attributes:
+        source: The compartment that people leave, or None if they come from outside.
+        target: The compartment that they enter, or None if they leave the system.
+        rate: The density that makes the transition per unit of time, as a SymPy expression.
+    """
 
     source: str | None
     target: str | None
@@ -34,9 +40,11 @@ class Transition:
 class Kernel:
     """The weight that `conv` gives to other places.
 
-    `shape` is an expression in the distance `r`, or in home (`x`, `y`), the place visited
-    (`zx`, `zy`) and `t`. With `edge="closed"` the integral covers the domain only, and with
-    "reflect" the domain is mirrored at its walls.
+    Args:
+        shape: An expression in the distance `r`, or in home (`x`, `y`), the place visited
+            (`zx`, `zy`) and `t`. It may use parameters, and it is not normalised.
+        edge: With "closed" the integral covers the domain only, and with "reflect" the domain
+            is mirrored at its walls.
     """
 
     shape: sympy.Expr

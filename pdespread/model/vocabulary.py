@@ -53,7 +53,10 @@ class SpatialOperator(sympy.Function):
 
 
 class grad(SpatialOperator):
-    """The gradient. A product of two gradients is their scalar product."""
+    """The gradient ∇e, called as `grad(e)` on any scalar SymPy expression e.
+
+    A product of two gradients is their scalar product. In 1D it is the derivative by x.
+    """
 
     nargs = 1
 
@@ -62,7 +65,10 @@ class grad(SpatialOperator):
 
 
 class laplace(SpatialOperator):
-    """The Laplacian, for rates that have no flux form."""
+    """The Laplacian Δe, called as `laplace(e)` on any scalar SymPy expression e.
+
+    It is for rates that have no flux form. The slope of e across a wall is taken as zero.
+    """
 
     nargs = 1
 
@@ -94,7 +100,10 @@ class graddot(SpatialOperator):
 
 
 class conv(SpatialOperator):
-    """conv(K, e)(x) = ∫ K(x, z) e(z) dz."""
+    """conv(K, e)(x) = ∫ K(x, z) e(z) dz: what a resident of x meets in the places visited.
+
+    K is a symbol that names one of the model's kernels, and e is any scalar SymPy expression.
+    """
 
     nargs = 2
 
@@ -103,7 +112,10 @@ class conv(SpatialOperator):
 
 
 class convT(SpatialOperator):
-    """convT(K, e)(z) = ∫ K(x, z) e(x) dx: what visitors from everywhere bring to z."""
+    """convT(K, e)(z) = ∫ K(x, z) e(x) dx: what visitors from everywhere bring to z.
+
+    K is a symbol that names one of the model's kernels, and e is any scalar SymPy expression.
+    """
 
     nargs = 2
 
