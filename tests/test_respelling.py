@@ -36,7 +36,7 @@ def test_rates_of_change_agree(seed):
     check(rate, seed, 1e-11)
 
 
-@pytest.mark.parametrize("seed", range(1000, 1000 + 3 * HUNT))
+@pytest.mark.parametrize("seed", range(1000, 1000 + 4 * HUNT))
 def test_runs_agree(seed):
     def run(problem):
         eq, state = problem.start()
@@ -45,15 +45,16 @@ def test_runs_agree(seed):
     check(run, seed, 1e-6, singly=False)
 
 
-@pytest.mark.parametrize("seed", range(2000, 2000 + 4 * HUNT))
+@pytest.mark.parametrize("seed", range(2000, 2000 + 8 * HUNT))
 def test_reproduction_numbers_and_growth_rates_agree(seed):
     def threshold(problem):
         found = reproduction_number(*problem.start())
         return found.value, found.growth_rate * problem.units[1]
 
-    check(threshold, seed, 1e-6, singly=False)
+    check(threshold, seed, 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The linear speed")
 @pytest.mark.parametrize("seed", range(3000, 3000 + 8 * HUNT))
 def test_speeds_agree(seed):
     def speed(problem):
@@ -65,6 +66,6 @@ def test_speeds_agree(seed):
             dimensions=problem.mask.ndim,
             direction={"plain": "+x", "mirrored": "-x", "transposed": "+y"}[problem.layout],
         )
-        return float(found) * problem.units[1] / problem.units[0]
+        return found.speed * problem.units[1] / problem.units[0]
 
     check(speed, seed, 1e-6)
