@@ -13,11 +13,11 @@ from ..model import (
     Abs,
     FluxForm,
     derivative,
-    quotient,
     shared_factors,
     split_factors,
     symbol,
 )
+from ..model.algebra import quotient
 from .primitives import fitted, upwind
 
 # Per axis: the spacing, and on each face the distance across it, which is 0 on a wall.

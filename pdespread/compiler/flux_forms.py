@@ -7,16 +7,9 @@ from contextlib import suppress
 import sympy
 
 from ..errors import InputError
-from ..model import (
-    FluxForm,
-    directional,
-    laplace,
-    on_a_line,
-    split_flux,
-    split_vector,
-    symbol,
-    transformed,
-)
+from ..model import FluxForm, laplace, split_flux, split_vector, symbol
+from ..model.flux import transformed
+from ..model.vectors import directional, on_a_line
 from .derived import FieldCollector
 from .resolution import Structure, written_out
 

@@ -5,7 +5,8 @@ import pde
 import pytest
 
 from pdespread import InputError, Model
-from pdespread.model import as_scalar, grad, graddot, multiply, parse, split_vector, symbol
+from pdespread.model import as_scalar, grad, graddot, parse, split_vector, symbol
+from pdespread.model.vectors import multiply
 
 PLANE = pde.CartesianGrid([[0, 1], [0, 1]], 6)
 LINE = pde.CartesianGrid([[0, 1]], 9)
