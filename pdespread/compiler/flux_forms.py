@@ -7,7 +7,7 @@ from contextlib import suppress
 import sympy
 
 from ..errors import InputError
-from ..model import FluxForm, laplace, split_flux, split_vector, symbol
+from ..model import FluxForm, laplace, shared_factors, split_flux, split_vector, symbol
 from ..model.flux import transformed
 from ..model.vectors import directional, on_a_line
 from .derived import FieldCollector
@@ -27,7 +27,9 @@ def read_flux(
 
     form = split(flux)
     relations = {symbol(other): value for other, value in structure.relations}
-    if flux.has(*relations) and not _is_tied(form):
+    # A map that scales diffusion and drift alike cancels from their balance, whatever it is.
+    unshared = [form.diffusion / shared_factors(form.diffusion, c) for c, _ in form.drift]
+    if any(each.has(*relations) for each in unshared) and not _is_tied(form):
         # Relations that are too large to write out leave the maps as unrelated ones.
         with suppress(InputError):
             related = split(written_out(flux, relations, "the flux"))

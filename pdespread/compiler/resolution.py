@@ -100,7 +100,8 @@ class Resolution:
                     with suppress(InputError):
                         found |= {name: self._in_maps(name) for name in (first, second)}
                 elif _same_map(self.numbers[first], self.numbers[second]):
-                    found[second] = found.get(first, symbol(first))
+                    outer, inner = (second, first) if first in inside else (first, second)
+                    found[outer] = found.get(inner, symbol(inner))
         return tuple(sorted(found.items()))
 
     def _in_maps(self, name: str) -> sympy.Expr:
@@ -202,7 +203,7 @@ class Resolution:
             words = f"the {role} of '{name}'"
             if role in moving:
                 check_kernel_use(factor, self.settings.model.kernels, words)
-                used = _survey(factor)[0] & self._definitions.keys()
+                used = names_in(factor) & self._definitions.keys()
                 known = {symbol(other): self._definitions[other] for other in used}
                 product *= keep_pairs(written_out(factor, known, words))
             else:

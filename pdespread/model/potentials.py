@@ -35,7 +35,8 @@ class PotentialFinder:
 
     def linked_factor(self, diffusion: sympy.Expr, drift: Vector) -> sympy.Expr:
         """Return the factors of the diffusivity that jump where a drift's potential does."""
-        linked, by_coordinates = [], []
+        linked: list[sympy.Expr] = []
+        by_coordinates: list[sympy.Expr] = []
         for factor in sympy.Mul.make_args(diffusion):
             held = factor.free_symbols & drift.keys()
             atoms = {atom for atom in held if shared_factors(factor, drift[atom]) == 1}

@@ -42,6 +42,7 @@ PRESSURES = {
         "-m*u*grad(log(m*u))",
         "-copy*grad(u) - u*grad(m)",
         "-twin*grad(u) - u*grad(m)",
+        "-m*grad(u) - u*grad(twin)",
         "-m*grad(u) - u*grad(copy)",
     ],
     "(a + b*m)*u": [
@@ -171,6 +172,13 @@ def test_the_product_rule_holds_among_the_transitions(place):
     )
     for found in others:
         np.testing.assert_allclose(found, expected, atol=1e-12 * abs(expected).max())
+
+
+def test_a_diffusivity_that_scales_the_whole_flux_needs_no_relation():
+    grid, model = GRIDS["line"], Model(["u"], fluxes={"u": "-d*m*grad(u/m)"})
+    m, u = rough(grid, 1), rough(grid, 2)
+    related, apart = (rate(model.compile(grid, maps={"m": m, "d": d}), u) for d in ("1 + m", 1 + m))
+    np.testing.assert_array_equal(related, apart)
 
 
 def test_a_coefficient_outside_a_laplacian_is_solved_as_written():
