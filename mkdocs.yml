@@ -6,6 +6,7 @@ strict: true
 # Paths start at the repository's root, as docs/hooks/layout.py arranges.
 nav:
   - Home: README.md
+  - Installing: docs/install.md
   - Tutorial: docs/tutorial.md
   - How-to:
       - docs/maps.md
@@ -87,7 +88,7 @@ plugins:
           options:
             docstring_style: google
             docstring_section_style: list
-            docstring_options: { warn_missing_types: false }
+            docstring_options: { warn_missing_types: false, returns_multiple_items: false }
             filters: ["!^_"]
             heading_level: 3
             inherited_members: true

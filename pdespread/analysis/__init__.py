@@ -11,6 +11,7 @@ __all__ = [
     "PhasePlane",
     "continuation",
     "disease_free_state",
+    "growth_rate",
     "reproduction_number",
     "spreading_speed",
     "steady_state",

@@ -10,9 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...scenario import Scenario
-from ..formulas import SUMMARIES, Ending, Formulas, Measure, Observable, name_observables
-
-__all__ = ["Ending", "Formulas", "Measure", "Observable", "name_observables"]
+from ..formulas import SUMMARIES, Ending
 
 
 def summary_names(scenario: Scenario) -> list[str]:

@@ -12,11 +12,12 @@ from typing import Any
 from ...errors import InputError, PdespreadWarning
 from ...files import PathLike
 from ...scenario import Scenario
+from ..formulas import Observable, name_observables
 from ..notices import progress_bar
 from ..variants import ScenarioLike, as_scenario, check_names
 from .fingerprint import fingerprint
 from .journal import held_table, journal, read_back
-from .observables import Observable, name_observables, summary_names
+from .observables import summary_names
 from .point_runs import FAILED, Job, Row, Runner
 from .points import Points, read_points
 from .processes import run_here
@@ -58,7 +59,7 @@ def sweep(
         out: A CSV file that gains a row as each point finishes. Nobody else can write it meanwhile.
         force: Replace `out` if it exists.
         resume: Run only the points that `out` lacks, or that failed.
-        workers: The number of processes. By default all cores are used.
+        workers: The number of processes. By default, a long sweep uses all cores.
         client: A Dask `Client`, or the address of a scheduler, to run on instead.
         progress: Show a bar. By default there is one on a terminal and in a notebook.
 

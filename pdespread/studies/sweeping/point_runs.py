@@ -14,10 +14,11 @@ from ...errors import ComputationError, InputError
 from ...model import Model
 from ...scenario import Scenario, Simulation
 from ...simulation import add_frame, frame_times, open_recorder
+from ..formulas import Ending, Formulas, Measure, Observable
 from ..notices import collected_warnings
+from ..peaks import Peak, show_state
 from ..variants import Point, Variants
-from .observables import Ending, Formulas, Measure, Observable, as_number, summarise
-from .peaks import Moment, Peak
+from .observables import as_number, summarise
 from .stop_rules import STATUSES, Stopper
 
 FAILED = "failed"
@@ -151,7 +152,7 @@ class Runner:
         if job.stop != "time":
             stopper = Stopper(job.stop, job.tolerance, simulation, scenario)
         has_stopped = False
-        _show(peaks, simulation)
+        show_state(peaks, simulation)
         for frame in frames:
             while True:
                 _step_to(min(frame, stopper.next_time) if stopper else frame, simulation, peaks)
@@ -169,14 +170,7 @@ class Runner:
 def _step_to(t_end: float, simulation: Simulation, peaks: list[Peak]) -> None:
     while simulation.t < t_end:
         simulation.advance(t_end, max_steps=1 if peaks else None)
-        _show(peaks, simulation)
-
-
-def _show(peaks: list[Peak], simulation: Simulation) -> None:
-    if peaks:
-        moment = Moment(simulation.data, simulation.t, simulation.checkpoint())
-        for peak in peaks:
-            peak.see(moment)
+        show_state(peaks, simulation)
 
 
 def _reason(error: BaseException) -> str:

@@ -14,7 +14,7 @@ from ...errors import InputError, suggest
 from ...files import PathLike, write_csv
 from ...limits import check_memory
 from ...version import __version__
-from .point_runs import FAILED, Job, Row
+from .point_runs import FAILED, ILL_POSED, Job, Row, verdict
 from .points import Points
 
 if TYPE_CHECKING:
@@ -145,11 +145,14 @@ class Sweep:
         rows = [titles]
         for row in self._rows([*range(5), *range(count - 5, count)] if is_cut else range(count)):
             rows.append([_brief(row[self._header.index(title)]) for title in titles])
+            rows[-1][-1] = verdict(*row[-3:-1])
         if is_cut:
             rows.insert(6, ["..."] * len(titles))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         table = "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
         failed = f", of which {len(self.failures):,} failed" if self.failures else ""
+        if ill_posed := list(map(verdict, self._statuses, self._notes)).count(ILL_POSED):
+            failed += f" ({ill_posed:,} {ILL_POSED})"
         return f"{table}\n\n{count:,} point{'s' * (count > 1)}{failed}."
 
     @property
