@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiler import LANES, System, address, aligned_zeros, padded
 from . import time_tiling
-from .control import ACCEPTED, judge
+from .control import ACCEPTED, INACCURATE, judge
 from .explicit import Euler
 from .stepper import STATE, Options, Stretch, Stuck
 
@@ -14,6 +14,8 @@ from .stepper import STATE, Options, Stretch, Stuck
 _RING_BYTES = 800_000
 # Between two checks of the state, which are also the moments at which Ctrl-C is heard.
 _VALUES_PER_CHECK, _MOST_STEPS_PER_CHECK = 2e8, 256
+# A step costs little more than screening a state does, so only some states are screened.
+_STEPS_PER_SCREEN = 4 * time_tiling.MOST_STEPS
 
 
 class TiledEuler(Euler):
@@ -37,10 +39,11 @@ class TiledEuler(Euler):
             layout.pitch,
         )
         self._rings = aligned_zeros(lines)
-        self._plan_array = np.zeros(7, dtype=np.int64)
+        self._plan_array = np.zeros(8, dtype=np.int64)
         self._plan_array[time_tiling.RINGS] = address(self._rings)
         self._plan_array[time_tiling.RING_PITCH] = padded(min(strip + 2 * LANES, width))
         self._plan_array[time_tiling.STRIP] = strip
+        self._was_in_doubt = False
         passes = _VALUES_PER_CHECK / (time_tiling.MOST_STEPS * layout.states * layout.rows * width)
         self._steps_per_check = min(
             time_tiling.MOST_STEPS * max(1, int(passes)), _MOST_STEPS_PER_CHECK
@@ -50,6 +53,7 @@ class TiledEuler(Euler):
         dt, remaining = self.options.dt, stretch.end - self.t
         assert dt is not None
         whole = int(remaining / dt + 1e-6)
+        most_steps = 1 if self._was_in_doubt else most_steps
         h, steps = (dt, min(whole, most_steps, self._steps_per_check)) if whole else (remaining, 1)
         verdict, culprit = self._try_steps(steps, h, stretch)
         if verdict != ACCEPTED:
@@ -58,6 +62,9 @@ class TiledEuler(Euler):
                 verdict, culprit = self._try_steps(1, h, stretch)
                 if verdict != ACCEPTED:
                     raise Stuck(verdict, culprit)
+                if self.way_back:
+                    break
+        self._was_in_doubt = self.way_back is not None
 
     def _try_steps(self, steps: int, h: float, stretch: Stretch) -> tuple[int, int]:
         workspace, plan = self.workspace, self._plan_array
@@ -69,14 +76,20 @@ class TiledEuler(Euler):
             )
             plan[time_tiling.STEPS] = min(steps - done, time_tiling.MOST_STEPS)
             plan[time_tiling.MEASURE] = steps - done <= time_tiling.MOST_STEPS
+            is_due = (done + time_tiling.MOST_STEPS) % _STEPS_PER_SCREEN == 0
+            plan[time_tiling.SCREENED] = is_due or plan[time_tiling.MEASURE]
             times = (self.t + done * h, stretch.earliest, stretch.latest)
             workspace.launch(
                 time_tiling.run_strips, time_tiling.run_strips_parallel, plan, times, h
             )
             source, target = target, 3 - target
         self.evaluations += steps
+        in_doubt = self.screen is not None and self.screen.take_flag()
+        if in_doubt and steps > 1:
+            return INACCURATE, 0
         verdict, culprit, _ = judge(self.ledger, workspace.seen, 0.0, 0.0)
         if verdict == ACCEPTED:
+            self.way_back = (source, self.t) if in_doubt else None
             workspace.swap(STATE, source)
             self.t += steps * h
             self.t = stretch.end if stretch.end - self.t < 1e-6 * h else self.t

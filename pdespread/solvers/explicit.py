@@ -105,7 +105,9 @@ class ExplicitStepper(Stepper):
             with np.errstate(all="ignore"):
                 rtol, error = 0.0, (estimate / (options.atol + rtol * np.maximum(old, new))).max()
         verdict, culprit, error = judge(self.ledger, workspace.seen, rtol, error)
+        in_doubt = self.screen is not None and self.screen.take_flag()
         if verdict == ACCEPTED:
+            self.way_back = (NEW, self.t) if in_doubt else None
             workspace.swap(STATE, NEW)
             workspace.swap(RATE, NEW_RATE)
             self.t = stretch.end if h == stretch.end - self.t else self.t + h

@@ -6,10 +6,15 @@ import math
 
 import numpy as np
 
-from ..compiler import System, locate, numpy_rate, reaction_rate
-from ..errors import StepTooLargeError
+from ..compiler import System, as_fields, locate, numpy_rate, reaction_rate
+from ..errors import BlowUpError, StepTooLargeError
 from .control import NEGATIVE
 from .stepper import Stuck
+
+
+def blow_up(system: System, data: np.ndarray, t: float, cause: str) -> BlowUpError:
+    """Return the error that ends a run, with its last good state."""
+    return BlowUpError(f"Cannot step past t = {t:.6g}. {cause}", t, as_fields(system, data))
 
 
 def step_too_large(solver: str, dt: float, limit: float) -> StepTooLargeError:

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler import System, as_fields, needs_watching, read_state, violation
+from ..compiler import System, read_state, violation
 from ..errors import BlowUpError, InputError, PdespreadWarning
 from ..limits import MAX_FIXED_STEPS
 from .choice import choose, read_options
 from .control import BELOW, PEAK, WATCHED, has_run_out
 from .discontinuities import is_timed, jumps_with_state, segments
-from .failure import explain, slow_steps, step_too_large
+from .failure import blow_up, explain, slow_steps, step_too_large
 from .interrupts import deferred_interrupt
+from .lookout import Lookout
 from .stepper import STATE, Stepper, Stretch, Stuck
 
 _EVALUATIONS_PER_REVIEW, _MANY_EVALUATIONS, _MOST_EVALUATIONS = 50_000, 1e7, 1e9
@@ -41,7 +42,7 @@ class Integrator:
     ) -> None:
         self._current, self._solver = current, solver
         self._options = read_options(solver, dt, rtol, atol)
-        self._stepper = self._make_stepper(current())
+        self._stepper, self._lookout = self._make_stepper(current()), Lookout(current)
         self.reset(data, t)
 
     def _make_stepper(self, system: System) -> Stepper:
@@ -73,9 +74,7 @@ class Integrator:
         """Start anew from a state at a time."""
         system = self._current()
         data, t = read_state(system, data), _finite_time(t)
-        self._sizes: dict[str, float] = {}
-        if needs_watching(system) and (cause := violation(system, data, t, {})):
-            raise InputError(f"The state at t = {t:g} is not allowed. {cause}")
+        self._lookout.admit(data, t)
         self._start(system, data, t)
         self._warned: set[str] = set()
 
@@ -108,7 +107,9 @@ class Integrator:
         if t_end < self.t:
             raise InputError(f"Time runs forwards: cannot go from t = {self.t:g} to {t_end:g}.")
         if system is not self._stepper.workspace.system:
-            self._go_on(system, self.data)
+            self._go_on(system, data := self.data)
+            if cause := self._lookout.fault(data, self.t):
+                raise self._blow_up(cause)
         stepper, dt = self._stepper, self._options.dt
         if dt is not None and max_steps is None and (t_end - self.t) / dt > MAX_FIXED_STEPS:
             raise InputError(f"dt = {dt:g} needs more than the limit of {MAX_FIXED_STEPS:,} steps.")
@@ -131,13 +132,12 @@ class Integrator:
 
     def _cover(self, stretch: Stretch, last_step: int) -> None:
         stepper = self._stepper
-        system, watched = stepper.workspace.system, needs_watching(stepper.workspace.system)
+        system = stepper.workspace.system
         while stepper.t < stretch.end and stepper.steps < last_step:
             self._check_fixed_step(sample=True)
-            before = (self.data, self.t) if watched else None
             try:
                 with deferred_interrupt():
-                    stepper.run(stretch, 1 if watched else last_step - stepper.steps)
+                    stepper.run(stretch, last_step - stepper.steps)
             except Stuck as stuck:
                 if self._options.dt is None and has_run_out(stepper.ledger, stuck.compartment):
                     # A rate such as sqrt(S) empties S at a time that no step quite reaches.
@@ -149,11 +149,18 @@ class Integrator:
                     explain(stuck, system, self.data, self.t, self._options.dt)
                 ) from None
             self._has_moved = True
-            if before and (cause := violation(system, self.data, self.t, self._sizes)):
-                stepper.start(*before)
-                raise self._blow_up(cause)
+            if stepper.way_back:
+                self._settle_doubt(*stepper.way_back)
             if stepper.evaluations > self._reviewed[0] + _EVALUATIONS_PER_REVIEW:
                 self._review_pace(stretch.end)
+
+    def _settle_doubt(self, register: int, earlier: float) -> None:
+        """Take back the last step and stop, if the state that it reached is not allowed."""
+        stepper, workspace = self._stepper, self._stepper.workspace
+        stepper.way_back = None
+        if cause := violation(workspace.system, self.data, self.t, self._lookout.sizes):
+            stepper.start(workspace.view(register).copy(), earlier)
+            raise self._blow_up(cause)
 
     def _review_pace(self, end: float) -> None:
         """Stop a run that has all but stalled, and say so of one that crawls."""
@@ -181,8 +188,7 @@ class Integrator:
             raise self._blow_up(str(error)) if self._has_moved else error
 
     def _blow_up(self, cause: str) -> BlowUpError:
-        state = as_fields(self._stepper.workspace.system, self.data)
-        return BlowUpError(f"Cannot step past t = {self.t:.6g}. {cause}", self.t, state)
+        return blow_up(self._stepper.workspace.system, self.data, self.t, cause)
 
     def _warn_if_negative(self) -> None:
         system, ledger = self._stepper.workspace.system, self._stepper.ledger

@@ -16,6 +16,7 @@ from ..jit import cached_jit, call, call_for_float, inline, kernel, pointer, shi
 from . import row_operations as at
 from .control import ACCEPTED, INACCURATE, WATCHED, fit_step, is_too_short, judge, step_factor
 from .row_operations import add_scaled, extremes, set_ghosts, set_sum
+from .screen import screen_row
 from .stepper import RATE, STATE
 
 STAGES, ORDER = 8, 5
@@ -89,7 +90,7 @@ TRIAL, TREND, RESIDUAL, FIRST_K = range(2, 6)
 # The entries of `parts`: the generated functions, and the memory that they use.
 LINEARISE, FACTOR, SOLVE, MAPS, CONSTANTS, SLOPES, BLOCKS, TIMED = range(8)
 # The entries of `clock`, which the loop reads and updates.
-NOW, STEP, CAP, STEPS, REJECTED = range(5)
+NOW, STEP, CAP, STEPS, REJECTED, EARLIER = range(6)
 
 # Past this ratio of the Jacobian to 1/(γh), rounding in the elimination would show in the totals.
 _REFINE_ABOVE = 2e4
@@ -246,7 +247,8 @@ def advance(
 ) -> tuple[int, int]:
     """Take steps, and return the verdict on the last try with the compartment that decided it.
 
-    `options` holds dt, rtol and atol, with 0 for one that is not given.
+    `options` holds dt, rtol and atol, with 0 for one that is not given. A step that the screen
+    doubts is the last, and leaves the state before it in RESIDUAL and its time in the clock.
     """
     end, longest, earliest, latest = stretch
     dt, rtol, atol = options
@@ -284,18 +286,18 @@ def advance(
             h, wish, may_grow = min(h * factor, clock[CAP]), 0.0, False
             if dt or is_too_short(h, t, ledger, culprit):
                 return verdict, culprit
-        set_sum(
-            pointer(places[STATE]),
-            pointer(places[TRIAL]),
-            0.0,
-            pointer(places[TRIAL]),
-            frame[at.STATES] * pitch,
-        )
+        old, new, size = pointer(places[STATE]), pointer(places[TRIAL]), frame[at.STATES] * pitch
+        zero = np.int64(0)
+        in_doubt = screen_row(frame, new, min(t + h, latest), zero, zero, n, zero)
+        if in_doubt:
+            set_sum(pointer(places[RESIDUAL]), old, 0.0, old, size)
+            clock[EARLIER] = t
+        set_sum(old, new, 0.0, new, size)
         clock[NOW] = end if h == end - t else t + h
         clock[STEP] = max(h * factor, wish) if factor > 5 else h * factor
         clock[CAP] *= 1.03
         clock[STEPS] += 1
-        if clock[NOW] == end:
+        if clock[NOW] == end or in_doubt:
             break
     return ACCEPTED, 0
 

@@ -64,7 +64,7 @@ class Rosenbrock(Stepper):
         self._parts = np.zeros(8, dtype=np.int64)
         self._parts[: rodas.MAPS] = kernel.module.linearise.address, factor.address, solve.address
         self._parts[rodas.SLOPES :] = address(self._slopes), address(self._blocks), is_timed(system)
-        self._clock = np.zeros(5)
+        self._clock = np.zeros(6)
         self._weights = system.scheme.once(_conserved_weights)
         self._most_steps = max(1, _VALUES_PER_CALL // (layout.states * layout.columns))
         self._connected: System | None = None
@@ -113,8 +113,10 @@ class Rosenbrock(Stepper):
             )
         finally:
             # Ctrl-C is raised as the call returns, when the state has already moved on.
-            self.t, self.h, _, steps, rejected = clock.tolist()
+            self.t, self.h, _, steps, rejected, earlier = clock.tolist()
             self.steps, self.rejected = int(steps), int(rejected)
             self.evaluations = rodas.STAGES * (self.steps + self.rejected)
         if verdict != ACCEPTED:
             raise Stuck(verdict, culprit)
+        if self.screen and self.screen.take_flag():
+            self.way_back = rodas.RESIDUAL, earlier

@@ -12,6 +12,7 @@ import numpy as np
 from ..jit import cached_jit, call, inline, no_overlap, pointer, shift
 from . import row_operations as at
 from .row_operations import add_scaled, extremes, neighbours, set_ghosts, set_sum
+from .screen import screen_row
 
 NONE = -1
 _MOST_TERMS = 6
@@ -26,7 +27,7 @@ class Stage:
     1. result = keep·source + gain·h·f(source, t + time·h), with the rate alone for gain = None.
     2. target = base + Σ terms. A term (w, a, b) adds w·(a − b), and (w, a, NONE) adds w·h·a.
        Weights act on differences and rates only, so their rounding cannot create people.
-    3. The extremes of the registers `state` and `error` are noted.
+    3. The extremes of the registers `state` and `error` are noted, and `state` is screened.
     """
 
     source: int = NONE
@@ -138,8 +139,12 @@ def run_rows(
                     else:
                         add_scaled(out, h * weight, line, length)
             set_ghosts(shift(target, -start), states, pitch, columns, wraps)
+        used = min(stop, columns) - start
+        if codes[_STATE] != NONE:
+            cells = shift(pointer(places[codes[_STATE]]), offset)
+            screen_row(frame, cells, t, row, start, used, part)
         for index in range(states):
-            here, used = offset + index * pitch, min(stop, columns) - start
+            here = offset + index * pitch
             if codes[_STATE] != NONE:
                 line = shift(pointer(places[codes[_STATE]]), here)
                 seen[0, index, row], seen[1, index, row] = extremes(line, used)

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiler import System
+from ..compiler import System, needs_watching
+from . import row_operations as at
 from .control import open_ledger
+from .screen import Screen
 from .workspace import Workspace
 
 # The register that holds the last good state, and the one for its rate of change.
@@ -48,7 +50,12 @@ class Stuck(Exception):
 
 
 class Stepper(ABC):
-    """Advances the state in its registers."""
+    """Advances the state in its registers.
+
+    Attributes:
+        way_back: After a step that the screen doubts, the register and the time of the state
+            before it. Such a step is the last of its `run`.
+    """
 
     name: str
     registers: int
@@ -60,12 +67,18 @@ class Stepper(ABC):
         self.steps = self.rejected = self.evaluations = 0
         self.h = math.nan
         self.ledger = np.zeros((0, 0))
+        self.screen: Screen | None = None
+        self.way_back: tuple[int, float] | None = None
 
     def start(self, data: np.ndarray, t: float) -> None:
         """Begin anew from a state."""
         system = self.workspace.system
         self.workspace.store(STATE, data)
-        self.t = t
+        self.t, self.way_back = t, None
+        if self.screen is None or self.screen.system is not system:
+            threads = self.workspace.most_threads
+            self.screen = Screen(system, threads) if needs_watching(system) else None
+            self.workspace.frame[at.SCREEN :] = self.screen.addresses if self.screen else 0
         signed = system.settings.scheme == "central"
         self.ledger = open_ledger(self.workspace.view(STATE), len(system.model.counters), signed)
         self.forget()

@@ -17,13 +17,14 @@ from ..compiler import LANES
 from ..jit import cached_jit, call, pointer, shift
 from . import row_operations as at
 from .row_operations import extremes, neighbours
+from .screen import screen_row
 
 # Each step spoils one more column of a strip's overlap, which is LANES wide.
 MOST_STEPS = LANES
 # Three rows of a ring, and three buffers for fluxes.
 LINES_PER_STEP = 6
 # The entries of a plan: two registers, the rings, and the shape of the work.
-SOURCE, TARGET, RINGS, RING_PITCH, STRIP, STEPS, MEASURE = range(7)
+SOURCE, TARGET, RINGS, RING_PITCH, STRIP, STEPS, MEASURE, SCREENED = range(8)
 
 
 @cached_jit()
@@ -89,6 +90,9 @@ def run_strips(
                     int(row > top),
                 )
                 call(frame[at.ROW_KERNEL], arguments)
+                if plan[SCREENED] and not margin:
+                    end = min(times[0] + steps * h, times[2])
+                    screen_row(frame, out, end, row, start, min(stop, columns) - start, part)
                 for state in range(states):
                     line: Any = shift(out, state * out_pitch - start)
                     if start == 0:

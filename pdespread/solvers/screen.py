@@ -1,0 +1,117 @@
+"""A compiled first look at each new state, which spares nearly all of them the full check.
+
+Steppers call it on a row while that row is in cache. It raises a flag if a condition of the model
+fails, or if the diffusion matrix may be ill-posed. Only then does `violation` decide.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..compiler import System, address, aligned_zeros
+from ..compiler.emit_screen import screen_kernel
+from ..jit import call, call_for_float, entry, inline, pointer, shift, to_bits
+from . import row_operations as at
+from .matrix_screens import CELLS, LINE, doubts_large, doubts_small
+
+# The integers of a screen's plan. The size of each matrix comes last.
+FLAG, ENTRIES, LARGE, MAPS, CONSTANTS, MAP_ROW, MAP_PITCH, WORK, LINES, PART, COUNT, SIZES = range(12)
+_LARGEST_SMALL = 3
+
+
+def _screen_rows(
+    plan: Any, here: Any, t: float, pitch: int, row: int, rows: int, start: int, n: int, part: int
+) -> None:
+    """Screen n cells from the column `start`, in rows that follow each other without a gap."""
+    lines = shift(pointer(to_bits(plan[WORK])), part * to_bits(plan[PART]))
+    work, constants = shift(lines, to_bits(plan[LINES]) * LINE), pointer(to_bits(plan[CONSTANTS]))
+    map_pitch = to_bits(plan[MAP_PITCH])
+    for k in range(rows):
+        maps = shift(pointer(to_bits(plan[MAPS])), (row + k) * to_bits(plan[MAP_ROW]) + start)
+        for first in range(0, n, CELLS):
+            count, cells = min(CELLS, n - first), shift(here, k * n + first)
+            known = shift(maps, first)
+            arguments = (lines, cells, known, constants, t, pitch, map_pitch, np.int64(LINE), count)
+            call(to_bits(plan[ENTRIES]), arguments)
+            matrix = lines
+            for index in range(SIZES, SIZES + to_bits(plan[COUNT])):
+                size = to_bits(plan[index])
+                if (
+                    doubts_small(matrix, size, count)
+                    if size <= _LARGEST_SMALL
+                    else call_for_float(to_bits(plan[LARGE]), (matrix, work, size, count)) != 0.0
+                ):
+                    plan[FLAG] = 1.0
+                    return
+                matrix = shift(matrix, size * size * LINE)
+
+
+@cache
+def _compiled() -> tuple[Any, Any]:
+    compiled = entry("ppfiiiiii")(_screen_rows)
+    kinds = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_double, *[ctypes.c_int64] * 6]
+    return compiled, ctypes.CFUNCTYPE(None, *kinds)(compiled.address)
+
+
+@cache
+def _compiled_large() -> Any:
+    return entry("ppii", "f")(doubts_large)
+
+
+@inline
+def screen_row(
+    frame: np.ndarray, here: Any, t: float, row: int, start: int, n: int, part: int
+) -> bool:
+    """Screen part of a register's row, if the frame has a screen. Return whether it has doubts."""
+    if not frame[at.SCREEN]:
+        return False
+    plan = pointer(frame[at.SCREEN_PLAN])
+    call(frame[at.SCREEN], (plan, here, t, frame[at.PITCH], row, np.int64(1), start, n, part))
+    return plan[FLAG] != 0.0
+
+
+class Screen:
+    """The screen of a system that needs watching, with room for several threads."""
+
+    def __init__(self, system: System, threads: int = 1) -> None:
+        self.system = system
+        kernel, scalars, arrays = system.once(screen_kernel)
+        lines, largest = sum(size**2 for size in kernel.sizes), max(kernel.sizes)
+        is_large = largest > _LARGEST_SMALL
+        self._work = aligned_zeros((threads, lines + is_large * (largest**2 + largest + 3), LINE))
+        self._plan = np.array([0] * SIZES + kernel.sizes, dtype=np.int64)
+        self._plan[ENTRIES:SIZES] = (
+            kernel.module.entries.address,
+            _compiled_large().address if is_large else 0,
+            address(arrays),
+            address(scalars),
+            arrays[0].size,
+            system.layout.pitch,
+            address(self._work),
+            lines,
+            self._work[0].size,
+            len(kernel.sizes),
+        )
+        self.addresses = _compiled()[0].address, address(self._plan)
+
+    def take_flag(self) -> bool:
+        """Return whether a row was in doubt since the last call."""
+        if not self._plan[FLAG]:
+            return False
+        self._plan[FLAG] = 0
+        return True
+
+    def doubts(self, data: np.ndarray, t: float) -> bool:
+        """Screen a state that is given as [compartment, x, y]."""
+        system, layout = self.system, self.system.layout
+        if system.scheme.moving_fields:
+            cells = system.cell_values(data, t)
+            data = np.array([cells[slot.name] for slot in system.scheme.slots])
+        data = np.ascontiguousarray(data, dtype=float)
+        rows, columns = layout.rows, layout.columns
+        _compiled()[1](self.addresses[1], address(data), t, rows * columns, 0, rows, 0, columns, 0)
+        return self.take_flag()
