@@ -19,6 +19,7 @@ from .compiler import (
     as_fields,
     build_state,
     check_signs,
+    needs_watching,
     numpy_rate,
     probe,
     rate_constants,
@@ -28,7 +29,21 @@ from .compiler import (
 from .errors import InputError, suggest
 from .limits import check_cells
 from .model import Model, as_table, parse
-from .solvers import SOLVERS, Integrator, Solver, Workspace, introduced, last_jump
+from .solvers import (
+    COMPILED_RATES,
+    NUMPY_RATE,
+    Integrator,
+    Lookout,
+    RunFacts,
+    Workspace,
+    introduced,
+    last_jump,
+    read_solver,
+    refuse_customised,
+    refuse_unused,
+    replaced,
+    watching_hook,
+)
 
 
 class Equation(pde.PDEBase):
@@ -158,6 +173,7 @@ class Equation(pde.PDEBase):
         atol: float | None = None,
     ) -> Integrator:
         """Return an object that advances a state on demand. The options are those of `solve`."""
+        refuse_customised(self)
         return Integrator(lambda: self._system, state, t, solver, dt, rtol, atol)
 
     def solve(
@@ -186,20 +202,11 @@ class Equation(pde.PDEBase):
         # A tracker may end a run that has no end of its own.
         if not (-np.inf < start <= end and (end < np.inf or tracker is not None)):
             raise InputError(f"t_range must be finite and run forwards, not {t_range!r}.")
-        if isinstance(solver, str) and "adaptive" not in options:
-            known = {
-                *SOLVERS,
-                *(name for name in pde.solvers.registered_solvers() if name.islower()),
-            }
-            if solver in SOLVERS:
-                solver, options["method"] = Solver, solver
-            elif solver not in pde.solvers.registered_solvers():
-                raise InputError(f"'{solver}' is not a solver.{suggest(solver, known)}")
-        elif solver == "auto":
-            solver = "euler"
+        refuse_unused(self)
+        solver, dt, options = read_solver(solver, dt, options, lambda: self._system)
         if tracker is not None:
             calm = last_jump(self._system, start, end)
-            tracker = introduced(tracker, model=self.model, mask=self.mask, last_switch=calm)
+            tracker = introduced(tracker, RunFacts.of(self.model, mask=self.mask, last_switch=calm))
         return super().solve(state, t_range, dt, tracker, solver=solver, **options)
 
     def evolution_rate(self, state: Any, t: float = 0) -> Any:
@@ -214,8 +221,13 @@ class Equation(pde.PDEBase):
         """Return the compiled rate in a form that py-pde's own solvers can call."""
         name = getattr(backend, "name", backend)
         as_array(self._system, state)
+        fields = state.copy()
+        has_own_rate = replaced(self, NUMPY_RATE) and not replaced(self, *COMPILED_RATES)
 
         def rate(data: np.ndarray, t: float) -> np.ndarray:
+            if has_own_rate:
+                fields.data = data
+                return np.array(self.evolution_rate(fields, t).data, dtype=float, order="C")
             return self.rate(data, t).reshape(data.shape)
 
         if name.startswith("numpy"):
@@ -231,6 +243,34 @@ class Equation(pde.PDEBase):
             return result
 
         return from_numba
+
+    def make_post_step_hook(self, state: Any, backend: Any = "numpy") -> tuple[Any, None]:
+        """Return the hook that stops py-pde's own solvers at a state that is not allowed.
+
+        Args:
+            state: An example of the state.
+            backend: The py-pde backend that will call the hook, or its name.
+
+        Returns:
+            The hook, and None because it keeps no data.
+
+        Raises:
+            NotImplementedError: If there is nothing to check. py-pde then calls no hook.
+        """
+        if not needs_watching(self._system):
+            raise NotImplementedError("This equation has no hook.")
+        return watching_hook(Lookout(lambda: self._system).follow, backend), None
+
+    def determine_backend(self, state: Any, backend: Any = "auto", **options: Any) -> Any:
+        """Choose a backend as py-pde does, but refuse one that would skip a subclass's rate."""
+        chosen = super().determine_backend(state, backend, **options)
+        if not chosen.name.startswith("numba") and not replaced(self, NUMPY_RATE):
+            for name in replaced(self, *COMPILED_RATES):
+                raise InputError(
+                    f"backend='{chosen.name}' never calls the {name} of {type(self).__name__}. "
+                    "Define evolution_rate as well, or use backend='numba'."
+                )
+        return chosen
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_system": self._system.settings}
@@ -248,4 +288,5 @@ class Equation(pde.PDEBase):
 
 def system_of(equation: Equation) -> System:
     """Return the compiler's view of an equation, for pdespread's other packages."""
+    refuse_customised(equation, "pdespread's analyses")
     return equation._system

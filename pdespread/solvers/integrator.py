@@ -88,6 +88,7 @@ class Integrator:
         # Whatever lies outside the mask takes no part, and is handed back as it came.
         outside = None if mask is None else np.where(mask, 0.0, data)
         self._outside = outside if outside is not None and outside.any() else None
+        self._stepper.use(self._lookout.screen(system))
         self._stepper.start(data, t)
         self._has_moved = False
         self._reviewed = self._stepper.evaluations, t

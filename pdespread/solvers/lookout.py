@@ -21,15 +21,18 @@ class Lookout:
         self._good: tuple[np.ndarray, float] | None = None
         self.sizes: dict[str, float] = {}
 
+    def screen(self, system: System) -> Screen | None:
+        """Return this run's screen for a system, or None if there is nothing to watch."""
+        if self._screen is None or self._screen.system is not system:
+            self._screen = Screen(system) if needs_watching(system) else None
+        return self._screen
+
     def fault(self, data: np.ndarray, t: float) -> str | None:
         """Return what is wrong with a state, or None."""
-        system = self._current()
-        if self._screen is None or self._screen.system is not system:
-            if not needs_watching(system):
-                return None
-            self._screen = Screen(system)
+        if (screen := self.screen(system := self._current())) is None:
+            return None
         data = data.reshape(-1, *system.layout.shape)
-        return violation(system, data, t, self.sizes) if self._screen.doubts(data, t) else None
+        return violation(system, data, t, self.sizes) if screen.doubts(data, t) else None
 
     def admit(self, data: np.ndarray, t: float) -> None:
         """Refuse a state from which a run cannot start."""

@@ -11,7 +11,9 @@ from pde.solvers.base import SolverBase
 from pde.trackers.base import TrackerBase, TrackerCollection
 
 from ..errors import InputError, PdespreadWarning
+from ..model import Model
 from .choice import read_options
+from .customised import refuse_customised
 
 
 class Solver(SolverBase):
@@ -22,6 +24,8 @@ class Solver(SolverBase):
         method: "auto", "rosenbrock", "rk45", "rkc", "euler" or "rk4".
         rtol: The error allowed in a step, as a share of each compartment's largest density.
         atol: If given, the error allowed in each cell is atol + rtol·|u| instead.
+        backend: "auto" or "numba", which is what the steppers are compiled with. "numpy" gives a
+            warning and runs the same code. py-pde's other backends are refused.
     """
 
     name = "pdespread"
@@ -38,10 +42,12 @@ class Solver(SolverBase):
         if not hasattr(pde, "integrator"):
             raise InputError("This solver steps equations from pdespread's Model.compile only.")
         read_options(method, 1.0, rtol, atol)
+        refuse_customised(pde)
+        _check_backend(getattr(backend, "name", backend))
         super().__init__(pde, backend="numpy")
         self._options = {"solver": method, "rtol": rtol, "atol": atol}
         # Under a bare `Controller`, pdespread's trackers learn the model and the mask from this.
-        self.info["pdespread"] = {"model": pde.model, "mask": pde.mask}
+        self.info["pdespread"] = RunFacts.of(pde.model, mask=pde.mask)
 
     def make_stepper(self, state: Any, dt: float | None = None) -> Callable[..., float]:
         """Return a function that advances a state in place. A given `dt` fixes the step."""
@@ -75,13 +81,39 @@ class Solver(SolverBase):
         return stepper
 
 
-def introduced(tracker: Any, **facts: Any) -> TrackerCollection:
+def _check_backend(name: Any) -> None:
+    mend = "Leave backend out, or use one of py-pde's solvers, such as solver='runge-kutta'."
+    if name == "numpy":
+        message = f"backend='numpy' has no effect: pdespread's solvers run on numba. {mend}"
+        warnings.warn(message, PdespreadWarning, stacklevel=5)
+    elif name not in ("auto", "numba"):
+        raise InputError(f"pdespread's solvers cannot run on backend={name!r}. {mend}")
+
+
+class RunFacts(dict[str, Any]):
+    """What trackers are told about a run, as `info["pdespread"]`.
+
+    py-pde's storages write all of `info` as JSON. So the items are plain names, and the objects
+    that pdespread's trackers need travel beside them, in `objects`.
+    """
+
+    objects: dict[str, Any]
+
+    @classmethod
+    def of(cls, model: Model, **others: Any) -> RunFacts:
+        """Return the facts of a model's run. The `others` are `mask`, `crs` and `last_switch`."""
+        facts = cls(model=model.name, compartments=list(model.compartments))
+        facts.objects = {"model": model, **others}
+        return facts
+
+
+def introduced(tracker: Any, facts: RunFacts) -> TrackerCollection:
     """Return trackers that will find `facts` in their `info`, whichever solver runs."""
     return TrackerCollection([_Introduction(facts), *TrackerCollection.from_data(tracker).trackers])
 
 
 class _Introduction(TrackerBase):
-    def __init__(self, facts: dict[str, Any]) -> None:
+    def __init__(self, facts: RunFacts) -> None:
         super().__init__()
         self._facts = facts
 

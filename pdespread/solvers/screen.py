@@ -10,6 +10,7 @@ import ctypes
 from functools import cache
 from typing import Any
 
+import numba
 import numpy as np
 
 from ..compiler import System, address, aligned_zeros
@@ -19,7 +20,9 @@ from . import row_operations as at
 from .matrix_screens import CELLS, LINE, doubts_large, doubts_small
 
 # The integers of a screen's plan. The size of each matrix comes last.
-FLAG, ENTRIES, LARGE, MAPS, CONSTANTS, MAP_ROW, MAP_PITCH, WORK, LINES, PART, COUNT, SIZES = range(12)
+FLAG, ENTRIES, LARGE, MAPS, CONSTANTS, MAP_ROW, MAP_PITCH, WORK, LINES, PART, COUNT, SIZES = range(
+    12
+)
 _LARGEST_SMALL = 3
 
 
@@ -75,13 +78,13 @@ def screen_row(
 
 
 class Screen:
-    """The screen of a system that needs watching, with room for several threads."""
+    """The screen of a system that needs watching, with room for all threads of one run."""
 
-    def __init__(self, system: System, threads: int = 1) -> None:
+    def __init__(self, system: System) -> None:
         self.system = system
         kernel, scalars, arrays = system.once(screen_kernel)
         lines, largest = sum(size**2 for size in kernel.sizes), max(kernel.sizes)
-        is_large = largest > _LARGEST_SMALL
+        is_large, threads = largest > _LARGEST_SMALL, numba.config.NUMBA_NUM_THREADS
         self._work = aligned_zeros((threads, lines + is_large * (largest**2 + largest + 3), LINE))
         self._plan = np.array([0] * SIZES + kernel.sizes, dtype=np.int64)
         self._plan[ENTRIES:SIZES] = (

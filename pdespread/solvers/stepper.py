@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiler import System, needs_watching
+from ..compiler import System
 from . import row_operations as at
 from .control import open_ledger
 from .screen import Screen
@@ -75,13 +75,15 @@ class Stepper(ABC):
         system = self.workspace.system
         self.workspace.store(STATE, data)
         self.t, self.way_back = t, None
-        if self.screen is None or self.screen.system is not system:
-            threads = self.workspace.most_threads
-            self.screen = Screen(system, threads) if needs_watching(system) else None
-            self.workspace.frame[at.SCREEN :] = self.screen.addresses if self.screen else 0
         signed = system.settings.scheme == "central"
         self.ledger = open_ledger(self.workspace.view(STATE), len(system.model.counters), signed)
         self.forget()
+
+    def use(self, screen: Screen | None) -> None:
+        """Screen each new state from now on, or stop doing so."""
+        if screen is not self.screen:
+            self.screen = screen
+            self.workspace.frame[at.SCREEN :] = screen.addresses if screen else 0
 
     def forget(self) -> None:
         """Drop what was learnt about the equations, because they have changed."""

@@ -40,6 +40,7 @@ class EpidemicTracker(TrackerBase):
             self.interrupt = ConstantInterrupts((self._span[1] - start) / self._looks or 1)
         # Our equations and scenarios say more than py-pde does.
         known = info.get("pdespread") or info.get("solver", {}).get("pdespread") or {}
+        known = getattr(known, "objects", known)
         self._scene = _scene_of(field, known.get("model"), known.get("crs"))
         self._known = known
         self._last_switch = max(start, known.get("last_switch") or start)

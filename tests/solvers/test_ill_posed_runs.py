@@ -34,6 +34,10 @@ def check_stop(failure, longest_step):
         ({"solver": "rk45", "rtol": 1e-10}, 0.1),
         ({"solver": "rkc"}, 0.05),
         ({"solver": "rk4", "dt": 0.01}, 0.01),
+        ({"solver": "runge-kutta", "dt": 0.01, "backend": "numpy"}, 0.01),
+        ({"solver": "euler", "adaptive": True, "tolerance": 1e-7}, 0.01),
+        ({"solver": "crank-nicolson", "dt": 0.01, "backend": "numpy"}, 0.01),
+        ({"solver": "scipy", "max_step": 0.05, "backend": "numpy"}, 0.05),
         ({"solver": "euler", "dt": 1e-3}, 1e-3),
     ],
 )
@@ -56,6 +60,27 @@ def test_one_cell_of_a_masked_map_is_found(options):
     with pytest.raises(BlowUpError, match=r"ill-posed at x = 2\.5, y = 290\.5") as failure:
         eq.solve(eq.state(u=1, v=1), 2, dt=1e-3, tracker=None, **options)
     check_stop(failure, 1e-3)
+
+
+def test_a_stock_solver_under_a_bare_controller_stops():
+    eq = GROWING.compile(LINE, parameters={"b": 0.5})
+    controller = pde.Controller(pde.EulerSolver(eq, backend="numpy"), 2, tracker=None)
+    with pytest.raises(BlowUpError, match="ill-posed") as failure:
+        controller.run(eq.state(u=1, v=1), dt=5e-4)
+    check_stop(failure, 1e-3)
+
+
+def test_a_stock_solver_notices_an_update_and_keeps_a_hook_of_ones_own():
+    class Counting(ps.Equation):
+        def make_post_step_hook(self, state, backend):
+            return (lambda data, t, count: (data, count + 1)), 0
+
+    eq = Counting(GROWING, LINE, parameters={"b": 0})
+    switch = pde.CallbackTracker(lambda _: eq.update({"b": 0.5}), [0.3])
+    with pytest.raises(BlowUpError, match="ill-posed") as failure:
+        eq.solve(eq.state(u=1, v=1), 2, 0.01, switch, solver="runge-kutta", backend="numpy")
+    check_stop(failure, 0.01)
+    assert eq.diagnostics["solver"]["post_step_data"] == 69
 
 
 def test_an_update_is_noticed_and_can_be_taken_back():
