@@ -9,6 +9,7 @@ BENCHMARKS = [
     "sweeps",
     "steady_2d",
     "whole_run",
+    "well_posedness",
     "convolution",
     "reproduction_number",
     "individuals",
