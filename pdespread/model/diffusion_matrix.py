@@ -153,7 +153,9 @@ def ill_posed_conditions(block: sympy.Matrix) -> list[tuple[sympy.Expr, sympy.Ex
         a[0, i] * a[1, j] * a[2, k] - a[0, i] * a[1, k] * a[2, j]
         for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1))
     )
-    return [(zero, third), (third, a.trace() * second), (zero, second), (zero, a.trace())]
+    pairs = [(zero, third), (third, a.trace() * second), (zero, second), (zero, a.trace())]
+    # Where terms cancel, as they do under crowding, the difference is far shorter than its sides.
+    return [min((p, q), (zero, factored(q - p)), key=sympy.count_ops) for p, q in pairs]
 
 
 def as_printed(expression: sympy.Basic, states: Iterable[sympy.Symbol]) -> sympy.Basic:

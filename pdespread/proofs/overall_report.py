@@ -12,6 +12,7 @@ from ..errors import ComputationError, InputError
 from ..model import COORDINATES, Model, T, symbol
 from .decide import check_equal
 from .expansion import expand_convolutions
+from .ill_posedness import diffusion_blocks
 from .problem import Problem, setting_of
 from .report import Report
 from .setting import Setting
@@ -21,13 +22,13 @@ Found = TypeVar("Found")
 
 
 def conservation(problem: Problem) -> Report:
-    """Prove that each total which the transitions keep is conserved."""
+    """Prove that each total which the transitions keep is conserved. Add the diffusion matrix."""
     model = setting_of(problem).model
     checks = tuple(map(problem.check_conserved, model.conserved))
-    notes = () if checks else ("The transitions conserve no sum of compartments.",)
-    return Report(
-        model.name or f"Model of {', '.join(model.compartments)}", checks, model, notes=notes
-    )
+    blocks, notes = diffusion_blocks(setting_of(problem))
+    notes += [] if checks else ["The transitions conserve no sum of compartments."]
+    title = model.name or f"Model of {', '.join(model.compartments)}"
+    return Report(title, checks, model, notes=tuple(notes), diffusion=tuple(blocks))
 
 
 def survey(problem: Problem, steady: Any, totals: Any, expand: int | None) -> Report:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy
@@ -13,17 +13,22 @@ from ..model import Model
 from . import latex
 from .check import Check
 from .equilibria import Equilibrium
+from .ill_posedness import DiffusionBlock
 
 
 @dataclass(frozen=True)
 class Report:
-    """It is true only if every claim is proved and every control refuted.
+    """What `verify` returns. It is true only if every claim is proved and every control refuted.
 
     Attributes:
+        title: The name of the model, the scenario or the paper.
         checks: Every claim with its verdict, those of the equilibria included.
+        model: The model, if the claims are about one.
+        equilibria: The steady states without flux that were found.
         reproduction_number: The well-mixed R0 as a "formula" and, with values put in, a "value".
         expansion: The model with its convolutions expanded, if that was asked for.
         notes: What was left out or assumed.
+        diffusion: The blocks of the diffusion matrix, with the conditions that make each ill-posed.
     """
 
     title: str
@@ -33,6 +38,7 @@ class Report:
     reproduction_number: Mapping[str, sympy.Expr] | None = None
     expansion: Model | None = None
     notes: tuple[str, ...] = ()
+    diffusion: tuple[DiffusionBlock, ...] = field(default=(), kw_only=True)
 
     def __bool__(self) -> bool:
         return all(self.checks)
@@ -52,6 +58,9 @@ class Report:
         for heading, model in (("Equations", self.model), ("Expanded", self.expansion)):
             if model is not None:
                 blocks.append("\n    ".join([heading, *str(model).splitlines()]))
+        if self.diffusion:
+            lines = (line for block in self.diffusion for line in str(block).splitlines())
+            blocks.append("\n    ".join(["Diffusion matrix", *lines]))
         if self.reproduction_number:
             forms = " = ".join(map(str, latex.chain(self.reproduction_number)))
             blocks.append(f"Well-mixed reproduction number\n    R0 = {forms}")
@@ -67,6 +76,8 @@ class Report:
         for heading, model in (("Equations", self.model), ("Expanded", self.expansion)):
             if model is not None:
                 blocks += [rf"\subsection*{{{heading}}}", rf"\[{model.latex()}\]"]
+        if self.diffusion:
+            blocks += [r"\subsection*{Diffusion matrix}", *(b.latex() for b in self.diffusion)]
         if self.reproduction_number:
             forms = " = ".join(map(sympy.latex, latex.chain(self.reproduction_number)))
             blocks += [r"\subsection*{Well-mixed reproduction number}", rf"\[R_0 = {forms}\]"]
@@ -91,6 +102,7 @@ class Report:
             "conserved": [_texts(weights) for weights in self.model.conserved]
             if self.model
             else [],
+            "diffusion": [block.summary() for block in self.diffusion],
             "equilibria": [
                 {
                     "state": _texts(each.state),
