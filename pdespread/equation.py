@@ -32,6 +32,7 @@ from .model import Model, as_table, parse
 from .solvers import (
     COMPILED_RATES,
     NUMPY_RATE,
+    ByReference,
     Integrator,
     Lookout,
     RunFacts,
@@ -235,11 +236,12 @@ class Equation(pde.PDEBase):
         if not name.startswith("numba"):
             raise NotImplementedError(f"pdespread's kernels do not run on the '{name}' backend.")
         array = numba.types.Array(numba.float64, state.data.ndim, "C")
+        in_python = ByReference(rate)
 
         # Going back through Python costs microseconds, and lets `update` reach a compiled stepper.
         def from_numba(data: np.ndarray, t: float) -> np.ndarray:
             with numba.objmode(result=array):
-                result = rate(data, t)
+                result = in_python(data, t)
             return result
 
         return from_numba

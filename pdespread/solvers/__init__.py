@@ -7,7 +7,7 @@ from .integrator import Integrator
 from .lookout import Lookout
 from .py_pde import RunFacts, Solver, introduced
 from .solve_options import read_solver
-from .stock import watching_hook
+from .stock import ByReference, watching_hook
 from .workspace import Workspace
 
 __all__ = ["Solver"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from .stepper import STATE, Stepper, Stretch, Stuck
 
 _EVALUATIONS_PER_REVIEW, _MANY_EVALUATIONS, _MOST_EVALUATIONS = 50_000, 1e7, 1e9
 _MOST_LOST = 1e-9
+# When a state stops being allowed is found to this share of the time, or by quartering this often.
+_TIME_OF_FAILURE, _MOST_REFINEMENTS = 1e-4, 8
 
 
 class Integrator:
@@ -131,7 +134,7 @@ class Integrator:
                 "rounding has swamped the slower rates. Look for a rate that is far too large.",
             )
 
-    def _cover(self, stretch: Stretch, last_step: int) -> None:
+    def _cover(self, stretch: Stretch, last_step: int, refinements: int = 0) -> None:
         stepper = self._stepper
         system = stepper.workspace.system
         while stepper.t < stretch.end and stepper.steps < last_step:
@@ -151,17 +154,28 @@ class Integrator:
                 ) from None
             self._has_moved = True
             if stepper.way_back:
-                self._settle_doubt(*stepper.way_back)
+                self._settle_doubt(stretch, last_step, refinements)
             if stepper.evaluations > self._reviewed[0] + _EVALUATIONS_PER_REVIEW:
                 self._review_pace(stretch.end)
 
-    def _settle_doubt(self, register: int, earlier: float) -> None:
-        """Take back the last step and stop, if the state that it reached is not allowed."""
-        stepper, workspace = self._stepper, self._stepper.workspace
-        stepper.way_back = None
-        if cause := violation(workspace.system, self.data, self.t, self._lookout.sizes):
-            stepper.start(workspace.view(register).copy(), earlier)
+    def _settle_doubt(self, stretch: Stretch, last_step: int, refinements: int) -> None:
+        """Take back the last step if the state that it reached is not allowed.
+
+        Unless steps are fixed, cross it again in shorter ones, to find the time of the failure.
+        """
+        stepper, workspace, reached = self._stepper, self._stepper.workspace, self.t
+        assert stepper.way_back is not None
+        (register, earlier), stepper.way_back = stepper.way_back, None
+        if not (cause := violation(workspace.system, self.data, reached, self._lookout.sizes)):
+            return
+        peaks = stepper.ledger[PEAK]
+        stepper.start(workspace.view(register).copy(), earlier)
+        stepper.ledger[PEAK] = peaks
+        is_close = reached - earlier <= _TIME_OF_FAILURE * abs(reached)
+        if self._options.dt is not None or is_close or refinements == _MOST_REFINEMENTS:
             raise self._blow_up(cause)
+        shorter = replace(stretch, end=reached, longest=(reached - earlier) / 4)
+        self._cover(shorter, last_step, refinements + 1)
 
     def _review_pace(self, end: float) -> None:
         """Stop a run that has all but stalled, and say so of one that crawls."""

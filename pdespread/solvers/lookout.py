@@ -43,6 +43,7 @@ class Lookout:
     def follow(self, data: np.ndarray, t: float) -> None:
         """Stop the run if its next state is not allowed, or else keep it as the last good one."""
         if cause := self.fault(data, t):
-            system, (data, t) = self._current(), self._good or (data, t)
-            raise blow_up(system, data.reshape(-1, *system.layout.shape), t, cause)
+            system, (good, earlier) = self._current(), self._good or (data, t)
+            step = f"The next step reaches t = {t:.6g}. " if t > earlier else ""
+            raise blow_up(system, good.reshape(-1, *system.layout.shape), earlier, step + cause)
         self._good = data.copy(), t

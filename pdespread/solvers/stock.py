@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 import numba
 import numpy as np
@@ -17,8 +18,33 @@ from .lookout import Lookout
 Hook = Callable[[np.ndarray, float, Any], tuple[np.ndarray, Any]]
 
 
+class ByReference:
+    """A function for `numba.objmode` to call.
+
+    numba pickles whatever such a block refers to, and unpickles it in the same process. This
+    comes back as itself, so that no solver or equation is copied, or fails to be.
+    """
+
+    _alive: ClassVar[WeakValueDictionary[int, ByReference]] = WeakValueDictionary()
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._alive[id(self)] = self
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._find, (id(self),)
+
+    @classmethod
+    def _find(cls, key: int) -> ByReference:
+        return cls._alive[key]
+
+
 def watching_hook(follow: Callable[[np.ndarray, float], None], backend: Any) -> Hook:
     """Return a hook for py-pde that shows each step's state to a Python function."""
+    follow = ByReference(follow)
 
     def hook(data: np.ndarray, t: float, kept: Any) -> tuple[np.ndarray, Any]:
         follow(data, t)

@@ -30,12 +30,12 @@ def check_stop(failure, longest_step):
 @pytest.mark.parametrize(
     ("options", "longest_step"),
     [
-        ({"solver": "rosenbrock", "rtol": 1e-10}, 0.1),
-        ({"solver": "rk45", "rtol": 1e-10}, 0.1),
-        ({"solver": "rkc"}, 0.05),
+        ({"solver": "rosenbrock"}, 1e-4),
+        ({"solver": "rk45"}, 1e-4),
+        ({"solver": "rkc"}, 1e-4),
         ({"solver": "rk4", "dt": 0.01}, 0.01),
         ({"solver": "runge-kutta", "dt": 0.01, "backend": "numpy"}, 0.01),
-        ({"solver": "euler", "adaptive": True, "tolerance": 1e-7}, 0.01),
+        ({"solver": "euler", "adaptive": True, "tolerance": 1e-7, "backend": "numpy"}, 0.01),
         ({"solver": "crank-nicolson", "dt": 0.01, "backend": "numpy"}, 0.01),
         ({"solver": "scipy", "max_step": 0.05, "backend": "numpy"}, 0.05),
         ({"solver": "euler", "dt": 1e-3}, 1e-3),
@@ -43,9 +43,7 @@ def check_stop(failure, longest_step):
 )
 def test_a_run_stops_with_its_last_good_state(options, longest_step):
     eq = GROWING.compile(LINE, parameters={"b": 0.5})
-    with pytest.raises(
-        BlowUpError, match=r"t = 0\.[56].*ill-posed at x = 0\.5, where b\*u > 1"
-    ) as e:
+    with pytest.raises(BlowUpError, match=r"t = 0\.6.*ill-posed at x = 0\.5, where b\*u > 1") as e:
         eq.solve(eq.state(u=1, v=1), 2, tracker=None, **options)
     check_stop(e, longest_step)
     with pytest.raises(InputError, match=r"t = 0 .*ill-posed"):
@@ -78,9 +76,9 @@ def test_a_stock_solver_notices_an_update_and_keeps_a_hook_of_ones_own():
     eq = Counting(GROWING, LINE, parameters={"b": 0})
     switch = pde.CallbackTracker(lambda _: eq.update({"b": 0.5}), [0.3])
     with pytest.raises(BlowUpError, match="ill-posed") as failure:
-        eq.solve(eq.state(u=1, v=1), 2, 0.01, switch, solver="runge-kutta", backend="numpy")
+        eq.solve(eq.state(u=1, v=1), 2, 0.01, switch, solver="runge-kutta", backend="numba")
     check_stop(failure, 0.01)
-    assert eq.diagnostics["solver"]["post_step_data"] == 69
+    assert eq.diagnostics["solver"]["post_step_data"] == 30  # As of the last tracker.
 
 
 def test_an_update_is_noticed_and_can_be_taken_back():
