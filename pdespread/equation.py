@@ -97,10 +97,16 @@ class Equation(pde.PDEBase):
         scales: Mapping[str, Any] | None = None,
         mask: Any = UNCHANGED,
     ) -> None:
-        """Change some values. If one is invalid, none changes. A scale of None is removed.
+        """Change some values. If one is invalid, none changes.
 
-        Nothing is compiled, unless a name changes between a number, a map and a function of time
-        or of the state, or a mask comes or goes.
+        The rate is not compiled again, unless a name changes between a number, a map and a function
+        of time or of the state, or a mask comes or goes.
+
+        Args:
+            parameters: New values, by name.
+            maps: More new values.
+            scales: For a name, a new factor on its value, or None to remove the factor.
+            mask: The new domain, or None for the whole grid. By default it stays as it is.
         """
         settings = self._system.settings.changed(parameters, maps, scales, mask)
         for name in settings.values.keys() - self.values.keys():
@@ -126,11 +132,27 @@ class Equation(pde.PDEBase):
         return self._system.scheme.once(rate_kernel).source
 
     def state(self, /, **densities: Any) -> pde.FieldCollection:
-        """Return a state from a number, array or expression for each compartment, 0 by default."""
+        """Build a state.
+
+        Args:
+            **densities: A number, an array or an expression for each compartment, by its name.
+                One that is left out is 0.
+
+        Returns:
+            A field for each compartment, in the model's order.
+        """
         return as_fields(self._system, build_state(self._system, densities))
 
     def rate(self, state: Any, t: float = 0.0) -> np.ndarray:
-        """Return the rate of change of a state, from the compiled kernel."""
+        """Compute the rate of change with the compiled kernel.
+
+        Args:
+            state: Fields, or an array indexed [compartment, x, y].
+            t: The time.
+
+        Returns:
+            ∂u/∂t, indexed [compartment, x, y].
+        """
         system, data = self._system, as_array(self._system, state)
         workspaces = self._cache.setdefault("workspaces", threading.local())
         if not hasattr(workspaces, "own") or not workspaces.own.fits(system):
@@ -140,7 +162,16 @@ class Equation(pde.PDEBase):
         return np.array(workspaces.own.find_rate(float(t)), order="C")
 
     def evaluate(self, expression: Any, state: Any, t: float = 0.0) -> np.ndarray:
-        """Return any expression that could be a rate, in each cell of a state."""
+        """Compute an expression in each cell of a state.
+
+        Args:
+            expression: Anything that could be a rate of the model, as text or SymPy.
+            state: Fields, or an array indexed [compartment, x, y].
+            t: The time.
+
+        Returns:
+            An array with the shape of the grid.
+        """
         return probe(self._system, parse(expression), as_array(self._system, state), t)
 
     def jacobian(
@@ -151,10 +182,17 @@ class Equation(pde.PDEBase):
         transitions: Iterable[str] | None = None,
         transport: bool = True,
     ) -> Any:
-        """Return the exact Jacobian of `rate`, over the flattened state.
+        """Compute the exact Jacobian of `rate`, over the flattened state.
 
-        It is a SciPy sparse array, or a `LinearOperator` if the model has a convolution. To get a
-        part of it, list `transitions` by their labels, or leave out the `transport`.
+        Args:
+            state: Fields, or an array indexed [compartment, x, y].
+            t: The time.
+            transitions: The labels of the transitions to include, such as "S -> I". By default,
+                all are included.
+            transport: Whether to include the fluxes.
+
+        Returns:
+            A SciPy sparse array, or a `LinearOperator` if the model has a convolution.
         """
         transitions = [transitions] if isinstance(transitions, str) else transitions
         labels = None if transitions is None else tuple(transitions)
@@ -173,7 +211,22 @@ class Equation(pde.PDEBase):
         rtol: float = 1e-6,
         atol: float | None = None,
     ) -> Integrator:
-        """Return an object that advances a state on demand. The options are those of `solve`."""
+        """Start a run that you advance yourself.
+
+        Args:
+            state: The first state, as fields or as an array indexed [compartment, x, y].
+            t: The time of that state.
+            solver: "auto", "rosenbrock", "rk45", "rkc", "rk4" or "euler".
+            dt: A fixed step. Without it, the tolerances set the steps.
+            rtol: The error allowed in a step, as a share of each compartment's largest density.
+            atol: If given, the error allowed in each cell is atol + rtol·|u| instead.
+
+        Returns:
+            An integrator, whose `advance` steps to a given time.
+
+        Raises:
+            InputError: If the state is ill-posed, or a subclass has changed the equation.
+        """
         refuse_customised(self)
         return Integrator(lambda: self._system, state, t, solver, dt, rtol, atol)
 
@@ -187,11 +240,26 @@ class Equation(pde.PDEBase):
         solver: Any = "auto",
         **options: Any,
     ) -> Any:
-        """Solve as `pde.PDEBase.solve` does, and return the final state.
+        """Run the equation, as `pde.PDEBase.solve` does.
 
-        The solvers "auto", "rosenbrock", "rk45", "rkc", "rk4" and "euler" are pdespread's own, and
-        take `rtol` and `atol`, or a fixed step `dt`. Any other name or class is py-pde's, and so is
-        "euler" with py-pde's option `adaptive`.
+        Args:
+            state: The first state, as fields or as an array indexed [compartment, x, y].
+            t_range: The last time, or the first and the last.
+            dt: A fixed step. Without it, the solver chooses its steps.
+            tracker: One or more of py-pde's or pdespread's trackers, or None. "auto" gives
+                py-pde's progress bar and its check for values that are not finite.
+            solver: pdespread's "auto", "rosenbrock", "rk45", "rkc", "rk4" or "euler". Any other
+                name or class is py-pde's, and so are "auto" and "euler" with `adaptive`.
+            **options: `rtol` and `atol` as in `integrator`, or the options of py-pde's solver.
+                Also py-pde's `adaptive`, `backend` and `ret_info`.
+
+        Returns:
+            The last state as fields. With `ret_info=True`, a pair of it and the diagnostics.
+
+        Raises:
+            InputError: If the solver would ignore an option or a subclass's method, or the first
+                state is ill-posed.
+            BlowUpError: If the run cannot go on. It carries the last good state.
         """
         data = as_array(self._system, state)
         if not isinstance(state, pde.ScalarField | pde.FieldCollection):
@@ -211,7 +279,15 @@ class Equation(pde.PDEBase):
         return super().solve(state, t_range, dt, tracker, solver=solver, **options)
 
     def evolution_rate(self, state: Any, t: float = 0) -> Any:
-        """Return the rate of change as fields, computed with plain NumPy."""
+        """Compute the rate of change with plain NumPy.
+
+        Args:
+            state: The fields.
+            t: The time.
+
+        Returns:
+            ∂u/∂t, as fields like those of the state.
+        """
         rate = state.copy()
         rate.data[...] = numpy_rate(self._system, as_array(self._system, state), t).reshape(
             state.data.shape
@@ -219,7 +295,15 @@ class Equation(pde.PDEBase):
         return rate
 
     def make_evolution_rate(self, state: Any, backend: Any) -> Callable[..., np.ndarray]:
-        """Return the compiled rate in a form that py-pde's own solvers can call."""
+        """Give py-pde's own solvers the compiled rate, or a subclass's `evolution_rate`.
+
+        Args:
+            state: An example of the state, as fields.
+            backend: py-pde's numpy or numba backend, or its name.
+
+        Returns:
+            A function of a state's array and the time, which returns ∂u/∂t.
+        """
         name = getattr(backend, "name", backend)
         as_array(self._system, state)
         fields = state.copy()
@@ -264,7 +348,16 @@ class Equation(pde.PDEBase):
         return watching_hook(Lookout(lambda: self._system).follow, backend), None
 
     def determine_backend(self, state: Any, backend: Any = "auto", **options: Any) -> Any:
-        """Choose a backend as py-pde does, but refuse one that would skip a subclass's rate."""
+        """Choose a backend as py-pde does, but refuse one that would skip a subclass's rate.
+
+        Args:
+            state: An example of the state, as fields.
+            backend: A backend, its name, or "auto".
+            **options: py-pde's further options, such as `use_mpi`.
+
+        Returns:
+            The backend.
+        """
         chosen = super().determine_backend(state, backend, **options)
         if not chosen.name.startswith("numba") and not replaced(self, NUMPY_RATE):
             for name in replaced(self, *COMPILED_RATES):

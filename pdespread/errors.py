@@ -15,7 +15,12 @@ class InputError(ValueError):
 
 
 class StepTooLargeError(InputError):
-    """A fixed time step is past the stability limit, which is `safe_step`."""
+    """A fixed time step is past the stability limit.
+
+    Args:
+        message: What was refused, and what to try.
+        safe_step: The longest step that is stable. It is kept as an attribute.
+    """
 
     def __init__(self, message: str, safe_step: float = 0.0) -> None:
         super().__init__(message)
@@ -31,7 +36,13 @@ class ComputationError(RuntimeError):
 
 
 class BlowUpError(ComputationError):
-    """Time-stepping cannot go on. `state` is the last good state, at `time`."""
+    """Time-stepping cannot go on, as when a solution blows up or its equations turn ill-posed.
+
+    Args:
+        message: The time, the place and the cause.
+        time: The time of the last good state. It is kept as an attribute.
+        state: That state, as fields. It is kept as an attribute.
+    """
 
     def __init__(self, message: str, time: float = 0.0, state: Any = None) -> None:
         super().__init__(message)

@@ -92,7 +92,11 @@ class Report:
         return latex.document(self.title, blocks)
 
     def summary(self) -> dict[str, Any]:
-        """Return the report in JSON's types, with expressions as text."""
+        """Return the report in JSON's types, with expressions as text.
+
+        Returns:
+            What `pdespread verify --json` prints.
+        """
         value = (self.reproduction_number or {}).get("value")
         return {
             "title": self.title,

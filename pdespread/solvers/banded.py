@@ -34,6 +34,11 @@ def _read_header(memory: Any) -> tuple[int, bool, int, Any]:
 
 
 def _factor(memory: Any, slopes: Any, s: float, pitch: int, n: int) -> float:
+    """Factor s·I − J = L·U by Gaussian elimination within the band, without exchanging rows.
+
+    Return −1 if a leading minor that ends with a whole cell is not positive, which shows that a
+    mode grows faster than s. Otherwise return 1.
+    """
     states, wraps, half, start = _read_header(memory)
     size, band = n * states, shift(start, half)
     # Entry (i, k) lies at band[2*half*i + k].
@@ -67,6 +72,7 @@ def _factor(memory: Any, slopes: Any, s: float, pitch: int, n: int) -> float:
 
 
 def _solve(x: Any, memory: Any, pitch: int, n: int) -> None:
+    """Replace x by (s·I − J)⁻¹·x, by substitution forwards through L and backwards through U."""
     states, wraps, half, start = _read_header(memory)
     size, band = n * states, shift(start, half)
     vector = shift(start, size * (2 * half + 1))

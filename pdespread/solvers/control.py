@@ -44,6 +44,10 @@ def judge(
 ) -> tuple[int, int, float]:
     """Return the verdict on a step, the compartment that decided it, and error over tolerance.
 
+    That ratio is the largest, over the compartments, of max|estimate| / (rtol·max|u|), where u is
+    taken before and after the step. It may be at most 1. A density below zero fails the step if it
+    is past 10⁻¹⁴ of max|u| and 1.5 times as low as before, or past 10⁻¹² of the compartment's peak.
+
     `seen` is as in `Workspace`. With rtol = 0, the step's `error` over tolerance is given instead.
     An accepted step is entered in the ledger.
     """
@@ -79,7 +83,11 @@ def judge(
 
 @cached_jit()
 def step_factor(verdict: int, error: float, order: int, may_grow: bool) -> float:
-    """Return the next step over this one, for an error estimate that scales as h**order."""
+    """Return the next step over this one, for an error estimate that scales as h**order.
+
+    It is 0.9·error^(−1/order), kept between 0.2 and 6, or 1 after a rejection (Hairer, Nørsett and
+    Wanner 1993, section II.4). A negative density gives 0.5, and a value that is not finite 0.2.
+    """
     if verdict >= NEGATIVE:
         return 0.5 if verdict == NEGATIVE else 0.2
     ideal = 0.9 * max(error, 1e-10) ** (-1.0 / order)

@@ -146,6 +146,8 @@ def _in_some_cells(system: System) -> dict[str, Any]:
 
 
 def _find_jumps(system: System, step: Formula, start: float, end: float) -> list[float]:
+    """Return where a step changes, by sampling the interval and bisecting each change."""
+
     def level(times: np.ndarray) -> np.ndarray:
         return np.broadcast_to(step({**system.numbers, "t": times})[0], times.shape)
 
@@ -161,7 +163,10 @@ def _find_jumps(system: System, step: Formula, start: float, end: float) -> list
 
 
 def _time_scale(system: System, curves: Formula, start: float, end: float) -> float:
-    """Return the shortest time in which a curve crosses its whole range, at its steepest."""
+    """Return the shortest time in which a curve crosses its whole range, at its steepest.
+
+    That is (max g − min g) / max|g′|, if it is below a quarter of the interval.
+    """
     times = np.linspace(start, end, _SAMPLES + 2)[1:-1]
     values = curves({**system.once(_in_some_cells), "t": times})
     shortest = np.inf

@@ -19,7 +19,7 @@ _STEPS_PER_SCREEN = 4 * time_tiling.MOST_STEPS
 
 
 class TiledEuler(Euler):
-    """Gives the same numbers as `Euler`."""
+    """Takes the steps u ← u + h·f(u, t) as `time_tiling` does, with the same numbers as `Euler`."""
 
     registers = 3
 

@@ -120,7 +120,11 @@ def _reach(reach: float, rate: float) -> float:
 
 
 class Euler(ExplicitStepper):
-    """Forward Euler, first order. Within its limit, no cell loses more than it holds."""
+    """Forward Euler, u ← u + h·f(u, t), which is of first order.
+
+    It needs h ≤ 1/max(q, ρ/2), where q is the fastest rate at which a cell empties and ρ bounds the
+    Jacobian's spectral radius. Within that limit, no cell loses more than it holds.
+    """
 
     name, order, registers = "euler", 1, 4
 
@@ -132,7 +136,11 @@ class Euler(ExplicitStepper):
 
 
 class RungeKutta4(ExplicitStepper):
-    """The classical fourth-order method."""
+    """The classical fourth-order method (Kutta 1901), u ← u + h·(k₁ + 2k₂ + 2k₃ + k₄)/6.
+
+    k₁ = f(u, t), k₂ = f(u + h·k₁/2, t + h/2), k₃ = f(u + h·k₂/2, t + h/2), k₄ = f(u + h·k₃, t + h).
+    It needs h ≤ min(2.78/ρ, 1/q), with ρ and q as for `Euler`.
+    """
 
     name, order, registers = "rk4", 4, 8
 
@@ -145,7 +153,10 @@ class RungeKutta4(ExplicitStepper):
 
 
 class DormandPrince(ExplicitStepper):
-    """Fifth order, with a fourth-order error estimate."""
+    """Fifth order, with a fourth-order error estimate, and steps of at most 3.2/ρ.
+
+    Dormand and Prince (1980), DOI 10.1016/0771-050X(80)90013-3.
+    """
 
     name, order = "rk45", 5
 
@@ -157,7 +168,11 @@ class DormandPrince(ExplicitStepper):
 
 
 class Chebyshev(ExplicitStepper):
-    """Second order. Its stable step grows as the square of its stages, which suits diffusion."""
+    """The second-order Runge–Kutta–Chebyshev method, which suits diffusion.
+
+    Its stable step grows as the square of its stages: it takes ⌈√(1 + 1.05·h·ρ/0.65)⌉ of them, and
+    at least 2. Sommeijer, Shampine and Verwer (1998), DOI 10.1016/S0377-0427(97)00219-7.
+    """
 
     name, order, registers = "rkc", 3, 6
 
@@ -175,7 +190,12 @@ class Chebyshev(ExplicitStepper):
 
 
 class Switching(Chebyshev):
-    """Dormand–Prince while accuracy limits the step, and Chebyshev while that is cheaper."""
+    """Dormand–Prince while accuracy limits the step, and Chebyshev while that is cheaper.
+
+    It turns to Chebyshev once several steps have wanted over 90% of Dormand–Prince's stable step H.
+    It turns back when Chebyshev's s stages for a step h cost more, (s + 1)/h > 6/H, and then waits
+    twice as long before it tries again.
+    """
 
     name, order, registers = "rk45", 5, 10
 

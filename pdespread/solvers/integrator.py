@@ -74,7 +74,15 @@ class Integrator:
         }
 
     def reset(self, data: Any, t: float = 0.0) -> None:
-        """Start anew from a state at a time."""
+        """Start anew.
+
+        Args:
+            data: The new state, as fields or as an array indexed [compartment, x, y].
+            t: Its time.
+
+        Raises:
+            InputError: If the state is not allowed. The integrator then stays as it was.
+        """
         system = self._current()
         data, t = read_state(system, data), _finite_time(t)
         self._lookout.admit(data, t)
@@ -103,9 +111,15 @@ class Integrator:
         self._stepper.ledger[PEAK] = peaks
 
     def advance(self, t_end: float, max_steps: int | None = None) -> None:
-        """Step to `t_end` exactly, or stop short of it after `max_steps` steps.
+        """Step forwards. After an error or Ctrl-C, `t` and `data` hold the last good state.
 
-        After an error or Ctrl-C, `t` and `data` hold the last good state.
+        Args:
+            t_end: The time to land on exactly.
+            max_steps: If given, stop after this many steps, even short of `t_end`.
+
+        Raises:
+            StepTooLargeError: If a fixed step is not stable from the start.
+            BlowUpError: If the run cannot go on.
         """
         t_end, system = _finite_time(t_end), self._current()
         if t_end < self.t:

@@ -22,7 +22,10 @@ CHEBYSHEV_REACH_PER_SQUARED_STAGE = 0.65
 
 
 def _runge_kutta(rows: Sequence[Sequence[float]], errors: Sequence[float] = ()) -> Program:
-    """Build a program from a Butcher tableau whose last row holds the weights."""
+    """Build a program from a Butcher tableau whose last row holds the weights.
+
+    Stage i is kᵢ = f(u + h·Σⱼ aᵢⱼ·kⱼ, t + h·Σⱼ aᵢⱼ), and the error estimate is h·Σⱼ errorsⱼ·kⱼ.
+    """
     rates = [RATE, *range(_SCRATCH, _SCRATCH + len(rows) - 1), NEW_RATE]
     stages, source, time = [], NONE, 0.0
     for index, row in enumerate(rows):
@@ -59,9 +62,17 @@ DORMAND_PRINCE = _runge_kutta(
 
 @lru_cache(maxsize=256)
 def chebyshev(count: int) -> Program:
-    """Return second-order RKC with `count` stages.
+    """Return second-order RKC with s = `count` stages.
 
-    Sommeijer, Shampine and Verwer, DOI 10.1016/S0377-0427(97)00219-7.
+    With Y₀ = u and Y₁ = u + b₁·w₁·h·f(u), the new state is Yₛ of the recurrence
+
+        Yⱼ = (1 − μⱼ − νⱼ)·u + μⱼ·Yⱼ₋₁ + νⱼ·Yⱼ₋₂ + κⱼ·h·(f(Yⱼ₋₁) − (1 − bⱼ₋₁·Tⱼ₋₁)·f(u)).
+
+    The Chebyshev polynomials Tⱼ are taken at w₀ = 1 + 2/(13s²). Further, w₁ = Tₛ′/Tₛ″,
+    bⱼ = Tⱼ″/Tⱼ′² with b₀ = b₁ = b₂, μⱼ = 2w₀·bⱼ/bⱼ₋₁, νⱼ = −bⱼ/bⱼ₋₂ and κⱼ = 2w₁·bⱼ/bⱼ₋₁. The error
+    estimate is 0.8·(u − Yₛ) + 0.4·h·(f(u) + f(Yₛ)).
+
+    Sommeijer, Shampine and Verwer (1998), DOI 10.1016/S0377-0427(97)00219-7.
     """
     w0 = 1 + 2 / (13 * count**2)
     # The Chebyshev polynomials at w0, with their first and second derivatives.

@@ -50,7 +50,16 @@ class Solver(SolverBase):
         self.info["pdespread"] = RunFacts.of(pde.model, mask=pde.mask)
 
     def make_stepper(self, state: Any, dt: float | None = None) -> Callable[..., float]:
-        """Return a function that advances a state in place. A given `dt` fixes the step."""
+        """Make the function that py-pde's `Controller` calls between trackers.
+
+        Args:
+            state: An example of the state. It is not used.
+            dt: A fixed step. Without it, the tolerances set the steps.
+
+        Returns:
+            A function of a state, its time and a later time. It advances the state in place, and
+            returns the time that it reached.
+        """
         integrator: Any = None
         handed_back: Any = None
         # info["dt"] stays unset: the controller would call trackers up to dt/2 early.

@@ -140,6 +140,7 @@ def _pointwise_error(
     rtol: float,
     atol: float,
 ) -> float:
+    """Return the largest |estimate| / (atol + rtol·max(|old|, |new|)) in any cell."""
     error = 0.0
     for state in range(frame[at.STATES]):
         start = state * frame[at.PITCH]
@@ -159,7 +160,10 @@ def _stages(
     latest: float,
     refine: bool,
 ) -> None:
-    """Leave the new state in TRIAL."""
+    """Solve the stages, and leave the new state in TRIAL.
+
+    With `refine`, each solution k of M·k = b gains M⁻¹·(b − M·k), where M = 1/(γh) − J.
+    """
     pitch, n = frame[at.PITCH], frame[at.COLUMNS]
     size, blocks = frame[at.STATES] * pitch, pointer(parts[BLOCKS])
     state, trial, residual = (
@@ -202,7 +206,10 @@ def _linearise(
     t: float,
     span: float,
 ) -> float:
-    """Compute the rate, the Jacobian and ∂f/∂t at STATE. Return the size of the flux slopes."""
+    """Compute the rate, the Jacobian and ∂f/∂t at STATE. Return the size of the flux slopes.
+
+    With δ = span/1000 and Δₖ = f(t + k·δ) − f(t), ∂f/∂t is taken as (3Δ₁ − 3Δ₂/2 + Δ₃/3)/δ.
+    """
     pitch, n, size = frame[at.PITCH], frame[at.COLUMNS], frame[at.STATES] * frame[at.PITCH]
     state, rate, slopes = pointer(places[STATE]), pointer(places[RATE]), pointer(parts[SLOPES])
     _rate(frame, rate, state, t)

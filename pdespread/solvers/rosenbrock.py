@@ -42,7 +42,10 @@ def _conserved_weights(scheme: Discretisation) -> np.ndarray:
 
 
 class Rosenbrock(Stepper):
-    """Fifth order and L-stable, with the exact Jacobian."""
+    """The linearly implicit method Rodas5P: fifth order and L-stable, with the exact Jacobian.
+
+    Steinebach (2023), DOI 10.1007/s10543-023-00967-x. The module `rodas` has its stages.
+    """
 
     name, registers = "rosenbrock", rodas.FIRST_K + rodas.STAGES
 

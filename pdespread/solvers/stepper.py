@@ -93,7 +93,10 @@ class Stepper(ABC):
         """Note that the equations may have jumped in time since the last step."""
 
     def first_step(self, rate: np.ndarray, stretch: Stretch) -> float:
-        """Return a step in which no compartment changes by more than a small share."""
+        """Return a step in which no compartment changes by more than 1% of its size.
+
+        That is 0.01·min(max|u| / max|∂u/∂t|) over the compartments, and at most 1% of the stretch.
+        """
         speeds = np.abs(rate).reshape(len(rate), -1).max(axis=1)
         sizes, _, _, watched, _ = self.ledger
         remaining = stretch.end - self.t

@@ -62,6 +62,9 @@ class SteadyCriterion(_Criterion):
     A small change is not enough, since a drift has no limit: the change must also be dying away
     fast enough, or be mere noise. A compartment that vanishes must be falling in every cell.
     Nothing before the time `after` counts.
+
+    With v = max|Δu|/Δt, and λ the rate at which ln v falls from one interval to the next, the
+    change still to come is v/λ. It must be below tolerance·max|u| in five intervals running.
     """
 
     def __init__(self, tolerance: float = 1e-6, *, after: float = -math.inf) -> None:

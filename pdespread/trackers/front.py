@@ -17,12 +17,20 @@ _RAYS = 360
 
 
 class Front(EpidemicTracker):
-    """Record where a compartment last falls through `level`, to a fraction of a cell.
+    """Record where a compartment last falls through a level, by linear interpolation.
 
-    `level` defaults to half of the compartment's largest value at each time. `direction` is "+x"
-    (the default in 1D), "-x", "+y", "-y", or "radial" (the default in 2D) about `centre`, which
-    defaults to the centroid of the first outbreak seen. A plane front's position is the mean over
-    its rows, and a round front's is its mean radius. Times with no whole front are left out.
+    A plane front's position is the mean over its rows, and a round front's is its mean radius over
+    360 rays. Times with no whole front are left out.
+
+    Args:
+        interrupts: The time between looks, or any interrupts of py-pde. By default it looks
+            100 times in a run.
+        compartment: The one to follow. By default, I if that is infected, or else the last
+            infected one.
+        level: The density at the front. By default, half of the largest at each time.
+        direction: "+x" (the default in 1D), "-x", "+y", "-y", or "radial" (the default in 2D).
+        centre: The point (x, y) from which a radial front spreads. By default, the centroid of the
+            first outbreak seen.
     """
 
     def __init__(
@@ -62,7 +70,18 @@ class Front(EpidemicTracker):
         return np.array([seen[2] for seen in self._seen])
 
     def speed(self, start: float | None = None, end: float | None = None) -> float:
-        """Fit the speed along `direction` from `start` to `end`; by default, the second half."""
+        """Fit a straight line to the positions, by least squares.
+
+        Args:
+            start: The first time to use. By default, halfway from the first of `times` to `end`.
+            end: The last time to use. By default, the last of `times`.
+
+        Returns:
+            The speed along the tracker's direction.
+
+        Raises:
+            ComputationError: If the front was seen at fewer than two of those times.
+        """
         times, positions = self.times, self.positions
         if len(times):
             end = times[-1] if end is None else end
@@ -160,7 +179,10 @@ class Front(EpidemicTracker):
 
 
 def _last_crossings(lines: np.ndarray, inside: np.ndarray, level: float) -> np.ndarray | None:
-    """Return where each line last falls through `level`, if all do so `inside` the domain."""
+    """Return where each line last falls through `level`, if all do so `inside` the domain.
+
+    With j the last sample at or above it, that is j + (uⱼ − level)/(uⱼ − uⱼ₊₁).
+    """
     above = (lines >= level) & inside
     last = lines.shape[1] - 1 - above[:, ::-1].argmax(axis=1)
     rows, goes_on = np.arange(len(lines)), np.pad(inside[:, 1:], ((0, 0), (0, 1)))

@@ -31,6 +31,15 @@ class EpidemicTracker(TrackerBase):
         self._automatic = interrupts is None
 
     def initialize(self, field: Any, info: dict[str, Any] | None = None) -> float:
+        """Get ready for a run. py-pde calls this, and then `handle` at each interrupt.
+
+        Args:
+            field: The first state.
+            info: py-pde's diagnostics, which tell of the run's span and its model.
+
+        Returns:
+            The time of the first interrupt.
+        """
         info = info or {}
         controller = info.get("controller", {})
         start = float(controller.get("t_start", 0))

@@ -25,10 +25,17 @@ class _Stopper(EpidemicTracker):
 
 
 class SteadyState(_Stopper):
-    """End a run once each compartment is within `tolerance` of its limit, relative to its size.
+    """End a run once it has settled. Neither a tiny growing seed nor a slow drift passes for that.
 
-    Neither a tiny growing seed nor a slow drift passes for steady. The run goes on at least
-    until `after`. Afterwards `time` is when it stopped, or None if it never settled.
+    Args:
+        interrupts: The time between looks, or any interrupts of py-pde. By default it looks
+            200 times in a run.
+        tolerance: How far each compartment may be from its limit, as a share of its largest
+            density.
+        after: The run goes on at least until this time.
+
+    Attributes:
+        time: When it stopped the run, or None if the run never settled.
     """
 
     _reason = "Reached a steady state"
@@ -51,9 +58,16 @@ class SteadyState(_Stopper):
 class EpidemicEnd(_Stopper):
     """End a run once the infected are few, and grow in no cell.
 
-    Few is a `fraction` of their peak, or a total `below` some number of people. `infected`
-    defaults to the model's list. The run goes on at least until `after`. Afterwards `time` is
-    when it stopped, or None if the epidemic never ended.
+    Args:
+        interrupts: The time between looks, or any interrupts of py-pde. By default it looks
+            200 times in a run.
+        infected: The compartments to count. By default, the model's infected ones.
+        fraction: Few is at most this share of their peak, in a decline that is not levelling off.
+        below: If given, few is a total below this number of people instead.
+        after: The run goes on at least until this time.
+
+    Attributes:
+        time: When it stopped the run, or None if the epidemic never ended.
     """
 
     _reason = "The epidemic ended"

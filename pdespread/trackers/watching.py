@@ -104,9 +104,17 @@ class _Watcher(EpidemicTracker):
 class Dashboard(_Watcher):
     """Show fields and totals while a run goes on, in a window or in a notebook cell.
 
-    It draws at each of `interrupts`, or by default only as often as leaves the run most of the
-    time. `limits` fixes the range of some compartments, as {"I": (0, 0.3)}.
-    Afterwards `figure` holds the last picture, with or without a display.
+    Args:
+        interrupts: The time between drawings, or any interrupts of py-pde. By default it looks
+            100 times in a run, and draws only as often as leaves the run most of the time.
+        compartments: The fields to draw. By default, all in 1D and up to four in 2D.
+        limits: A fixed range for some compartments, as {"I": (0, 0.3)}. The others grow with the
+            data.
+        log: Whether densities get a logarithmic scale. By default they do on a map whose
+            population spans orders of magnitude.
+
+    Attributes:
+        figure: The last picture, with or without a display.
     """
 
     figure: Figure
@@ -168,9 +176,19 @@ class Dashboard(_Watcher):
 
 
 class Movie(_Watcher):
-    """Write the dashboard at every interrupt to a GIF, or to an MP4 with the `movie` extra.
+    """Write the dashboard at every interrupt to a movie. The file appears when the run ends.
 
-    The file appears when the run ends. Scales grow with the data, unless `limits` fixes them.
+    Args:
+        path: A GIF, or an MP4 with the `movie` extra.
+        interrupts: The time between looks, or any interrupts of py-pde. By default it looks
+            60 times in a run.
+        compartments: The fields to draw. By default, all in 1D and up to four in 2D.
+        limits: A fixed range for some compartments, as {"I": (0, 0.3)}. The others grow with the
+            data.
+        log: Whether densities get a logarithmic scale. By default they do on a map whose
+            population spans orders of magnitude.
+        fps: The number of frames in a second.
+        force: Whether to replace a file that exists.
     """
 
     _looks = 60
@@ -204,7 +222,11 @@ class Movie(_Watcher):
             self._movie.add(self._dashboard.pixels())
 
     def finalize(self, info: dict[str, Any] | None = None) -> None:
-        """Complete the file. After a run that raised an error, call this to keep its frames."""
+        """Complete the file. After a run that raised an error, call this to keep its frames.
+
+        Args:
+            info: py-pde's diagnostics. Leave it out when you call this yourself.
+        """
         super().finalize(info)
         if self._times and self._movie.discard.alive:
             self._movie.finish()
