@@ -18,7 +18,7 @@ import sympy
 from sympy.utilities.iterables import strongly_connected_components
 
 from ..errors import InputError
-from .algebra import Shield, derivative, factored
+from .algebra import Shield, derivative, factored, terms
 from .vectors import as_scalar, split_vector
 from .vocabulary import SpatialOperator, X, grad, graddot, laplace
 
@@ -155,7 +155,12 @@ def ill_posed_conditions(block: sympy.Matrix) -> list[tuple[sympy.Expr, sympy.Ex
     )
     pairs = [(zero, third), (third, a.trace() * second), (zero, second), (zero, a.trace())]
     # Where terms cancel, as they do under crowding, the difference is far shorter than its sides.
-    return [min((p, q), (zero, factored(q - p)), key=sympy.count_ops) for p, q in pairs]
+    return [min((p, q), (zero, cancelled(q - p)), key=sympy.count_ops) for p, q in pairs]
+
+
+def cancelled(expression: sympy.Expr) -> sympy.Expr:
+    """Multiply out, and take out common factors. Fully factoring a determinant can take minutes."""
+    return sympy.factor_terms(sympy.Add(*(c * term for term, c in terms(expression).items())))
 
 
 def as_printed(expression: sympy.Basic, states: Iterable[sympy.Symbol]) -> sympy.Basic:
@@ -168,8 +173,8 @@ def as_printed(expression: sympy.Basic, states: Iterable[sympy.Symbol]) -> sympy
 
     def arranged(node: sympy.Basic) -> sympy.Basic:
         if node.is_Add:
-            terms = sorted(node.args, key=lambda t: (t.could_extract_minus_sign(), rank(t)[1:]))
-            return sympy.Add(*map(arranged, terms), evaluate=False)
+            parts = sorted(node.args, key=lambda t: (t.could_extract_minus_sign(), rank(t)[1:]))
+            return sympy.Add(*map(arranged, parts), evaluate=False)
         if node.is_Mul:
             return sympy.Mul(*map(arranged, sorted(node.args, key=rank)), evaluate=False)
         return node

@@ -13,6 +13,7 @@ from ..model.diffusion_matrix import (
     LARGEST_CONDITION,
     DiffusionMatrix,
     as_printed,
+    cancelled,
     diffusion_matrix,
     ill_posed_conditions,
     inequality,
@@ -114,7 +115,7 @@ def _conditions(matrix: DiffusionMatrix, blocks: Iterable[tuple[int, ...]]) -> C
         if len(rows) > LARGEST_CONDITION:
             return None
         for larger, smaller in ill_posed_conditions(matrix.block(rows)):
-            excess = factored(larger - smaller).xreplace(unsigned)
+            excess = cancelled(larger - smaller).xreplace(unsigned)
             if excess.is_positive:
                 return (sympy.true,)
             if not excess.is_nonpositive:
