@@ -6,8 +6,8 @@ strict: true
 # Paths start at the repository's root, as docs/hooks/layout.py arranges.
 nav:
   - Home: README.md
-  - Installing: docs/install.md
   - Tutorial: docs/tutorial.md
+  - Installing: docs/install.md
   - How-to:
       - docs/maps.md
       - docs/nonlocal.md
@@ -89,7 +89,7 @@ plugins:
             docstring_style: google
             docstring_section_style: list
             docstring_options: { warn_missing_types: false, returns_multiple_items: false }
-            filters: ["!^_"]
+            filters: ["!^_", "!^(of|plan|resume)$"] # These three are internal.
             heading_level: 3
             inherited_members: true
             members_order: source

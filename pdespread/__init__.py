@@ -1,4 +1,14 @@
-"""Epidemics that spread in space: write a model once, then prove, simulate and study it."""
+"""Epidemics that spread in space: write a model once, then prove, simulate and study it.
+
+    import pdespread as ps
+
+    scenario = ps.load("two-factor-taxis")  # a name from the catalog, or a TOML file
+    scenario.run().plot("run.png")
+    print(ps.analysis.reproduction_number(scenario))
+
+`Model` takes your own equations. `sweep`, `fit` and `refine` run a scenario many times.
+docs/tutorial.md teaches all this, and docs/api.md lists every public name.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -17,6 +17,19 @@ OPENING = """\
 This page gives the signature and the docstring of every public name, as `help()` shows them.
 [The API](api.md) says which options and members later releases keep.
 """
+# Users get these from calls, so their constructors are left out.
+GIVEN = {"Check", "Equilibrium", "Fit", "Refinement", "Report", "Result", "Scenario", "Sweep"}
+RETURNED = """
+    scenario.Simulation geo.Place solvers.Integrator model.Transition model.Kernel model.FluxForm
+    analysis.next_generation.ReproductionNumber analysis.steady.SteadySolution
+    analysis.stability.Stability analysis.diagram.Diagram analysis.branch.Branch
+    analysis.branch.Bifurcation analysis.waves.speed.SpreadingSpeed analysis.waves.phase_plane.Wave
+    studies.individuals.ensemble.Individuals studies.individuals.convergence.Convergence
+"""
+
+
+def entry(path: str, *, is_given: bool) -> str:
+    return f"::: {path}\n" + "    options: { merge_init_into_class: false }\n" * is_given
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -24,7 +37,10 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     parts = [OPENING]
     for module, rows in re.findall(r"^## `(pdespread[\w.]*)`\n(.*?)(?=^## |\Z)", api, re.M | re.S):
         parts.append(f"## `{module}`\n")
-        parts += [f"::: {module}.{name}\n" for name in re.findall(r"^\| \[`(\w+)`\]", rows, re.M)]
+        names = re.findall(r"^\| \[`(\w+)`\]", rows, re.M)
+        parts += [entry(f"{module}.{name}", is_given=name in GIVEN) for name in names]
+    parts.append("## What calls return\n\nThe names of these classes may change.\n")
+    parts += [entry(f"pdespread.{path}", is_given=True) for path in RETURNED.split()]
     files.append(File.generated(config, PAGE, content="\n".join(parts)))
     return files
 

@@ -19,6 +19,8 @@ from .uncertainty import Uncertainty
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LIKE_POISSON = ", so it scatters no more than Poisson counts do"
+
 
 class Fit:
     """What `fit` returns. Printing it gives a table.
@@ -125,7 +127,10 @@ class Fit:
             "",
             f"{len(self._noise.observed):,} observations in {len(self._noise.series)} series, "
             f"{self._noise.loss}: log-likelihood {self.log_likelihood:.6g}, AIC {self.aic:.6g}.",
-            *(f"Dispersion of {text}: k = {k:.3g}." for text, k in self.dispersion.items()),
+            *(
+                f"Dispersion of {text}: k = {k:.3g}{_LIKE_POISSON * (k > 1e5)}."
+                for text, k in self.dispersion.items()
+            ),
             *([f"Time 0 is {self._date(0.0)}."] if self._origin else []),
         ]
         return "\n".join(lines)
