@@ -18,15 +18,16 @@ from .functions import FUNCTIONS, as_condition, as_number, finite
 from .grammar import COMPARISONS, Reader, Step, is_name
 from .literals import exact, exact_call, exact_power, within_limits
 from .numeric import can_evaluate
+from .vectors import keep_pairs, multiply
 from .vocabulary import SpatialOperator, symbol
 
 _NOT_FINITE = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I)
 _LOGIC = {"and": sympy.And, "or": sympy.Or, "not": sympy.Not}
 _ARITHMETIC: dict[str, Callable[..., sympy.Expr]] = {
     "sum": sympy.Add,
-    "product": sympy.Mul,
+    "product": multiply,
     "negative": lambda value: -value,
-    "inverse": lambda value: 1 / value,
+    "inverse": lambda value: 1 / keep_pairs(value),
     "power": exact_power,
 }
 

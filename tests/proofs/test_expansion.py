@@ -34,7 +34,7 @@ def test_first_order_depends_on_the_variance_alone(kernel, dimensions):
     expanded = expand_convolutions(model, dimensions=dimensions, uniform=["n"])
     assert expanded.transitions == catalog.model("contact_expansion").transitions
     assert not expanded.kernels
-    assert all(condition == sympy.true for condition in expanded.requires)
+    assert set(map(str, expanded.requires)) - {"True"} == {"k >= 0", "n >= 0"}
 
 
 def test_high_order_matches_the_generating_function():
