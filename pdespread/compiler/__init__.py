@@ -7,6 +7,7 @@ from ..lazy import on_first_use
 if TYPE_CHECKING:
     from .discrete import Discretisation, Formula
     from .emit_implicit import BEFORE, IN_CELL, ImplicitWriter
+    from .emit_screen import screen_kernel
     from .guards import check_signs, needs_watching, violation
     from .jacobian import local_jacobian, whole_jacobian
     from .kernel import CompiledKernel, rate_constants, rate_kernel

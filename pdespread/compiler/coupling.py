@@ -10,13 +10,14 @@ import sympy
 from ..model import (
     COORDINATES,
     SpatialOperator,
+    find_diffusion_matrix,
+    grad_n,
     graddot,
     net_reactions,
     split_factors,
     symbol,
     terms,
 )
-from ..model.diffusion_matrix import diffusion_matrix, grad_n
 from .derived import DerivedField, FieldCollector
 from .discrete import Discretisation
 from .system import System
@@ -51,7 +52,7 @@ class Coupling:
         self._collector = FieldCollector(scheme.structure)
         inline = self._collector.inline
         rates = [replace(each, rate=inline(each.rate)) for each in model.transitions]
-        self.matrix = diffusion_matrix(
+        self.matrix = find_diffusion_matrix(
             {symbol(k): rate for k, rate in net_reactions(model.compartments, rates).items()},
             {symbol(name): inline(flux) for name, flux in model.fluxes.items()},
         )

@@ -11,13 +11,7 @@ import numpy as np
 import sympy
 
 from ..errors import InputError
-from ..model import split_factors
-from ..model.diffusion_matrix import (
-    LARGEST_CONDITION,
-    as_printed,
-    ill_posed_conditions,
-    inequality,
-)
+from ..model import LARGEST_CONDITION, as_printed, ill_posed_conditions, inequality, split_factors
 from .backward_diffusion import ROUNDING, first_backward_cell, size_of_terms
 from .coupling import Block, Coupling, watched_blocks, zero_entries
 from .discrete import Discretisation, Formula

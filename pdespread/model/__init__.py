@@ -6,6 +6,16 @@
 from .algebra import Shield, derivative, factored, shared_factors, split_factors, terms
 from .balance import net_reactions
 from .case_origins import origins
+from .diffusion_matrix import (
+    LARGEST_CONDITION,
+    DiffusionMatrix,
+    as_printed,
+    cancelled,
+    find_diffusion_matrix,
+    grad_n,
+    ill_posed_conditions,
+    inequality,
+)
 from .flux import KINKED, FluxForm, split_flux
 from .functions import CONDITIONS, as_number, check_cases
 from .grammar import exact, is_name

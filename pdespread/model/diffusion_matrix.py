@@ -67,7 +67,7 @@ class DiffusionMatrix:
         return not any(i in rows and j in rows for i, j in self.higher)
 
 
-def diffusion_matrix(
+def find_diffusion_matrix(
     reactions: Mapping[sympy.Symbol, sympy.Expr], fluxes: Mapping[sympy.Symbol, sympy.Expr]
 ) -> DiffusionMatrix:
     """Derive A from each compartment's net rate and flux.

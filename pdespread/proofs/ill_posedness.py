@@ -8,15 +8,16 @@ from typing import Any
 
 import sympy
 
-from ..model import factored, symbol
-from ..model.diffusion_matrix import (
+from ..model import (
     LARGEST_CONDITION,
     DiffusionMatrix,
     as_printed,
     cancelled,
-    diffusion_matrix,
+    factored,
+    find_diffusion_matrix,
     ill_posed_conditions,
     inequality,
+    symbol,
 )
 from .latex import escaped
 from .setting import Setting
@@ -86,7 +87,7 @@ def _text(expression: Any) -> str:
 def diffusion_blocks(setting: Setting) -> tuple[list[DiffusionBlock], list[str]]:
     """Return the blocks of the diffusion matrix that are not zero, and notes on any left out."""
     model, general = setting.model, setting.general()
-    matrix = diffusion_matrix(
+    matrix = find_diffusion_matrix(
         {symbol(name): general.with_values(rate) for name, rate in model.reactions.items()},
         {symbol(name): general.with_values(flux) for name, flux in model.fluxes.items()},
     )

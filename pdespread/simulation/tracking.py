@@ -30,6 +30,8 @@ class Trackers:
             return
         from pde.trackers.base import TrackerCollection
 
+        from ..solvers import RunFacts
+
         try:
             self._all = TrackerCollection.from_data(tracker)
         except (TypeError, ValueError) as error:
@@ -37,12 +39,12 @@ class Trackers:
         self._info: dict[str, Any] = {
             "controller": {"t_start": run.t, "t_end": plan.run.until},
             "solver": run.info,
-            "pdespread": {
-                "model": plan.model,
-                "mask": run.mask,
-                "crs": None if plan.domain.place is None else plan.domain.place.crs,
-                "last_switch": last_switch(plan, run),
-            },
+            "pdespread": RunFacts.of(
+                plan.model,
+                mask=run.mask,
+                crs=None if plan.domain.place is None else plan.domain.place.crs,
+                last_switch=last_switch(plan, run),
+            ),
         }
         self.next_time = self._all.initialize(labelled_fields(plan, run.data), self._info)
 
@@ -52,7 +54,7 @@ class Trackers:
         slack = 1e-12 * t + 1e-300  # their times are sums of intervals, with rounding errors
         if self._all is None or self.next_time >= t + slack:
             return True
-        self._info["pdespread"]["mask"] = self._run.mask
+        self._info["pdespread"].objects["mask"] = self._run.mask
         try:
             state = labelled_fields(self._plan, self._run.data)
             next_time = self._all.handle(state, t, atol=slack)

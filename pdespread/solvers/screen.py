@@ -13,8 +13,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..compiler import System, address, aligned_zeros
-from ..compiler.emit_screen import screen_kernel
+from ..compiler import System, address, aligned_zeros, screen_kernel
 from ..jit import call, call_for_float, entry, inline, pointer, shift, to_bits
 from . import row_operations as at
 from .matrix_screens import CELLS, LINE, doubts_large, doubts_small

@@ -22,7 +22,7 @@ from typing import Any
 from ...errors import InputError, PdespreadWarning
 from ...jit import parallel_region
 from ...limits import available_memory
-from ...solvers.interrupts import deferred_interrupt
+from ...solvers import deferred_interrupt
 from .point_runs import Job, Row, Runner, Task
 from .serialisation import pack, unpack
 from .work_queue import Batch, WorkQueue
