@@ -61,30 +61,32 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the report, and return 1 unless all of it is proved."""
-    from ..files import new_file
+    from ..files import claim, new_file
     from ..symbolic import is_model_name, load_exactly, verify
 
-    if args.json and args.latex == "-":
-        raise InputError("--json and --latex cannot both print. Give --latex a file name.")
-    file = check_output(None if args.latex == "-" else args.latex, args.force)
-    steady, totals = _pairs(args.steady, "--steady"), _pairs(args.total, "--total")
-    is_model = is_model_name(args.scenario)
-    if is_model and totals:
-        raise InputError("--total needs a domain, and a model has none. Give a scenario.")
-    overrides = _exact_overrides(args)
-    subject = (_catalog_model if is_model else load_exactly)(args.scenario, overrides)
-    report = verify(subject, steady=steady, totals=totals, expand=args.expand)
-    if not is_model:
-        report = replace(report, title=args.scenario)
+    output = None if args.latex == "-" else args.latex
+    with claim(output):
+        if args.json and args.latex == "-":
+            raise InputError("--json and --latex cannot both print. Give --latex a file name.")
+        file = check_output(output, args.force)
+        steady, totals = _pairs(args.steady, "--steady"), _pairs(args.total, "--total")
+        is_model = is_model_name(args.scenario)
+        if is_model and totals:
+            raise InputError("--total needs a domain, and a model has none. Give a scenario.")
+        overrides = _exact_overrides(args)
+        subject = (_catalog_model if is_model else load_exactly)(args.scenario, overrides)
+        report = verify(subject, steady=steady, totals=totals, expand=args.expand)
+        if not is_model:
+            report = replace(report, title=args.scenario)
 
-    if file:
-        with new_file(file, force=args.force) as draft:
-            draft.write_text(report.latex(), encoding="utf-8")
-    if args.json:
-        print_json(report.summary())
-    else:
-        print(report.latex().rstrip() if args.latex == "-" else report)
-    return 0 if report else 1
+        if file:
+            with new_file(file, force=args.force) as draft:
+                draft.write_text(report.latex(), encoding="utf-8")
+        if args.json:
+            print_json(report.summary())
+        else:
+            print(report.latex().rstrip() if args.latex == "-" else report)
+        return 0 if report else 1
 
 
 def _pairs(given: list[str] | None, option: str) -> dict[str, str] | None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
+from decimal import Decimal
 
 import sympy
 from sympy.core.symbol import Str
@@ -11,7 +13,7 @@ from sympy.core.symbol import Str
 from ..errors import InputError, suggest
 from ..limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_NODES
 from .functions import FUNCTIONS
-from .literals import exact
+from .literals import MOST_PLACES, HeldConstant, HeldPower, exact
 from .vocabulary import symbol
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -39,6 +41,16 @@ _HINTS = {
 def is_name(text: object) -> bool:
     """Whether `text` can stand as a name in an expression."""
     return isinstance(text, str) and text.isidentifier() and not text.startswith("_")
+
+
+def _literal(digits: str) -> sympy.Expr:
+    """Return a number in a text as a fraction, or hold it if it has too many decimals for one."""
+    start, _, end = digits.lower().partition("e")
+    exponent, factor = int(end or 0), sympy.Rational(*Decimal(start).as_integer_ratio())
+    if len(start.partition(".")[2]) - exponent <= MOST_PLACES or math.isinf(float(digits)):
+        return exact(digits)
+    operands = factor, HeldPower(sympy.Integer(10), sympy.Integer(exponent))
+    return factor and HeldConstant(digits, sympy.Float(float(digits)), "product", operands)
 
 
 class Step(sympy.Basic):
@@ -148,7 +160,7 @@ class Reader:
             return value
         token = self._tokens[-1] if self._tokens else ""
         if re.fullmatch(_NUMBER, token):
-            return exact(self._tokens.pop())
+            return _literal(self._tokens.pop())
         if not is_name(token) or token in {"and", "or", "not"}:
             raise self._unexpected()
         self._tokens.pop()

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 import sympy
+from sympy.core.relational import Relational
 
 from ..errors import InputError
-from .functions import FUNCTIONS, finite, power
+from .functions import FUNCTIONS, as_number, finite, power
+from .vocabulary import SpatialOperator
 
-_MOST_PLACES = 1000
+MOST_PLACES = 1000
 _MOST_BITS = 13_000  # Python refuses to print a longer integer
 _LONGEST_FACTOR_OF_A_LOG = 1000
+_ROUNDING = 1e-12
+_SIGN_BLIND = frozenset({"sum", "product", "negative", "inverse", "exp", "sin", "cos", "provided"})
 
 
 def exact(number: Any) -> sympy.Rational:
@@ -34,8 +39,8 @@ def exact(number: Any) -> sympy.Rational:
         decimal = Decimal("NaN")
     if not decimal.is_finite() or math.isinf(float(decimal)):
         raise InputError("a number in it is not finite")
-    if decimal and -int(decimal.as_tuple().exponent) > _MOST_PLACES:
-        raise InputError(f"a number in it has more than the limit of {_MOST_PLACES:,} decimals")
+    if decimal and -int(decimal.as_tuple().exponent) > MOST_PLACES:
+        raise InputError(f"a number in it has more than the limit of {MOST_PLACES:,} decimals")
     return sympy.Rational(*decimal.as_integer_ratio()) if decimal else sympy.S.Zero
 
 
@@ -83,6 +88,81 @@ class HeldPower(sympy.AtomicExpr):
 
     def _latex(self, printer: Any) -> str:
         return rf"\left({printer._print(self.written)}\right)"
+
+
+class HeldConstant(sympy.AtomicExpr):
+    """A constant that floats may misjudge, such as floor(tanh(200)) or 1e-2000.
+
+    SymPy takes it for a name, a run takes its `estimate`, and interval arithmetic carries out its
+    `operation` on its `operands`.
+    """
+
+    __slots__ = ("estimate", "operands", "operation", "text")
+    text: str
+    estimate: sympy.Expr
+    operation: str
+    operands: tuple[sympy.Basic, ...]
+    is_commutative = is_real = True
+    is_number = False  # or SymPy would compare its estimate
+
+    def __new__(cls, *parts: Any) -> HeldConstant:
+        held = super().__new__(cls)
+        held.text, held.estimate, held.operation, held.operands = parts
+        return held
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.text, self.estimate, self.operation, self.operands
+
+    def _hashable_content(self) -> tuple[str]:
+        return (self.text,)
+
+    def _eval_evalf(self, bits: int) -> sympy.Expr:
+        return self.estimate.evalf(bits // 3 + 5)
+
+    def _sympystr(self, _: Any) -> str:
+        return self.text
+
+    def _pythoncode(self, _: Any) -> str:
+        return f"({float(self)!r})"
+
+    _numpycode = _mpmathcode = _pythoncode
+
+    def _latex(self, _: Any) -> str:
+        return rf"\mathtt{{{self.text}}}"
+
+
+def is_sign_blind(operation: str, operands: Sequence[sympy.Basic]) -> bool:
+    """Whether SymPy carries out the operation without judging the size of its operands."""
+    return operation in _SIGN_BLIND or (operation == "power" and operands[1].is_Integer)
+
+
+def held_if_delicate(
+    value: sympy.Basic, operation: str, operands: Sequence[sympy.Basic]
+) -> sympy.Basic:
+    """Return SymPy's value of an operation, but hold it if that may rest on rounding."""
+    if is_sign_blind(operation, operands) or not all(each.is_number for each in operands):
+        return value
+    parts = sympy.preorder_traversal(sympy.Tuple(*operands))
+    if not any(map(_looks_whole, parts)) or value.has(SpatialOperator, Relational):
+        return value  # a comparison that is still there has not been judged
+    if operation.isidentifier() and operation != "power":
+        text = f"{operation}({', '.join(map(str, operands))})"
+    else:
+        signs = operation.replace("power", "**").split()
+        rest = (f" {sign} ({each})" for sign, each in zip(signs, operands[1:], strict=True))
+        text = f"(({operands[0]}){''.join(rest)})"
+    return HeldConstant(text, as_number(value), operation, tuple(operands))
+
+
+def _looks_whole(constant: sympy.Expr) -> bool:
+    """Whether it is no fraction, and yet floats cannot tell it from a whole number."""
+    if not constant.is_number or constant.is_Rational or constant.has(sympy.Integral):
+        return False
+    try:
+        value, size = float(constant), max(abs(float(t)) for t in sympy.Add.make_args(constant))
+    except (TypeError, OverflowError):
+        return False
+    return abs(value) < 1e9 and abs(value - round(value)) < _ROUNDING * size
 
 
 def exact_power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:

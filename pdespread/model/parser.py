@@ -16,7 +16,7 @@ from ..errors import InputError, suggest
 from ..limits import MAX_EXPRESSION_CHARACTERS, MAX_EXPRESSION_NODES
 from .functions import FUNCTIONS, as_condition, as_number, finite
 from .grammar import COMPARISONS, Reader, Step, is_name
-from .literals import exact, exact_call, exact_power, within_limits
+from .literals import exact, exact_call, exact_power, held_if_delicate, within_limits
 from .numeric import can_evaluate
 from .vectors import keep_pairs, multiply
 from .vocabulary import SpatialOperator, symbol
@@ -82,6 +82,10 @@ def built(step: sympy.Basic) -> sympy.Basic:
     if not isinstance(step, Step):
         return step
     name, operands = step.operation, [built(each) for each in step.operands]
+    return held_if_delicate(_carried_out(name, operands), name, operands)
+
+
+def _carried_out(name: str, operands: list[sympy.Basic]) -> sympy.Basic:
     if name in _LOGIC:
         return _LOGIC[name](*map(as_condition, operands))
     if name != "where":

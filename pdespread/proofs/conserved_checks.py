@@ -29,6 +29,7 @@ from .chain_rule import singular_parts
 from .check import Check, all_of
 from .decide import all_zero, in_time, read_expression
 from .fields import Fields, hides_zero_over_zero, is_undefined
+from .hazards import substituted
 from .integrals import integrate
 from .kernels import moment
 from .rational import multiplied_out
@@ -89,7 +90,7 @@ def _changes(setting: Setting, net: sympy.Expr) -> Iterator[tuple[str, sympy.Exp
     densities = list(map(symbol, setting.model.compartments))
     if setting.limits and rate.has(*COORDINATES) and not rate.has(SpatialOperator):
         # What does not depend on the densities may add people here and remove them there.
-        source = rate.xreplace({each: sympy.Integer(n) for n, each in enumerate(densities, 1)})
+        source = substituted(rate, {each: sympy.Integer(n) for n, each in enumerate(densities, 1)})
     yield "net rate", rate - source
     if source != 0:
         yield "source", _over_the_domain(setting, source)

@@ -97,6 +97,8 @@ def in_time(claim: str, work: Callable[[], Check]) -> Check:
 
 def name_set(names: str | Iterable[Any]) -> frozenset[str]:
     """Read a list of names, or one text that separates them by spaces or commas."""
+    if not isinstance(names, Iterable):
+        raise InputError(f'Give names as a list or as one text, such as "a b", not {names!r}.')
     return frozenset(names.replace(",", " ").split() if isinstance(names, str) else map(str, names))
 
 

@@ -22,6 +22,7 @@ from ..model import (
 )
 from .chain_rule import is_kinked
 from .effort import attempt
+from .hazards import substituted
 from .integrals import NOT_FINITE
 from .kernels import convolve, is_radial, kernel_parameters, moment
 from .rational import factored
@@ -132,7 +133,7 @@ class Fields:
     def _compute(self, node: sympy.Basic) -> sympy.Basic:
         axes = self._setting.axes
         if not node.has(SpatialOperator):
-            return _defined(lambda: node.xreplace(self._densities))
+            return _defined(lambda: substituted(node, self._densities))
         if isinstance(node, conv | convT):
             return self._convolution(node)
         arguments = [self._at(argument) for argument in node.args]
@@ -142,7 +143,7 @@ class Fields:
         if isinstance(node, graddot):
             first, second = arguments
             return sum(partial_derivative(first, a) * partial_derivative(second, a) for a in axes)
-        return _defined(lambda: node.func(*arguments))
+        return _defined(lambda: substituted(node, dict(zip(node.args, arguments, strict=True))))
 
     def _convolution(self, node: sympy.Expr) -> sympy.Expr:
         setting = self._setting

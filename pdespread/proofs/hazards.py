@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import islice
 
 import sympy
 from sympy.core.function import AppliedUndef
 
+from ..model.functions import CONDITIONS, as_condition
 from ..model.grammar import Step
+from ..model.literals import HeldConstant, held_if_delicate, is_sign_blind
+from ..model.numeric import can_evaluate
 from ..model.parser import built
 from .chain_rule import singular_parts
 from .integrals import NOT_FINITE
@@ -15,7 +19,6 @@ from .intervals import NoValue, enclose, operation_of
 from .points import Ranges
 from .samples import Sampler
 
-_SIGN_BLIND = frozenset({"sum", "product", "negative", "inverse", "exp", "sin", "cos", "provided"})
 _FLOAT_DIGITS = 15
 _MOST_BOXES = 2000
 _MARGIN = sympy.Rational(1, 10**12)
@@ -42,6 +45,26 @@ def _may_be_zero(value: sympy.Expr) -> bool:
     return is_seen or numerator(value) == 0
 
 
+def substituted(node: sympy.Basic, values: Mapping[sympy.Basic, sympy.Basic]) -> sympy.Basic:
+    """Like `xreplace`, but hold what SymPy may misjudge, such as floor(tanh(k)) at k = 200."""
+    if node in values:
+        return values[node]
+    operands = tuple(substituted(each, values) for each in node.args)
+    if operands == node.args:
+        return node
+    value = node.func(*operands)
+    if not can_evaluate(node) or value.has(*NOT_FINITE):
+        return value
+    held = held_if_delicate(value, operation_of(node)[0], operands)
+    return as_condition(held) if isinstance(node, CONDITIONS) else held
+
+
+def divides_by_held_zero(expression: sympy.Basic) -> bool:
+    """Whether a denominator may be 0 through a constant that algebra takes for a name."""
+    bases = (power.base for power in expression.atoms(sympy.Pow) if power.exp.is_negative)
+    return any(base.has(HeldConstant) and _may_be_zero(base) for base in bases)
+
+
 def has_delicate_constant(node: sympy.Basic, sign_matters: bool) -> bool:
     """Whether a sign may depend on a constant that floats cannot tell from a whole number.
 
@@ -50,7 +73,7 @@ def has_delicate_constant(node: sympy.Basic, sign_matters: bool) -> bool:
     if node.is_Atom or isinstance(node, sympy.Integral):
         return False
     name, operands = operation_of(node)
-    is_blind = name in _SIGN_BLIND or (name == "power" and operands[1].is_Integer)
+    is_blind = is_sign_blind(name, operands)
     if any(has_delicate_constant(each, sign_matters or not is_blind) for each in operands):
         return True
     if not sign_matters or node.free_symbols:

@@ -14,7 +14,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom
 
 from ..model.grammar import COMPARISONS, Step
-from ..model.literals import HeldPower
+from ..model.literals import HeldConstant, HeldPower
 from .interval_rules import Arithmetic, NoValue, Value, sign_of
 
 DIGITS = 50
@@ -109,6 +109,8 @@ class _Evaluation:
             return Fraction(bool(node))
         if isinstance(node, HeldPower):
             return self.value(Step("power", node.base, node.exponent))
+        if isinstance(node, HeldConstant):
+            return self.value(Step(node.operation, *node.operands))
         if node in self._arithmetic.constants:
             return self._arithmetic.constants[node]
         if node not in self._point:

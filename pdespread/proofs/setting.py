@@ -24,6 +24,7 @@ from ..model import (
     symbol,
 )
 from .decide import by_name, name_set, read_expression
+from .hazards import substituted
 from .integrals import Limits
 from .kernels import is_radial, kernel_parameters
 
@@ -91,7 +92,7 @@ class Setting:
             for name, value in self._values.items():
                 if name in value.free_symbols:
                     raise InputError(f"'{name}' is defined through itself.")
-            self._values = {name: v.xreplace(self._values) for name, v in self._values.items()}
+            self._values = {name: self.with_values(v) for name, v in self._values.items()}
 
     def _under_gradients(self) -> set[str]:
         terms = sympy.Tuple(*self.model.fluxes.values(), *self.model.reactions.values())
@@ -143,7 +144,7 @@ class Setting:
 
     def with_values(self, expression: sympy.Basic) -> sympy.Basic:
         """Put in the values that are given."""
-        return expression.xreplace(self._values)
+        return substituted(expression, self._values)
 
     def explicit(self, expression: sympy.Basic) -> sympy.Basic:
         """Put in the values, and write each map without one as a function of the coordinates."""
@@ -158,7 +159,7 @@ class Setting:
         values = {key: v for key, v in self._values.items() if key.name not in KERNEL_VARIABLES}
         if len(self.axes) == 1 and names_in(kernel.shape) & {"y", "zy"}:
             raise InputError(f"The kernel '{name}' uses y. Set dimensions=2.")
-        return Kernel(kernel.shape.xreplace(values), kernel.edge)
+        return Kernel(substituted(kernel.shape, values), kernel.edge)
 
     def is_even(self, kernel: Kernel) -> bool:
         """Whether the kernel depends on the distance alone, and on no map."""
@@ -195,8 +196,8 @@ class Setting:
         }
         for _ in names:
             state = {
-                name: density.xreplace(
-                    {symbol(other): state[other] for other in names if other != name}
+                name: substituted(
+                    density, {symbol(other): state[other] for other in names if other != name}
                 )
                 for name, density in state.items()
             }

@@ -17,7 +17,8 @@ from .assumptions import scope_of, with_assumptions
 from .check import Check, shortened
 from .decide import all_zero, in_time
 from .fields import Fields, partial_derivative
-from .hazards import unsafe_place
+from .hazards import divides_by_held_zero, substituted, unsafe_place
+from .question import OPAQUE
 from .setting import Setting, State
 
 
@@ -35,6 +36,8 @@ def check_steady(setting: Setting, state: State, condition: str = "") -> Check:
 
 def _if_smooth(setting: Setting, state: State, proof: Check) -> Check:
     """Algebra says nothing about the places at which what moves has a pole or a hidden step."""
+    if divides_by_held_zero(sympy.Tuple(*state.values())):
+        return replace(proof, verdict="undecided", note="The state may divide by zero.")
     model, box = setting.model, {axis: (start, end) for axis, start, end in setting.box}
     rates = sympy.Tuple(*(each.rate for each in model.transitions))
     moving = setting.explicit(sympy.Tuple(*model.fluxes.values(), *rates.atoms(SpatialOperator)))
@@ -77,9 +80,14 @@ def _residuals(setting: Setting, state: State) -> dict[str, sympy.Expr]:
         ):
             if wraps:
                 for what, value in ((label, flux), (f"the density in the {label}", inside[label])):
-                    jump = value.subs(axis, end) - value.subs(axis, start)
+                    jump = _at_wall(value, axis, end) - _at_wall(value, axis, start)
                     residuals[f"jump of {what} across {axis} = {end}"] = jump
             else:
                 for wall in (start, end):
-                    residuals[f"{label} at {axis} = {wall}"] = flux.subs(axis, wall)
+                    residuals[f"{label} at {axis} = {wall}"] = _at_wall(flux, axis, wall)
     return residuals
+
+
+def _at_wall(value: sympy.Expr, axis: sympy.Symbol, wall: sympy.Expr) -> sympy.Expr:
+    # Only `subs` knows the variables of derivatives and integrals.
+    return value.subs(axis, wall) if value.has(*OPAQUE) else substituted(value, {axis: wall})
