@@ -11,7 +11,7 @@ from sympy import Function, Matrix, Rational, cos, exp, pi, sin, sqrt, symbols, 
 from pdespread import catalog
 from pdespread.compiler.discrete import Discretisation
 from pdespread.compiler.faces import SPACING, high, low
-from pdespread.compiler.settings import Structure
+from pdespread.compiler.resolution import Structure
 from pdespread.symbolic import (
     Claims,
     Problem,
@@ -39,7 +39,7 @@ def compiled_rate(name, fields):
     The face fluxes and the reactions are those from which the compiler writes its kernels.
     """
     none = frozenset()
-    scheme = Discretisation(Structure(MODEL, 2, "fitted", False, (), none, none, none))
+    scheme = Discretisation(Structure(MODEL, 2, "fitted", False, (), (), none, none, none))
     index = MODEL.compartments.index(name)
     cell = {state: sympify(fields.get(state.name, 0)) for state in scheme.states}
     rate = scheme.reactions()[index].xreplace(cell)
