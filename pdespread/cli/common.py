@@ -6,6 +6,8 @@ import argparse
 import json
 import math
 import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +44,17 @@ def read_overrides(args: argparse.Namespace) -> dict[str, Any]:
             raise InputError(f"--set {setting}: write it as NAME=VALUE, such as --set beta=0.4.")
         overrides[name.strip()] = read_value(value)
     return overrides
+
+
+def read_observables(settings: Sequence[str]) -> dict[str, str]:
+    """Return the expressions of `--observe`, by name."""
+    observables: dict[str, str] = {}
+    for setting in settings:
+        named = re.fullmatch(r"\s*(\w[\w ]*?)\s*=(?!=)(.*)", setting, re.DOTALL)
+        name, text = named.groups() if named else (" ".join(setting.split()), setting)
+        if observables.setdefault(name, text.strip()) != text.strip():
+            raise InputError(f"--observe: '{name}' names two observables.")
+    return observables
 
 
 def load_scenario(args: argparse.Namespace) -> Scenario:

@@ -7,8 +7,7 @@ import warnings
 from typing import Any
 
 from ..errors import ComputationError
-from .common import add_scenario_arguments, load_scenario, print_json
-from .sweep import _read_observables
+from .common import add_scenario_arguments, load_scenario, print_json, read_observables
 
 _EXAMPLES = """\
 examples:
@@ -45,13 +44,20 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run the study and write what was asked for."""
+    from ..files import claim
+
+    with claim(args.figure):
+        _refine(args)
+
+
+def _refine(args: argparse.Namespace) -> None:
     from ..studies import refine
 
     if args.figure:
         from ..plotting import check_picture
 
         check_picture(args.figure, args.force)
-    scenario, observe = load_scenario(args), _read_observables(args.observe)
+    scenario, observe = load_scenario(args), read_observables(args.observe)
     with warnings.catch_warnings(record=True) as heard:
         result = refine(scenario, coarser=args.coarser, finer=args.finer, observe=observe)
     failed = [grid.label for grid in result.grids if grid.failure and grid.level >= 0]

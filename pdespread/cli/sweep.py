@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import argparse
 import os
-import re
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..errors import ComputationError, InputError
-from .common import add_scenario_arguments, load_scenario, print_json
+from .common import add_scenario_arguments, load_scenario, print_json, read_observables
 
 if TYPE_CHECKING:
     from ..studies import Points
@@ -90,7 +88,7 @@ def _sweep(args: argparse.Namespace) -> None:
     from ..schema import read_value
     from ..studies import sweep
 
-    points, observe = _read_points(args), _read_observables(args.observe)
+    points, observe = _read_points(args), read_observables(args.observe)
     scenario = load_scenario(args)
     if args.figure:
         _check_figure(args, points, len(observe) or len(scenario.model.compartments))
@@ -147,16 +145,6 @@ def _read_points(args: argparse.Namespace) -> Points:
             raise InputError(f"--vary {name} is given twice. List its values, as {name}=1,2,3.")
         axes[name] = values
     return read_points(axes)
-
-
-def _read_observables(settings: Sequence[str]) -> dict[str, str]:
-    observables: dict[str, str] = {}
-    for setting in settings:
-        named = re.fullmatch(r"\s*(\w[\w ]*?)\s*=(?!=)(.*)", setting, re.DOTALL)
-        name, text = named.groups() if named else (" ".join(setting.split()), setting)
-        if observables.setdefault(name, text.strip()) != text.strip():
-            raise InputError(f"--observe: '{name}' names two observables.")
-    return observables
 
 
 def _check_figure(args: argparse.Namespace, points: Points, observables: int) -> None:

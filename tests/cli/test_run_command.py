@@ -183,7 +183,7 @@ def test_list_describes_everything(capsys):
 
 
 @pytest.mark.parametrize(
-    "command", ["run", "verify", "analyze", "sweep", "fit", "plot", "live", "list", "new"]
+    "command", ["run", "verify", "analyze", "refine", "sweep", "fit", "plot", "live", "list", "new"]
 )
 def test_every_command_has_an_example(capsys, command):
     assert main([command, "--help"]) == 0
