@@ -16,6 +16,7 @@ from ...scenario import Scenario
 from ..formulas import name_observables
 from ..notices import collected_warnings
 from ..variants import ScenarioLike, as_scenario
+from .centred_seeds import centred, small_outbreaks
 from .grid_runs import Key, Measurer, Outcome, tightened, tolerance
 from .hidden_detail import hidden_inputs
 from .refinement_result import Grid, Refinement
@@ -24,6 +25,7 @@ from .richardson import FEWEST_GRIDS, SETTLED, Estimate, estimate
 
 _MOST_LEVELS, _MOST_CHOSEN_LEVELS = 12, 6
 _SPARE_WORK = 2e9  # values of the state times evaluations of the rate: some seconds
+_PATIENCE = 5  # times as much, while a number has no estimate at all
 _TIGHTER, _CHECK = 1e-2, 1e-1
 
 
@@ -38,8 +40,8 @@ def refine(
     """Estimate the error in space of a scenario's totals and peaks.
 
     The scenario runs on its own grid, and on grids whose cells are 2, 4, … times larger and
-    smaller. Where a number follows v(h) = v₀ + C·hᵖ in the cell size h, its error is |v(h) − v₀|.
-    A number that does not settle gets no estimate, and there is a warning.
+    smaller. Where a number follows v(h) = v₀ + C·hᵖ in the cell size h, its error is its distance
+    from v₀. A number that does not settle gets no estimate, and there is a warning.
 
     Args:
         scenario: A scenario, its file, or its name in the catalog.
@@ -89,15 +91,21 @@ class _Study:
         self._ladder, self._measurer, self._factor = ladder, measurer, _TIGHTER
         self._scenarios = {0: ladder.scenario}
         self._outcomes: dict[int, Outcome] = {}
+        self._own: Outcome | None = None  # the own grid, with only the tolerances changed
         self._failures: dict[int, str] = {}
         self._notes: list[str] = []
         self._noise: dict[Key, float] = {}
         self._hidden: list[str] = []
+        self._centred = small_outbreaks(ladder.scenario.plan)
 
     def run(self, coarser: int | None, finer: int | None) -> Refinement:
         self._choose(coarser, finer)
         self.as_given = self._measurer.run(self._ladder.scenario, self._ladder.label(0))
         self._run_all()
+        if self._centred and self._failures:  # A cell beside a seed may be closed or empty.
+            self._centred = []
+            self._choose(coarser, finer)
+            self._run_all()
         found = self._judge()
         while finer is None and self._wants_finer(found) and self._try_finer():
             found = self._judge()
@@ -106,7 +114,8 @@ class _Study:
             self._run_all()
             found = self._judge()
         grids = [self._describe(level) for level in sorted(self._scenarios)]
-        return Refinement(self._ladder.scenario, grids, found, self._hidden, self._notes)
+        notes = list(dict.fromkeys(self._notes))
+        return Refinement(self._ladder.scenario, grids, found, self._hidden, self._centred, notes)
 
     def _choose(self, coarser: int | None, finer: int | None) -> None:
         """Read every grid that must run, so that a refusal comes before any work."""
@@ -152,13 +161,13 @@ class _Study:
                 "(finer=0 in Python)."
             ) from error
 
-    def _run(self, level: int, factor: float) -> Outcome:
+    def _run(self, level: int, factor: float, *, centre: bool = True) -> Outcome:
         scenario = tightened(self._scenarios[level], factor)
         label = f"{self._ladder.label(level)}, rtol {scenario.plan.run.solver_options['rtol']:.0e}"
-        return self._measurer.run(scenario, label)
+        return self._measurer.run(centred(scenario, self._centred if centre else []), label)
 
     def _run_all(self) -> None:
-        self._outcomes, self._failures = {}, {}
+        self._outcomes, self._failures, self._own = {}, {}, None
         for level in sorted(self._scenarios):
             if any(failed >= 0 for failed in self._failures):
                 del self._scenarios[level]
@@ -169,6 +178,7 @@ class _Study:
                 self._failures[level] = str(error)
         if self._has_failed():
             return
+        self._own = self._run(0, self._factor, centre=False) if self._centred else self._outcomes[0]
         level = sorted(self._outcomes)[-2:][0] if max(self._outcomes) == 0 else 0
         plain, tighter = self._outcomes[level].numbers, self._run(level, self._factor * _CHECK)
         rtol = tolerance(self._ladder.scenario, self._factor)
@@ -189,7 +199,11 @@ class _Study:
             return False
         work, before = (self._outcomes[level].work for level in (finest, finest - 1))
         growth = max(work / max(before, 1), 2 ** len(self._ladder.shape(0)))
-        return work * growth <= _SPARE_WORK
+        # A real map seldom settles, however long one waits.
+        is_wanting = not self._ladder.scenario.place and any(
+            each.error is None and each.status != "flat" for each in found.values()
+        )
+        return work * growth <= _SPARE_WORK * (_PATIENCE if is_wanting else 1)
 
     def _try_finer(self) -> bool:
         level = max(self._scenarios) + 1
@@ -218,14 +232,16 @@ class _Study:
         self._hidden = []
         if len(levels) >= FEWEST_GRIDS:
             scenarios: list[Scenario] = [self._scenarios[level] for level in levels]
-            self._hidden = hidden_inputs(scenarios, self._ladder.scenario)
+            hidden = hidden_inputs(scenarios, self._ladder.scenario)
+            self._hidden = [k for k in hidden if k.removesuffix(".radius") not in self._centred]
         sizes, found = list(map(self._ladder.size, levels)), {}
         for key, value in self.as_given.numbers.items():
             on = {level: outcome.numbers[key] for level, outcome in outcomes.items()}
             if self._has_failed():
                 each = Estimate(value, status="failed")
             else:
-                each = estimate(sizes, [on[k] for k in levels], levels.index(0), self._noise[key])
+                values = [on[k] for k in levels]
+                each = estimate(sizes, values, levels.index(0), self._noise[key], value)
                 is_flat = all(key[1] in outcomes[k].flat for k in levels if k >= 0)
                 if key[0] == "peak_time" and is_flat:
                     each = each.doubted("flat")
@@ -233,8 +249,7 @@ class _Study:
                     each = each.doubted("unclear")
             found[key] = replace(
                 each,
-                value=value,
-                time_error=abs(value - on.get(0, math.nan)),
+                time_error=abs(value - self._own.numbers[key]) if self._own else math.nan,
                 values=tuple(on.get(level, math.nan) for level in sorted(self._scenarios)),
             )
         return found

@@ -12,14 +12,14 @@ from ...files import PathLike
 from ...scenario import Scenario
 from ...schema import Outbreak
 from .grid_runs import Key
-from .richardson import SETTLED, Estimate
+from .richardson import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KINDS = {"total": "total {}", "peak": "peak {}", "peak_time": "peak time {}", "observed": "{}"}
 _WORDS = {"diverges": "does not converge", "flat": "no peak before the end"}
-_WANTED = 0.01
+_WANTED, _NEGLIGIBLE = 0.01, 1e-5
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ class Refinement:
         grids: Sequence[Grid],
         found: Mapping[Key, Estimate],
         hidden: Sequence[str],
+        centred: Sequence[str],
         notes: Sequence[str],
     ) -> None:
         self._scenario, self.grids = scenario, list(grids)
@@ -76,7 +77,7 @@ class Refinement:
         )
         self.converges: bool = not self._having("unclear", "diverges", "failed")
         self.verdict: str = " ".join(self._verdict())
-        self.advice: list[str] = [*self._advice(hidden), *notes, *self._events()]
+        self.advice: list[str] = [*self._advice(hidden, centred), *notes, *self._events()]
 
     def summary(self) -> dict[str, Any]:
         """Return what `pdespread refine --json` prints, as a dict."""
@@ -148,15 +149,17 @@ class Refinement:
             if share > 1e-12:
                 yield f"The grid changes {name} by {_percent(share)}, and its error may be larger."
             return
-        share, name = self._worst(self._having("converges", "rough"), "error")
+        share, name = self._worst(
+            [n for n, each in self._rows.items() if _has_error(each)], "error"
+        )
         if not name:
             yield "No number depends on the grid."
             return
-        yield f"The numbers converge. The largest error in space is {_percent(share)}, in {name}."
+        yield f"The numbers converge. The largest error is {_percent(share)}, in {name}."
         if self._having("rough"):
             yield "A rough estimate rests on changes that die away, but with no steady order."
 
-    def _advice(self, hidden: Sequence[str]) -> Iterator[str]:
+    def _advice(self, hidden: Sequence[str], centred: Sequence[str]) -> Iterator[str]:
         plan = self._scenario.plan
         if self._having("failed"):
             yield (
@@ -184,24 +187,32 @@ class Refinement:
         if self.converges and self.grids[-1].level == 0 and self._having("converges"):
             yield "No finer grid has checked these estimates, so they are less sure."
         points = [e.key for e in plan.events if isinstance(e, Outbreak) and len(e.cells) == 1]
+        points = [key for key in points if key not in centred]
         if points and not self.converges:
             yield (
                 f"Each grid seeds {_listed(points)} in a single cell, so the seed moves and "
                 "shrinks with the cells. A radius of a few cells gives it a size of its own."
             )
-        share, name = self._worst(self._having("converges"), "error")
-        if self.converges and share > _WANTED:
-            factor = (share / _WANTED) ** (1 / (self._rows[name].order or 1))
+        if centred:
+            yield (
+                f"A run rounds {_listed(centred)} to whole cells, and the errors include that. "
+                "The grids that are compared seed it without rounding, so their values differ a "
+                "little from those of plain runs."
+            )
+        judged = self._having("converges", "exact", "rough")
+        late = [n for n in judged if self._rows[n].time_error > (self._rows[n].error or 0) / 3]
+        share, name = self._worst([n for n in self._having("converges") if n not in late], "error")
+        if self.converges and share > 2 * _WANTED:
+            # The rounding of a seed shrinks only as fast as the cells.
+            factor = (share / _WANTED) ** (1 if centred else 1 / (self._rows[name].order or 1))
             yield (
                 f"For an error of {_percent(_WANTED)} in {name}, make the cells about "
                 f"{math.ceil(10 * factor) / 10:g} times narrower."
             )
-        judged = self._having(*SETTLED[:2], "rough")
-        late = [n for n in judged if self._rows[n].time_error > (self._rows[n].error or 0) / 3]
         share, name = self._worst(late, "time_error")
-        if share > 1e-5:
+        if share > _NEGLIGIBLE:
             mend = "Lower run.dt" if "dt" in plan.run.solver_options else "Lower run.rtol"
-            yield f"The time steps add an error of {_percent(share)} to {name}. {mend}."
+            yield f"The time steps alone change {name} by {_percent(share)}. {mend}."
 
     def _events(self) -> Iterator[str]:
         for grid in self.grids:
@@ -212,9 +223,15 @@ class Refinement:
             yield from (f"The run on {finest.label} warned: {text}" for text in finest.warnings)
 
 
+def _has_error(each: Estimate) -> bool:
+    """Where the grids agree, the time steps or a rounded seed may still cause an error."""
+    least = _NEGLIGIBLE * abs(each.value) + 1e-12
+    return each.error is not None and (each.status != "exact" or each.error > least)
+
+
 def _cells(each: Estimate) -> tuple[str, ...]:
     status = _WORDS.get(each.status, each.status)
-    if each.error is None or each.status == "exact":
+    if each.error is None or not _has_error(each):
         return _number(each.value), "", "", "", "", status
     share = _percent(each.error / abs(each.value)) if each.value else ""
     order = "" if each.order is None else f"{each.order:.2f}"

@@ -18,12 +18,12 @@ _ORDER_DRIFT = 0.25
 
 @dataclass(frozen=True)
 class Estimate:
-    """One number of a run, with its error in space. `refine` makes these.
+    """One number of a run, with its error. `refine` makes these.
 
     Attributes:
         value: What a run gives on the scenario's own grid, with its own solver.
-        error: The estimated distance from the answer on infinitely small cells, without the
-            error in time. It is None unless the status is "converges", "rough" or "exact".
+        error: The estimated distance of `value` from the answer on infinitely small cells and
+            time steps. It is None unless the status is "converges", "rough" or "exact".
         status: "converges", "rough", "exact", "unclear", "diverges", "flat" or "failed".
         order: The p for which the error falls as (cell size)ᵖ, if the status is "converges".
         extrapolated: The estimated answer on infinitely small cells, likewise.
@@ -47,11 +47,18 @@ class Estimate:
         return replace(self, status=status, error=None, order=None, extrapolated=None)
 
 
-def estimate(sizes: Sequence[float], values: Sequence[float], own: int, noise: float) -> Estimate:
-    """Judge `values` on cells of falling `sizes`, and estimate the error of `values[own]`.
+def estimate(
+    sizes: Sequence[float],
+    values: Sequence[float],
+    own: int,
+    noise: float,
+    value: float | None = None,
+) -> Estimate:
+    """Find the limit of `values` on cells of falling `sizes`, and the distance of `value` from it.
 
+    That is the plain run's number on the grid `own`, by default `values[own]`.
     Differences within `noise`, the error in time, mean nothing. If the four finest grids follow
-    v(h) = v₀ + C·hᵖ, the error is |v(h_own) − v₀|: Richardson's extrapolation with the observed
+    v(h) = v₀ + C·hᵖ, the error is |value − v₀|: Richardson's extrapolation with the observed
     order, as in Roache (1997), DOI 10.1146/annurev.fluid.29.1.123, without a safety factor.
 
     Without a steady order, a rough estimate needs finer grids. If the last three changes keep one
@@ -63,11 +70,12 @@ def estimate(sizes: Sequence[float], values: Sequence[float], own: int, noise: f
     h, v = np.array(sizes, dtype=float), np.array(values, dtype=float)
     others = v[own + 1 :] if own + 1 < len(v) else v[max(own - 1, 0) :]
     spread = float(np.abs(others - v[own]).max())
-    found = Estimate(float(v[own]), spread=spread)
+    found = Estimate(float(v[own]) if value is None else value, spread=spread)
     if len(v) < FEWEST_GRIDS or not np.isfinite([*v[-FEWEST_GRIDS:], spread]).all():
         return found
+    gap = abs(found.value - float(v[-1]))
     if np.ptp(v[min(own, len(v) - 3) :]) <= noise:
-        return replace(found, status="exact", error=spread)
+        return replace(found, status="exact", error=max(spread, gap))
 
     changes = np.diff(v)
     if np.abs(changes[-3:]).min() > 2 * noise and (fitted := _extrapolate(h[-4:], v[-4:])):
@@ -80,9 +88,9 @@ def estimate(sizes: Sequence[float], values: Sequence[float], own: int, noise: f
     steps = np.abs(changes)
     # A sequence may rest for one grid by chance, so the change before counts too, at first order.
     latest = max(steps[-1], steps[-2] / 2, noise)
-    if steps[-1] > 2 * noise and _keeps_moving(changes):
+    # Changes that are tiny beside those before them may jitter without diverging.
+    if steps[-1] > max(2 * noise, spread / 50) and _keeps_moving(changes):
         return replace(found, status="diverges")
-    gap = abs(found.value - float(v[-1]))
     # A sudden drop is no convergence: two errors of opposite signs have met by chance.
     if own < len(v) - 1 and _is_one_way(changes) and steps[-1] > 10 * noise:
         shrinks = steps[-3:-1] / steps[-2:]

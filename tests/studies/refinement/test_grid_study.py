@@ -1,4 +1,5 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from PIL import Image
 
 import pdespread as ps
 from pdespread.cli import main
+from pdespread.files import claim
 
 WAVE = "1 + cos(pi*x)"
 
@@ -21,7 +23,7 @@ def command(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("run", [{}, {"rtol": 1e-2}, {"solver": "euler", "dt": 0.01}])
-def test_the_value_is_that_of_run_and_the_error_is_in_space_alone(line, command, run):
+def test_the_value_is_that_of_run_and_the_error_is_that_of_the_value(line, command, run):
     scenario = line(I=WAVE, S=1, beta=1, g=2, run=run)
     status, out, err = command("refine", scenario, "--json")
     found = json.loads(out)["total"]["S"]
@@ -35,7 +37,7 @@ def test_the_value_is_that_of_run_and_the_error_is_in_space_alone(line, command,
         .totals["S"][-1]
         for cells in (20, 2000)
     )
-    assert found["error"] == pytest.approx(abs(coarse - fine), rel=0.02)
+    assert found["error"] == pytest.approx(abs(plain - fine), rel=0.02)
     assert found["time_error"] == pytest.approx(abs(plain - coarse), abs=1e-8)
     assert ("Lower run.dt" in out) == ("dt" in run)
 
@@ -49,11 +51,11 @@ def test_a_conserved_total_is_exact_and_has_no_peak(line):
 
 
 def test_a_number_without_a_limit_is_named_in_a_warning(line):
-    # Without movement, the density in the seeded cell is 1/h.
+    # Without movement, the density in the seeded cell grows as 1/h.
     scenario = line(16, d=0, outbreaks=[{"x": 0.3, "people": 1, "move": "-> I"}])
     with pytest.warns(ps.PdespreadWarning, match="do not converge on these grids: max_I"):
         result = ps.refine(scenario, observe="max_I", finer=2)
-    assert result.observed["max_I"].values == pytest.approx([4, 8, 16, 32, 64])
+    assert result.observed["max_I"].value == pytest.approx(16)
     assert result.observed["max_I"].error is None
     assert not result.converges
     assert "outbreaks.0" in str(result)
@@ -183,3 +185,23 @@ def test_progress_names_each_grid(line, capsys):
     ps.refine(line(I=WAVE), finer=1, progress=True)
     err = capsys.readouterr().err
     assert all(f"{cells} cells" in err for cells in (5, 10, 20, 40))
+
+
+def test_the_time_steps_count_where_the_grids_agree(line):
+    result = ps.refine(line(I=1, g=1, d=0, run={"solver": "euler", "dt": 0.1}))
+    assert result.total["I"].error == pytest.approx(1 / np.e - 0.9**10, rel=1e-4)
+    assert "The largest error is 5.5%, in total I" in result.verdict
+
+
+def test_the_figure_is_claimed_during_the_runs(line, command, tmp_path, monkeypatch):
+    def take():
+        with claim(tmp_path / "grids.png"):
+            pass
+
+    def rival(*_, **__):
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(take).result()
+
+    monkeypatch.setattr("pdespread.studies.refine", rival)
+    status, _, err = command("refine", line(), "--figure", tmp_path / "grids.png")
+    assert status == 2 and "in use" in err

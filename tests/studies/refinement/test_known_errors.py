@@ -5,7 +5,7 @@ import pytest
 from scipy.fft import dct, idct
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
-from scipy.special import jn_zeros
+from scipy.special import j1, jn_zeros
 
 import pdespread as ps
 
@@ -133,9 +133,36 @@ def test_a_zone_whose_edge_is_inside_a_cell(line, refine):
     check(refine(scenario).total["I"], true)
 
 
-def test_a_point_outbreak_is_of_first_order(line, refine):
+def test_a_point_outbreak_on_a_face(line, refine):
     outbreaks = [{"x": 0.25, "people": 1, "move": "-> I"}]
     result = refine(line(32, outbreaks=outbreaks), observe="total(x*I)")
     k = PI * np.arange(1, 40, 2)
     true = 1 / 2 - np.sum(4 / k**2 * np.cos(k / 4) * np.exp(-0.1 * k**2))
-    check(result.observed["total(x*I)"], true, order=1)
+    check(result.observed["total(x*I)"], true, order=2)
+
+
+@pytest.mark.parametrize("radius", [0, 0.11])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_an_outbreak_inside_a_cell_needs_only_one_finer_grid(line, refine, radius, periodic):
+    # Diffusion damps the seed's share of a mode, which for a disc is 2·J₁(kr)/(kr) of a point's.
+    x, k = (0.97, 2 * PI) if periodic else (0.313, PI)
+    outbreak = {"x": x, "y": "5.77*d", "radius": radius, "people": 0.01, "move": "S -> I"}
+    grid = {"bounds": SQUARE, "periodic": periodic}
+    scenario = line(28, S=100, until=0.2, grid=grid, outbreaks=[outbreak])
+    result = refine(scenario, finer=1, observe={"mode": f"total(cos({k}*x)*cos({k}*y)*I)"})
+    kr = np.sqrt(2) * k * radius
+    true = 0.01 * np.cos(k * x) * np.cos(k * 0.577) * np.exp(-0.04 * k**2)
+    check(result.observed["mode"], true * (2 * j1(kr) / kr if radius else 1), order=2)
+
+
+def test_an_outbreak_that_the_edge_cuts(line, refine):
+    outbreaks = [{"x": 0.03, "radius": 0.2, "people": 1, "move": "-> I"}]
+    result = refine(line(30, outbreaks=outbreaks), finer=1, observe={"mode": "total(cos(pi*x)*I)"})
+    check(result.observed["mode"], np.sinc(0.23) * np.exp(-0.1 * PI**2))
+
+
+def test_an_outbreak_on_a_coast_stays_in_its_cell(line, refine):
+    outbreaks = [{"x": 0.5, "people": 1, "move": "-> I"}]
+    scenario = line(32, until=0.2, grid={"mask": "x > 0.5"}, outbreaks=outbreaks)
+    result = refine(scenario, observe={"mode": "total(cos(2*pi*x)*I)"})
+    check(result.observed["mode"], -np.exp(-0.08 * PI**2), order=2)

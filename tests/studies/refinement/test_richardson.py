@@ -55,3 +55,10 @@ def test_an_oscillation_that_dies_away_is_rough():
 def test_rounding_shows_no_order():
     found = estimate(H, 1 + 1e-13 * H**2, 2, 1e-12)
     assert (found.status, found.order) == ("exact", None)
+
+
+def test_a_tiny_jitter_is_not_divergence():
+    h = 2.0 ** -np.arange(9)
+    found = estimate(h, h**2 + 1e-4 * np.array([0, 0, 0, 0, 0, 0, -1, -4, -9]), 2, 1e-12)
+    assert found.status == "rough"
+    assert found.error == pytest.approx(1 / 16, rel=0.05)
