@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from pde import CartesianGrid
 
 _MOST_IN_A_PIXEL = 2e9
-_USUAL_NODATA = (255, 9999, 32767, 65535, 99999)
+_NEGATIVE_NODATA = (-9999, -32768, -99999)
+_USUAL_NODATA = (*_NEGATIVE_NODATA, 255, 9999, 32767, 65535, 99999)
 _MARGIN_KM = 20.0
 _OFFSHORE_KM = 10.0
 _RURAL_SPREAD_KM = 20.0
@@ -67,7 +68,8 @@ def _edge(raster: Raster) -> np.ndarray:
 def _check_counts(raster: Raster) -> None:
     """Catch a mark for nodata that the file does not declare, and that would count as people."""
     lowest, highest = np.nanmin(raster.values), np.nanmax(raster.values)
-    odd = lowest if lowest < 0 else highest
+    # An offset can turn a negative mark into a number of people.
+    odd = lowest if lowest < 0 or raster.as_stored(lowest) in _NEGATIVE_NODATA else highest
     message = (
         f"{raster.path} holds the {'negative ' if odd < 0 else ''}population {odd:g} in a pixel. "
         f"If that marks the sea, write {{ file = ..., nodata = {raster.as_stored(odd):.10g} }}."

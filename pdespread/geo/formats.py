@@ -70,7 +70,8 @@ def read_raster(path: Path, options: Options, part: Shape | None = None) -> Rast
     elif _is_esri_ascii(path):
         raster = _read_esri_ascii(path, options)
     elif suffix in IMAGE_SUFFIXES:
-        raster = _read_picture(path, options)
+        values, missing = read_picture(path, options)
+        raster = Raster(np.where(missing, np.nan, values), path)
     elif suffix == ".npy":
         raster = Raster(_read_npy(path, options), path)
     else:
@@ -112,14 +113,16 @@ def _blank(values: np.ndarray, options: Options, stored_as: DTypeLike = float) -
         values[nodata.holds(values, number(options, "nodata"), stored_as)] = np.nan
 
 
-def _read_picture(path: Path, options: Options) -> Raster:
+def read_picture(
+    path: Path, options: Options, *, skip_colours: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a picture's values within its `range`, and which pixels `nodata` marks."""
     black, white = coordinates({"range": [0, 1], **options}, "range", (2,), "[black, white]")
-    shades, white_level = grey_levels(path)
+    shades, white_level = grey_levels(path, skip_colours=skip_colours)
     values = black + (white - black) * shades
-    if "nodata" in options:
-        mark = number(options, "nodata")
-        values[nodata.in_picture(values, shades * white_level, mark, path)] = np.nan
-    return Raster(values, path)
+    if "nodata" not in options:
+        return values, np.zeros(values.shape, bool)
+    return values, nodata.in_picture(values, shades * white_level, number(options, "nodata"), path)
 
 
 def _read_tiff(path: Path, options: Options, part: Shape | None) -> Raster:

@@ -37,16 +37,20 @@ def _pixels(path: Path) -> tuple[np.ndarray, int]:
         raise InputError(f"{path} is not a PNG picture, or it is damaged.") from None
 
 
-def grey_levels(path: Path) -> tuple[np.ndarray, int]:
-    """Return shades from 0 (black) to 1 (white), NaN if transparent, and white's stored level."""
+def grey_levels(path: Path, *, skip_colours: bool = False) -> tuple[np.ndarray, int]:
+    """Return shades from 0 (black) to 1 (white), NaN if transparent, and white's stored level.
+
+    A pixel in colour is an error, or with `skip_colours` is NaN.
+    """
     pixels, white = _pixels(path)
     colour, opaque = pixels[..., :3], pixels[..., 3] > white / 2
-    if np.any(np.ptp(colour, axis=-1)[opaque] > _GREY_TOLERANCE):
+    is_grey = np.ptp(colour, axis=-1) <= _GREY_TOLERANCE
+    if not (skip_colours or is_grey[opaque].all()):
         raise InputError(
             f"{path} is in colour, and colours have no order. Save it in grey, or choose a region "
             f"by its colour: match = {{ colour = ... }}. It has {_commonest(colour[opaque])}."
         )
-    return np.where(opaque, colour.mean(axis=-1) / white, np.nan), white
+    return np.where(opaque & is_grey, colour.mean(axis=-1) / white, np.nan), white
 
 
 def coloured(path: Path, colours: Any) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..errors import InputError, suggest
 from ..limits import check_memory
 from .coast import coast_fitter
 from .coverage import interval_cover
-from .formats import positioned, raster_keys, read_raster
+from .formats import positioned, raster_keys, read_picture, read_raster
 from .geojson import GEOJSON_KEYS, GEOJSON_SUFFIXES, property_values, read_features, select
 from .images import IMAGE_SUFFIXES, coloured, grey_levels
 from .maps import on_grid
@@ -178,6 +178,8 @@ def _from_file(where: Options, grid: CartesianGrid, place: Place | None, base: P
         light = coloured(path, *match.values()) if match else 1.0 * (grey_levels(path)[0] > 0.5)
         if not light.any():
             raise InputError(f"{path} has no light pixel. Paint the region white, on black.")
+        if "nodata" in options:
+            light[read_picture(path, options, skip_colours=True)[1]] = np.nan
         raster = positioned(Raster(light, path), options)
     else:
         raster = read_raster(path, options)

@@ -1,11 +1,12 @@
 """Each map has 50 pixels of land with 100 people each, and 50 of sea."""
 
 import numpy as np
+import pde
 import pytest
 from PIL import Image
 
 from pdespread import InputError, PdespreadWarning
-from pdespread.geo import load_place
+from pdespread.geo import load_place, region_weights
 
 pytestmark = pytest.mark.filterwarnings("error::pdespread.PdespreadWarning")
 LOWEST = float(np.finfo("float32").min)
@@ -72,6 +73,8 @@ def test_messages_offer_the_stored_number(people, packed):
         assert people(file, nodata=6553.5) == pytest.approx(5000)
     with pytest.raises(InputError, match="nodata = -9999 "):
         people(packed("int16", -9999, 0.1))
+    with pytest.warns(PdespreadWarning, match="nodata = -9999 "):
+        people(packed("int16", -9999, 0.01, 100))
 
 
 def test_other_formats(people, tmp_path):
@@ -90,3 +93,20 @@ def test_a_pictures_mark_is_a_value_or_else_a_grey_level(people, tmp_path):
         assert people("a.png", range=[0, 510], nodata=mark) == pytest.approx(5000)
     with pytest.warns(PdespreadWarning, match="grey level 50"):
         people("a.png", range=[0, 255 * 5.1], nodata=255)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"nodata": 255},
+        {"nodata": 1},
+        {"nodata": 10, "range": [0, 10]},
+        {"nodata": 255, "match": {"colour": ["white", "#c8c8c8"]}},
+    ],
+)
+def test_a_marked_pixel_of_a_picture_is_in_no_region(tmp_path, options):
+    first = [255, 0, 0] if "match" in options else [0, 0, 0]
+    row = np.array([first, [200] * 3, [255] * 3], "uint8")
+    Image.fromarray(np.stack([row, row])).save(tmp_path / "a.png")
+    weights = region_weights({"file": "a.png", **options}, pde.UnitGrid([3, 2]), None, tmp_path)
+    assert weights.tolist() == [[0, 0], [1, 1], [0, 0]]
