@@ -1,7 +1,7 @@
 """Building blocks for numba code: pointers, vectorised functions, a disk cache and threads."""
 
 from .caching import inlined_source
-from .decorators import cached_jit, entry, inline, kernel
+from .decorators import cached_jit, check_enabled, entry, inline, kernel
 from .pointers import (
     aligned_stack,
     call,

@@ -36,6 +36,12 @@ def _refuse(*_: Any, **__: Any) -> NoReturn:
     )
 
 
+def check_enabled() -> None:
+    """Refuse to go on if numba's compiler is switched off."""
+    if numba.config.DISABLE_JIT:
+        _refuse()
+
+
 def _jit(*, is_cached: bool = False, **options: Any) -> Decorator:
     def decorate(function: Callable[..., Any]) -> Any:
         if numba.config.DISABLE_JIT:  # refused when called, as proofs and results need no solver
@@ -62,8 +68,7 @@ def entry(kinds: str, result: str = "") -> Decorator:
     arguments, returned = tuple(_KINDS[kind] for kind in kinds), _KINDS.get(result, types.void)
 
     def decorate(function: Callable[..., Any]) -> Any:
-        if numba.config.DISABLE_JIT:
-            _refuse()
+        check_enabled()
         try:
             # `numba.cfunc` compiles at once, before it could be given our cache.
             from numba.core.ccallback import CFunc

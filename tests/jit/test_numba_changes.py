@@ -117,6 +117,7 @@ DISABLED = """
 import pde, pdespread as ps, pdespread.operators
 from pdespread import cli, jit
 assert cli.main(["run", "two-factor-taxis"]) == 2
+assert cli.main(["sweep", "two-factor-taxis", "--vary", "a1=0,0.1"]) == 2
 for function in (jit.exp, jit.cached_jit()(abs)):
     try:
         function(1.0)
@@ -131,4 +132,4 @@ def test_running_without_the_compiler_is_refused_by_name():
         [sys.executable, "-c", DISABLED], env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert (done.stdout + done.stderr).count("NUMBA_DISABLE_JIT is set") == 3
+    assert (done.stdout + done.stderr).count("NUMBA_DISABLE_JIT is set") == 4

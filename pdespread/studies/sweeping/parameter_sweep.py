@@ -11,6 +11,7 @@ from typing import Any
 
 from ...errors import InputError, PdespreadWarning
 from ...files import PathLike
+from ...jit import check_enabled
 from ...scenario import Scenario
 from ..formulas import Observable, name_observables
 from ..notices import progress_bar
@@ -73,6 +74,8 @@ def sweep(
     with ExitStack() as stack:
         output = stack.enter_context(held_table(out, force=force, resume=resume))
         _check_workers(workers, client)
+        if client is None:
+            check_enabled()  # or every point would fail for this one reason
         scenario = as_scenario(scenario)
         if until is not None:
             if "run.until" in points.values:
