@@ -89,7 +89,7 @@ def _run_a_batch(runner: Runner, queue: WorkQueue) -> None:
 def _run_in_workers(job: Job, queue: WorkQueue, most: int, least_seconds: float) -> None:
     """Start up to `most` workers, while each has `least_seconds` of work to do."""
     try:
-        packed = pack(job)
+        packed = pack(job, with_imports=True)
     except InputError as error:
         raise _NoWorkersError(error) from None
     _allow_open_files(most)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import io
 import pickle
 import sys
 import threading
@@ -20,13 +21,17 @@ from .point_runs import Job
 _registry = threading.Lock()  # cloudpickle has one list of modules for the whole process
 
 
-def pack(job: Job, *, own_modules: bool = True) -> bytes:
+def pack(job: Job, *, own_modules: bool = True, with_imports: bool = False) -> bytes:
     """Return the job as bytes, with its loaded files and the code of its functions.
 
     With `own_modules`, what those functions use from the user's own modules is sent too, as it
     stands. Without, the worker imports those modules, as it does installed packages.
+    `with_imports` adds the modules that the functions import in their bodies. `unpack` puts those
+    in `sys.modules`, so they are only for a worker that ends with the sweep.
     """
     import cloudpickle
+
+    from .own_code import dumps
 
     has_functions = not all(isinstance(each, str) for each in job.observables.values())
     try:
@@ -37,7 +42,7 @@ def pack(job: Job, *, own_modules: bool = True) -> bytes:
                 if module.__name__ not in registered:
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            observables = cloudpickle.dumps(job.observables)
+            observables = dumps(job.observables, with_imports=with_imports)
     except Exception as error:  # an object's own way of pickling can raise anything
         reason = str(error).rstrip(".")
         raise InputError(f"An observable cannot be sent to the workers: {reason}.") from error
@@ -49,8 +54,11 @@ def unpack(packed: bytes) -> Job:
     version, parts = pickle.loads(packed)
     if version != __version__:
         raise InputError(f"A worker has pdespread {__version__}, and the caller {version}.")
-    job, observables = map(pickle.loads, parts)
-    return dataclasses.replace(job, observables=observables)
+    reader = pickle.Unpickler(stream := io.BytesIO(parts[1]))
+    job = dataclasses.replace(pickle.loads(parts[0]), observables=reader.load())
+    while stream.tell() < len(parts[1]):
+        sys.modules.update(reader.load())
+    return job
 
 
 def _own_modules() -> Iterator[ModuleType]:

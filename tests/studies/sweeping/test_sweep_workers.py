@@ -69,9 +69,23 @@ def test_a_function_that_exits_fails_its_point(mixed):
 
 
 OWN_MODULE = """
+import functools
+
 import numba
 
 SCALE = 1
+
+@functools.cache
+def power(n):
+    return SCALE * power(n - 1) if n else 1
+
+def cached(result):
+    return power(2)
+
+def imported(result):
+    import my_settings
+
+    return my_settings.shifted()
 
 @numba.njit(parallel=True)
 def total(values):
@@ -92,14 +106,23 @@ def test_workers_run_the_callers_module_as_it_stands_after_it_has_used_threads(
     mixed, tmp_path, monkeypatch
 ):
     (tmp_path / "my_measures.py").write_text(OWN_MODULE)
+    (package := tmp_path / "my_settings").mkdir()
+    (package / "values.py").write_text("SHIFT = 0")
+    (package / "__init__.py").write_text(
+        "def shifted():\n    from .values import SHIFT\n    return SHIFT"
+    )
     (tmp_path / "random.py").write_text("raise SystemExit")
     monkeypatch.syspath_prepend(tmp_path)
     own = importlib.import_module("my_measures")
+    importlib.import_module("my_settings.values").SHIFT = 7
     sys.path.remove(str(tmp_path))
     monkeypatch.chdir(tmp_path)
     own.SCALE = 10
     assert own.total(np.ones(100)) == 100
-    result = ps.sweep(mixed, observe=[own.infected, own.threads], workers=2, **DECAY)
+    observe = [own.infected, own.threads, own.cached, own.imported]
+    result = ps.sweep(mixed, observe=observe, workers=2, **DECAY)
+    assert (result["cached"] == 100).all()
+    assert (result["imported"] == 7).all()
     assert result["infected"].ravel() == pytest.approx(10 * EXACT, rel=1e-5)
     assert (result["threads"] == 1).all()
 
