@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import inspect
 import json
 from types import CodeType
 from typing import Any
@@ -15,8 +16,11 @@ from .point_runs import Job
 FORMAT = "v1"
 
 
-def fingerprint(job: Job) -> str:
-    """Return the version of the file format, and a digest of the job with the files it has read."""
+def fingerprint(job: Job, *, is_thorough: bool = True) -> str:
+    """Return the version of the file format, and a digest of the job with the files it has read.
+
+    Tables of this format may also bear the digest that is not thorough, without `_further_values`.
+    """
     parts = [
         job.scenario.to_dict(),
         job.scenario.plan.sources.digest(),
@@ -24,6 +28,9 @@ def fingerprint(job: Job) -> str:
         job.stop,
         job.tolerance,
     ]
+    further = {name: _further_values(each) for name, each in job.observables.items()}
+    if is_thorough and any(further.values()):
+        parts.append(further)
     text = json.dumps(parts, sort_keys=True, default=_leaf)
     return f"{FORMAT}-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
 
@@ -46,6 +53,29 @@ def _describe(observable: Any) -> Any:
     named = [observable.__globals__.get(name) for name in code.co_names]
     defaults = (*(observable.__defaults__ or ()), *(observable.__kwdefaults__ or {}).values())
     return _plain((code, *captured, *named, *defaults))
+
+
+def _further_values(observable: Any) -> list[Any]:
+    """Return the plain values that are named in comprehensions, or as attributes of objects."""
+    if isinstance(observable, str):
+        return []
+    if isinstance(observable, functools.partial):
+        return _further_values(observable.func)
+    if not hasattr(observable, "__code__"):  # an object that can be called
+        method = observable.__call__
+        return [_describe(method), *_further_values(method)] if inspect.ismethod(method) else []
+    names, variables = _names(observable.__code__), observable.__globals__
+    inner = sorted(names - {*observable.__code__.co_names})
+    found = [(name, variables.get(name)) for name in inner]
+    holders = [getattr(observable, "__self__", None), *map(variables.get, sorted(names))]
+    for holder in (*holders, *(cell.cell_contents for cell in observable.__closure__ or ())):
+        found += [(name, inspect.getattr_static(holder, name, None)) for name in sorted(names)]
+    return [[name, plain] for name, value in found if (plain := _plain(value)) is not None]
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(each) for each in code.co_consts if isinstance(each, CodeType))
+    return set(code.co_names).union(*inner)
 
 
 def _plain(value: Any) -> Any:

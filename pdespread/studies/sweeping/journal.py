@@ -14,6 +14,7 @@ from pathlib import Path
 
 from ...errors import ComputationError, InputError, PdespreadWarning
 from ...files import Output, PathLike, claim, csv_cell, write_rows
+from .fingerprint import fingerprint
 from .point_runs import FAILED, Row
 from .stop_rules import STATUSES
 from .sweep_table import WORDS, Sweep
@@ -69,13 +70,14 @@ def read_back(path: Path, sweep: Sweep) -> None:
     names, places = len(sweep.varied), defaultdict(list)
     for index, labels in enumerate(zip(*(each.tolist() for each in sweep._labels), strict=True)):
         places[tuple(_key(csv_cell(label)) for label in labels)].append(index)
+    accepted = sweep._fingerprint, fingerprint(sweep._job, is_thorough=False)
     for line, cells in enumerate(rows, start=2):
         if not cells:
             continue
         row = _read_row(cells[names:]) if len(cells) == len(header) else None
         if row is None:
             raise InputError(f"{path}, line {line}: the row is damaged. Delete it, and resume.")
-        if cells[-1] != sweep._fingerprint:
+        if cells[-1] not in accepted:
             raise InputError(
                 f"{path} is from a different sweep: the scenario, a file that it reads, an "
                 f"observable or the rule for stopping has changed.{_map_hint(sweep)} {_START_ANEW}"

@@ -1,5 +1,6 @@
 import csv
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import xarray
 
 import pdespread as ps
 from pdespread import cli
+from pdespread.studies.sweeping.fingerprint import fingerprint
 
 GAMMAS = [0.1, 0.2, 0.3, 0.4, 0.5]
 
@@ -146,3 +148,40 @@ def test_the_command_fails_only_if_every_point_does(capsys):
     assert cli.main(["sweep", "two-factor-taxis", "--vary", "d1=-1,-2"]) == 1
     assert "negative" in capsys.readouterr().err
     assert cli.main(["sweep", "two-factor-taxis", "--vary", "d1"]) == 2
+
+
+WEIGHT, SETTINGS = 1, SimpleNamespace(weight=1)
+
+
+class Weighted:
+    weight = 1
+
+    def __call__(self, _):
+        return self.weight
+
+
+@pytest.mark.parametrize(
+    "observable",
+    [
+        lambda _: sum(WEIGHT for _ in "a"),
+        lambda _: SETTINGS.weight,
+        Weighted(),
+        Weighted().__call__,
+    ],
+    ids=["comprehension", "attribute", "object", "method"],
+)
+def test_resuming_notices_a_changed_value_however_it_is_named(
+    mixed, tmp_path, monkeypatch, observable
+):
+    out = tmp_path / "sweep.csv"
+    options = {"observe": {"w": observable}, "out": out, "resume": True, "workers": 1}
+    first = ps.sweep(mixed, {"gamma": GAMMAS[:1]}, **options)
+    shallow = fingerprint(first._job, is_thorough=False)  # as the release writes it
+    out.write_text(out.read_text().replace(first._fingerprint, shallow))
+    for count in (2, 3):
+        assert ps.sweep(mixed, {"gamma": GAMMAS[:count]}, **options)["w"].tolist() == [1] * count
+    monkeypatch.setitem(globals(), "WEIGHT", 2)
+    monkeypatch.setattr(SETTINGS, "weight", 2)
+    monkeypatch.setattr(Weighted, "weight", 2)
+    with pytest.raises(ps.InputError, match="different sweep"):
+        ps.sweep(mixed, {"gamma": GAMMAS}, **options)
