@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import sympy
 
-from ..model import Model, conv, convT, grad
+from ..errors import InputError
+from ..model import Model, Transition, conv, convT, grad
+from ..model.counting import definitions_in, infection_arrows, split_by_text
 from ..scenario import Scenario
 from ..schema import Outbreak, names_in, needs
 
@@ -29,13 +32,8 @@ def find_roles(scenario: Scenario) -> Roles:
     """Return the roles in a scenario's model."""
     model, values = scenario.model, scenario.plan.values
     people = tuple(name for name in model.compartments if name not in model.auxiliary)
-    infections = [
-        each
-        for each in model.transitions
-        if each.target in model.infected and each.source not in model.infected
-    ]
+    infections, others = _infections(model, values)
     rates, fluxes = [each.rate for each in infections], list(model.fluxes.values())
-    others = [each.rate for each in model.transitions if each not in infections]
     shapes = [kernel.shape for kernel in model.kernels.values()]
 
     def factors(of: list[sympy.Expr], elsewhere: list[sympy.Expr]) -> tuple[str, ...]:
@@ -59,6 +57,29 @@ def find_roles(scenario: Scenario) -> Roles:
         movement=factors(fluxes, [*rates, *others]),
         contacts=factors(rates, [*fluxes, *others]),
     )
+
+
+def _infections(
+    model: Model, values: Mapping[str, Any]
+) -> tuple[list[Transition], list[sympy.Expr]]:
+    """Return the new infections, and the rates that a change of contacts must leave alone.
+
+    The healthy may lose the infections in a rate of their own, which is not among those.
+    """
+    definitions, arrows = definitions_in(values), model.transitions
+    with suppress(InputError):
+        whole = infection_arrows(model, definitions)
+        rest = [each for each in arrows if each not in whole]
+        if not all(each.source for each in whole):
+            rest = [each for each in rest if {each.source, each.target} & {*model.infected}]
+        return whole, [each.rate for each in rest]
+    try:
+        split = split_by_text(model, definitions)
+    except InputError:
+        return [], [each.rate for each in arrows]
+    new = [part for part in split.new if part.compartment not in model.auxiliary]
+    others = [part.rate for part in split.parts if part not in new]
+    return [Transition(p.arrow.source, p.compartment, p.rate) for p in new], others
 
 
 def _names(expressions: Iterable[sympy.Expr]) -> set[str]:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+import tomllib
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
+from ..model import Model
+from ..model.counting import definitions_in, infection_arrows
 from ..plotting import position
 from .frames import Frames, Header
 
@@ -38,35 +42,42 @@ def summarise(
     }
 
 
-def transition_rows(header: Header, transition: str | None) -> list[int]:
-    """Return the field of one transition, or by default those of all new infections."""
-    scene, labels = header.scene, header.transitions
+def transition_rows(
+    header: Header, transition: str | None, among: Sequence[str] | None = None
+) -> list[int]:
+    """Return the field of one transition, or those of the new infections `among` some people."""
+    first, labels = len(header.scene.compartments), header.transitions
     if not labels:
         raise InputError("This run did not count its transitions, so it has no incidence.")
     if transition is not None:
-        label = " -> ".join(_ends(transition)).strip()
-        return [len(scene.compartments) + position(label, labels, "transition")]
-    rows = [
-        len(scene.compartments) + index
-        for index, (source, target) in enumerate(map(_ends, labels))
-        if target in scene.infected and source not in scene.infected
-    ]
-    if not rows:
-        raise InputError(
-            "No transition leads into an infected compartment. List them under `infected` in the "
-            f"model, or name a transition: {', '.join(labels)}."
-        )
-    return rows
+        label = " -> ".join(end.strip() for end in transition.replace("→", "->").split("->"))
+        return [first + position(label.strip(), labels, "transition")]
+    if rows := [first + labels.index(label) for label in _infections(header, among)]:
+        return rows
+    if among is not None and _infections(header, None):
+        raise InputError(f"No transition infects {', '.join(among)}.")
+    raise InputError(
+        "No transition leads into an infected compartment. List them under `infected` in the "
+        f"model, or name a transition: {', '.join(labels)}."
+    )
 
 
-def infections_among(header: Header, people: Sequence[str]) -> list[int]:
-    """Return the fields that count new infections of these compartments' people."""
-    first = len(header.scene.compartments)
-    rows = transition_rows(header, None)
-    rows = [row for row in rows if set(_ends(header.transitions[row - first])) & set(people)]
-    if not rows:
-        raise InputError(f"No transition infects {', '.join(people)}.")
-    return rows
+def _infections(header: Header, among: Sequence[str] | None) -> list[str]:
+    """Judge the arrows by the rates in the run's scenario, which every stored file holds."""
+    scene, tables = header.scene, {}
+    with suppress(tomllib.TOMLDecodeError):
+        tables = tomllib.loads(header.scenario)
+    written = tables.get("model", {})
+    model = Model(
+        scene.compartments,
+        infected=scene.infected,
+        auxiliary=scene.auxiliary,
+        # A catalog model's rates are not in the text, and its arrows are all plain.
+        transitions=written.get("transitions") or dict.fromkeys(header.transitions, 1),
+        kernels=dict.fromkeys(written.get("kernels", ()), 1),
+    )
+    definitions = definitions_in(tables.get("parameters", {}) | tables.get("maps", {}))
+    return [arrow.label for arrow in infection_arrows(model, definitions, among)]
 
 
 def arrival_time(frames: Frames, rows: Sequence[int], level: float, *, share: bool) -> np.ndarray:
@@ -106,7 +117,3 @@ def _crossing(before: np.ndarray, after: np.ndarray, level: float) -> np.ndarray
         math.log(level) - start, rise, out=np.ones_like(rise), where=rise > 0
     )
     return fraction
-
-
-def _ends(label: str) -> list[str]:
-    return [end.strip() for end in label.replace("→", "->").split("->")]

@@ -151,8 +151,8 @@ class Result:
         """Count a transition from the start: ∫₀ᵗ ∫ rate dx dt.
 
         Args:
-            transition: One of `transitions`, such as "S -> I". By default, all new infections: the
-                transitions that enter the infected compartments from outside them.
+            transition: One of `transitions`, such as "S -> I". By default, all new infections.
+                That is refused if they share a transition with other terms, as in a net rate.
             region: One of `regions`. By default, the whole domain.
 
         Returns:
@@ -166,8 +166,8 @@ class Result:
         """Count a transition between frames, as the differences of `cumulative`.
 
         Args:
-            transition: One of `transitions`, such as "S -> I". By default, all new infections: the
-                transitions that enter the infected compartments from outside them.
+            transition: One of `transitions`, such as "S -> I". By default, all new infections.
+                That is refused if they share a transition with other terms, as in a net rate.
             region: One of `regions`. By default, the whole domain.
 
         Returns:
@@ -203,7 +203,9 @@ class Result:
             raise InputError("Every compartment is infected, so there is no population at risk.")
         people = self._scene.choose(among, self._scene.people)
         totals = self._totals(region)
-        cases = (totals[-1] - totals[0])[measures.infections_among(self._frames.header, people)]
+        cases = (totals[-1] - totals[0])[
+            measures.transition_rows(self._frames.header, None, people)
+        ]
         population = totals[0, self._scene.rows(people)].sum()
         if population <= 0:
             raise InputError("Nobody is there at the start, so there is no attack rate.")

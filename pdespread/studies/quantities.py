@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -13,6 +13,7 @@ from ..errors import InputError, suggest
 from ..files import fold
 from ..limits import MAX_EXPRESSION_CHARACTERS
 from ..model import Model, parse, symbol
+from ..model.counting import definitions_in, infection_arrows
 from ..scenario import Scenario
 
 EVERYWHERE = "everywhere"
@@ -113,19 +114,21 @@ def infected_rows(model: Model) -> list[int]:
     return [model.compartments.index(name) for name in model.infected]
 
 
-def counter_rows(model: Model, transition: str = "") -> list[int]:
-    """Return the row that counts a transition, or by default the rows of all new infections."""
+def counter_rows(
+    model: Model, transition: str = "", values: Mapping[str, Any] | None = None
+) -> list[int]:
+    """Return the row that counts a transition, or by default the rows of all new infections.
+
+    The scenario's `values` show the terms that a parameter's definition holds.
+    """
     first, labels = len(model.compartments), [each.label for each in model.transitions]
     if transition:
         label = " -> ".join(map(str.strip, transition.strip("'\"").replace("→", "->").split("->")))
         if label.strip() not in labels:
             raise InputError(f"The model has no transition '{transition}'.{suggest(label, labels)}")
         return [first + labels.index(label.strip())]
-    rows = [
-        first + index
-        for index, each in enumerate(model.transitions)
-        if each.target in model.infected and each.source not in model.infected
-    ]
+    arrows = infection_arrows(model, definitions_in(values or {}))
+    rows = [first + labels.index(arrow.label) for arrow in arrows]
     if not rows:
         raise InputError(
             "No transition leads into an infected compartment. List those under `infected` in the "
