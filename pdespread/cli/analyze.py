@@ -59,6 +59,13 @@ def add_parser(subparsers: Any) -> None:
 
 def analyze(args: argparse.Namespace) -> int:
     """Report every part that works. Fail if none does, or if one that was asked for does not."""
+    from ..files import claim
+
+    with claim(args.figure):
+        return _analyze(args)
+
+
+def _analyze(args: argparse.Namespace) -> int:
     varied = _read_range(args.vary) if args.vary else None
     if args.time is not None and not 0 <= args.time < math.inf:
         raise InputError(f"--time {args.time:g}: a time must be finite, and not negative.")
