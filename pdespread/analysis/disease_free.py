@@ -90,12 +90,13 @@ def _come_to_rest(problem: SteadyProblem, x: np.ndarray) -> np.ndarray:
 def cured(snapshot: Snapshot) -> np.ndarray:
     """Return the state without its infected, who go back to the compartments that they came from.
 
-    Those who would never get back there in a run go back only if they were taken from there.
-    Otherwise they were added on top, and would swell a population that they are no part of.
+    Those who would never get back there in a run go back only if they are a seed that was taken
+    from there. Any other seed would swell a population that it is no part of, and is left out.
+    Those whom a run has infected go where their illness ends.
     """
     model, data, problem = snapshot.model, snapshot.data, snapshot.problem
     row_of = {name: row for row, name in enumerate(model.compartments)}
-    result = data.copy()
+    result, left = data.copy(), np.zeros_like(data)
     result[[row_of[name] for name in model.infected]] = 0
     sources = _origins(model, tuple(problem.definitions.items()))
     for name in model.infected:
@@ -103,16 +104,39 @@ def cured(snapshot: Snapshot) -> np.ndarray:
         if not rows or not data[row_of[name]].any():
             continue
         kin = [row_of[each] for each in model.infected if sources[each] == sources[name]]
-        if not (
-            snapshot.seed_is_moved
-            or _fills_a_dent(snapshot, rows, kin)
-            or not _reached(problem, data, row_of[name]).isdisjoint(rows)
-        ):
+        is_taken = not snapshot.has_run and (
+            snapshot.seed_is_moved or _fills_a_dent(snapshot, rows, kin)
+        )
+        if not is_taken and _reached(problem, data, row_of[name]).isdisjoint(rows):
+            left[row_of[name]] = data[row_of[name]]
             continue
         shares = np.abs(data[rows])
         shares[0] += shares.sum(axis=0) == 0
         for place, share, people in zip(rows, shares, sources[name].values(), strict=True):
             result[place] += people * data[row_of[name]] * (share / shares.sum(axis=0))
+    return result + _outcomes(problem, left) if snapshot.has_run and left.any() else result
+
+
+def _outcomes(problem: SteadyProblem, ill: np.ndarray) -> np.ndarray:
+    """Return the healthy whom the `ill` become, each in their own cell, if they infect nobody.
+
+    With G the rates at which the ill of one compartment enter the others or leave their own, the
+    person-time τ in each solves G·τ = −ill in the infected rows, and G·τ holds the outcomes.
+    """
+    model, is_open = problem.model, problem.free[0]
+    people = [row for row, name in enumerate(model.compartments) if name not in model.auxiliary]
+    stages = [row for row in people if model.compartments[row] in model.infected]
+    ends = [row for row in people if row not in stages]
+    size, empty = 1e-9 * np.abs(ill).max(), problem.reactions(np.zeros(len(problem.index)))
+    probes = [(problem.reactions(size * (problem.rows == row)) - empty) / size for row in stages]
+    rates = np.nan_to_num([problem.unpack(each)[:, is_open] for each in probes]).T  # cell, to, from
+    # A compartment that gains more than the ill lose, as by shedding, is not where they go.
+    losses = -rates[:, stages, range(len(stages))][:, None]
+    rates[rates > 1.000001 * np.maximum(losses, 0)] = 0
+    times = np.linalg.pinv(rates[:, stages]) @ -ill[stages][:, is_open].T[..., None]
+    result = np.zeros_like(ill)
+    for row in ends:
+        result[row][is_open] = np.maximum(rates[:, [row]] @ times, 0)[:, 0, 0]
     return result
 
 
@@ -123,9 +147,8 @@ def _origins(model: Model, definitions: tuple[Any, ...]) -> dict[str, dict[str, 
 
 def _fills_a_dent(snapshot: Snapshot, healthy: list[int], infected: list[int]) -> bool:
     """Whether the healthy start unevenly, and are even together with the seed."""
-    start = snapshot.data if snapshot.start is None else snapshot.start
     alone, seed = (
-        start[rows].sum(axis=0)[snapshot.problem.free[0]] for rows in (healthy, infected)
+        snapshot.data[rows].sum(axis=0)[snapshot.problem.free[0]] for rows in (healthy, infected)
     )
     return bool(np.ptp(alone + seed) < 1e-6 * np.ptp(alone))
 

@@ -17,7 +17,7 @@ from ..equation import Equation
 from ..errors import InputError, suggest
 from ..model import Model, derivative, parse, symbol
 from ..scenario import Scenario
-from ..schema import Outbreak
+from ..schema import Outbreak, Paint
 from .numerics import SteadyProblem
 
 Restart = Callable[[dict[str, float]], tuple[Equation, np.ndarray]]
@@ -31,14 +31,14 @@ class TimeDependence(InputError):
 class Snapshot:
     """A problem and a state. It shares nothing that the caller could change later.
 
-    `start` is the state at time 0, if `data` is a later one. `seed_is_moved` is true where a
-    scenario says that its first cases were taken from the healthy.
+    `has_run` is true if a run led to `data`, whose infected are then no seed. `seed_is_moved` is
+    true where a scenario says that its first cases were taken from the healthy.
     """
 
     problem: SteadyProblem
     data: np.ndarray
     crs: str | None = None
-    start: np.ndarray | None = None
+    has_run: bool = False
     seed_is_moved: bool = False
 
     @property
@@ -64,7 +64,7 @@ def take_snapshot(system: Scenario | Equation, state: Any, time: float | None) -
         raise InputError(f"time must be a finite number that is not negative, not {time!r}.")
     t, crs = float(time or 0), None
     own: Any
-    start, seed_is_moved = None, False
+    has_run = seed_is_moved = False
     if isinstance(system, Equation):
         if state is None and set(system.model.compartments) != set(system.model.infected):
             raise InputError(
@@ -74,10 +74,10 @@ def take_snapshot(system: Scenario | Equation, state: Any, time: float | None) -
         equation, own = system, {}
     else:
         crs = system.place.crs if system.place else None
-        seed_is_moved = state is None and _moves_its_seed(system, t)
+        has_run = state is None and t > 0
+        seed_is_moved = state is None and _moves_its_seed(system)
         if t > 0:
             simulation = system.simulation()
-            start = simulation.data.copy() if state is None else None
             simulation.advance(t)
             equation, own = simulation.equation, simulation.data
         else:
@@ -92,10 +92,10 @@ def take_snapshot(system: Scenario | Equation, state: Any, time: float | None) -
             "lasts. Run the model to see that. To analyse one moment as if it lasted for ever, "
             "choose it with `time`."
         )
-    return Snapshot(problem, problem.read(state), crs, start, seed_is_moved)
+    return Snapshot(problem, problem.read(state), crs, has_run, seed_is_moved)
 
 
-def _moves_its_seed(scenario: Scenario, t: float) -> bool:
+def _moves_its_seed(scenario: Scenario) -> bool:
     """Whether all cases come by outbreaks such as "S -> I", or with a start such as S = 1 − I."""
     infected, tables = scenario.model.infected, scenario.plan.tables
     initial = tables.get("initial", {})
@@ -104,11 +104,12 @@ def _moves_its_seed(scenario: Scenario, t: float) -> bool:
         if name not in infected and isinstance(density, str):
             formula = parse(density)
             seeded -= {each for each in seeded if derivative(formula, symbol(each)).is_negative}
-    return not seeded and all(
-        event.source is not None
-        for event in scenario.plan.events
-        if isinstance(event, Outbreak) and event.time <= t and event.target in infected
-    )
+    for event in scenario.plan.events:
+        if isinstance(event, Outbreak) and event.time <= 0 and event.source is None:
+            seeded.add(event.target)
+        elif isinstance(event, Paint) and event.time <= 0 and not event.removes:
+            seeded.update(event.amounts)
+    return seeded.isdisjoint(infected)
 
 
 def vary(
@@ -153,11 +154,18 @@ def vary(
 def _resumed(scenario: Scenario, t: float) -> Restart:
     simulation = scenario.simulation()
     simulation.advance(t)
-    moment = (simulation.data, t, simulation.checkpoint())
+    data, checkpoint = simulation.data, simulation.checkpoint()
 
     def with_values(values: dict[str, float]) -> tuple[Equation, np.ndarray]:
-        simulation.restore(*moment, scenario=scenario.with_values(**values))
-        return simulation.equation, simulation.data
+        changed = scenario.with_values(**values)
+        try:
+            simulation.restore(data, t, checkpoint, scenario=changed)
+        except InputError as error:
+            if "ill-posed" not in str(error):
+                raise
+            # No run can go on from this state, but an empty one still gives the equation.
+            simulation.restore(0 * data, t, checkpoint, scenario=changed)
+        return simulation.equation, data.copy()
 
     return with_values
 

@@ -33,7 +33,10 @@ class Evidence:
         self.healthy = frozenset(map(symbol, set(model.compartments) - set(model.infected)))
         self.lines: dict[tuple[Transition, str], list[Term]] = {}
         self._of_the_healthy = set()
+        self._losers: dict[sympy.Expr, set[str]] = {}
         for term in terms:
+            if term.number < 0 and term.state == symbol(term.compartment):
+                self._losers.setdefault(term.names, set()).add(term.compartment)
             if term.compartment in model.infected:
                 self.lines.setdefault((term.arrow, term.compartment), []).append(term)
             else:
@@ -50,6 +53,10 @@ class Evidence:
     def is_traded(self, term: Term) -> bool:
         """Whether a healthy compartment loses what the term adds, or gains what it takes."""
         return (term.number, term.names, term.state) in self._of_the_healthy
+
+    def is_own_rate(self, loss: Term) -> bool:
+        """Whether a loss has a named rate at which no other compartment is left."""
+        return loss.names != 1 and self._losers.get(loss.names) == {loss.compartment}
 
     def saturation(self, term: Term) -> list[Term]:
         """Return the terms that damp it as cases rise, as −β·I² damps β·I."""
@@ -171,17 +178,18 @@ class LineSorter:
             return False
         is_multiple = base.names != 1 and divides(base.names, other.names)
         together = base.summand == other.summand
+        varies_it = base.state == other.state and is_profile(other.names / base.names)
         if evidence.meets_healthy(base):
             is_traded = evidence.is_traded(base)
             is_akin = together or bool(base.names.free_symbols & other.names.free_symbols)
-            return is_traded == evidence.is_traded(other) and (is_traded or is_akin)
+            return is_traded == evidence.is_traded(other) and (is_traded or is_akin or varies_it)
         if evidence.meets_healthy(other):
             if base.number > 0:  # β·I·(1 − I − V)
                 return is_multiple or (together and base.coefficient == -other.coefficient)
             return is_multiple and self._has_incidence and not evidence.is_traded(other)
-        if base.state != other.state:
-            return False
-        varies_it = is_profile(other.names / base.names)
+        if base.state != other.state:  # recovery that slows: −γ·I·(1 − h/(h + I))
+            is_traded = evidence.is_traded(base) and evidence.is_traded(other)
+            return is_multiple and together and is_traded and bool(base.number < 0)
         if evidence.saturate_alike(base, other):
             return is_multiple or varies_it or not self._loose
         return varies_it and not evidence.saturation(base)

@@ -59,6 +59,8 @@ class TransferFinder:
         alike = [loss for loss in losses if loss.state == gain.state]
         if not alike or not self._only_carries(gain, source, alike):
             return False
+        if evidence.meets_healthy(gain) and evidence.is_traded(gain):
+            return False  # An infection may use up its agent too, as a cell absorbs a virion.
         if any(gain.cancels(loss) for loss in alike):
             return all(other.summand != gain.summand for other in evidence.saturation(gain))
         counts_people = {source, gain.compartment}.isdisjoint(self._model.auxiliary)
@@ -103,7 +105,9 @@ class TransferFinder:
             paying = [loss for loss in losses if loss.state == gain.state]
             taken = [t for t in gains if t.state == gain.state and self._kinds[t] != NEW]
             in_numbers = [loss for loss in paying if loss.names == 1]
-            if gain.names == 1 and self._covers(in_numbers, [gain, *taken]):
+            shares = {*taken, *(t for t in unnamed if t.state == gain.state)}
+            is_share = _net([*shares], in_numbers) == 0  # p·E/4 and (1 − p)·E/4
+            if is_share or (gain.names == 1 and self._covers(in_numbers, [gain, *taken])):
                 self._accept_forwards([gain], losses)
             elif self._shares_hosts(gain) and self._covers(paying, [gain, *taken]) is not False:
                 self._doubt(gain)
@@ -126,10 +130,15 @@ class TransferFinder:
         )
 
     def _accept_forwards(self, gains: Sequence[Term], losses: Sequence[Term]) -> None:
-        """Part of a late stage's loss that re-enters the first is as likely birth as relapse."""
+        """Part of a late stage's loss that re-enters the first is as likely birth as relapse.
+
+        It is relapse if the loss has a rate of its own, which a rate of death is not.
+        """
         for gain in gains:
             is_back = gain.compartment in self._entered and self._entered.isdisjoint(gain.slopes)
-            if is_back and not any(gain.cancels(loss) for loss in losses):
+            own = [loss for loss in losses if self._evidence.is_own_rate(loss)]
+            is_relapse = any(divides(loss.names, gain.names) for loss in own)
+            if is_back and not is_relapse and not any(gain.cancels(loss) for loss in losses):
                 self._doubt(gain)
             else:
                 self._accept([gain], losses)

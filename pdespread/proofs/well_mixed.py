@@ -107,10 +107,8 @@ def _reproduction_number(
     infections = [
         Transition(part.arrow.source, part.compartment, uniform(part.rate)) for part in split.new
     ]
-    point = {
-        symbol(name): density
-        for name, density in (state or _disease_free(model, reactions, infections)).items()
-    }
+    state = state or _disease_free(model, reactions, infections)
+    point = {symbol(name): density for name, density in state.items()}
     gains = [sympy.Add(*(e.rate for e in infections if e.target == n)) for n in model.infected]
     losses = [-uniform(split.total(name, new=False)) for name in model.infected]
     if any(factored(_at(reactions[name], point)) != 0 for name in model.infected):
@@ -169,10 +167,15 @@ def _disease_free(
             for each in infections
         )
     ]
+    # The infections that were named, such as shedding, may need nobody.
+    susceptible = susceptible or [
+        name for name in healthy if any(_needs(reactions[n], symbol(name)) for n in model.infected)
+    ]
     unknowns = [symbol(name) for name in sorted(healthy, key=lambda n: n not in susceptible)[::-1]]
     branches = solve_branches([_at(net, nobody) for net in reactions.values()], unknowns)
     # Lasting vaccination leaves no susceptibles in the end. R0 is about the start, then.
     peopled = [b for b in branches if any(b.get(symbol(name)) != 0 for name in susceptible)]
+    peopled = peopled if susceptible else branches  # as where S is written as 1 − I − V
     zeros = [list(each.values()).count(0) for each in peopled]
     first, *rivals = [b for b, n in zip(peopled, zeros, strict=True) if n == min(zeros)] or [{}]
     # With an Allee effect there are two, and only the values can tell which one lasts.

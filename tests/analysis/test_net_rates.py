@@ -338,9 +338,9 @@ def test_a_seed_joins_the_healthy_if_it_left_them_or_will_return(start, waning, 
         ({"initial": {"S": "1 + x", "I": 0.1}}, 6),
         ({"outbreaks": [{"x": 3, "people": 2, "move": "S -> I"}]}, 6),
         ({"outbreaks": [{"x": 3, "people": 2, "move": "-> I"}]}, 6),
+        ({"changes": [{"time": 0, "where": "x < 5", "add": {"I": 0.4}}]}, 6),
     ],
 )
-@pytest.mark.parametrize("time", [None, 1e-9])
-def test_a_scenario_says_where_its_seed_came_from(sir, tables, mean, time):
+def test_a_scenario_says_where_its_seed_came_from(sir, tables, mean):
     scenario = sir(**{"initial": {"S": "1 + x"}} | tables)
-    assert disease_free_state(scenario, time=time).means["S"] == pytest.approx(mean)
+    assert disease_free_state(scenario).means["S"] == pytest.approx(mean)

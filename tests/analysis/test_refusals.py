@@ -67,10 +67,11 @@ def test_an_ill_posed_state_is_marked(tmp_path):
     assert state.plot(tmp_path / "state.png").subfigs[0].get_suptitle().endswith("ill-posed")
 
 
-def test_a_branch_is_marked_where_it_is_ill_posed(tmp_path):
+@pytest.mark.parametrize("time", [None, 2])
+def test_a_branch_is_marked_where_it_is_ill_posed(tmp_path, time):
     with pytest.warns(ps.PdespreadWarning, match="ill-posed states for b2"):
         diagram = analysis.continuation(
-            ps.load("two-factor-taxis", CROSS), "b2", (-0.03, 0), step=0.1
+            ps.load("two-factor-taxis", CROSS), "b2", (-0.03, 0), step=0.1, time=time
         )
     branch, healthy = diagram.branches
     assert branch.values.min() == -0.03
