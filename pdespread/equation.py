@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
 
-import numba
 import numpy as np
 import pde
 
@@ -19,8 +18,6 @@ from .compiler import (
     as_fields,
     build_state,
     check_signs,
-    needs_watching,
-    numpy_rate,
     probe,
     rate_constants,
     rate_kernel,
@@ -30,24 +27,19 @@ from .errors import InputError, suggest
 from .limits import check_cells
 from .model import Model, as_table, parse
 from .solvers import (
-    COMPILED_RATES,
-    NUMPY_RATE,
-    ByReference,
     Integrator,
-    Lookout,
     RunFacts,
+    StockEquation,
     Workspace,
     introduced,
     last_jump,
     read_solver,
     refuse_customised,
     refuse_unused,
-    replaced,
-    watching_hook,
 )
 
 
-class Equation(pde.PDEBase):
+class Equation(StockEquation):
     """A model with a grid and values, ready to solve. Nothing crosses its walls.
 
     A value is a number, an array over the grid, or an expression in x, y, t and other names.
@@ -277,95 +269,6 @@ class Equation(pde.PDEBase):
             calm = last_jump(self._system, start, end)
             tracker = introduced(tracker, RunFacts.of(self.model, mask=self.mask, last_switch=calm))
         return super().solve(state, t_range, dt, tracker, solver=solver, **options)
-
-    def evolution_rate(self, state: Any, t: float = 0) -> Any:
-        """Compute the rate of change with plain NumPy.
-
-        Args:
-            state: The fields.
-            t: The time.
-
-        Returns:
-            ∂u/∂t, as fields like those of the state.
-        """
-        rate = state.copy()
-        rate.data[...] = numpy_rate(self._system, as_array(self._system, state), t).reshape(
-            state.data.shape
-        )
-        return rate
-
-    def make_evolution_rate(self, state: Any, backend: Any) -> Callable[..., np.ndarray]:
-        """Give py-pde's own solvers the compiled rate, or a subclass's `evolution_rate`.
-
-        Args:
-            state: An example of the state, as fields.
-            backend: py-pde's numpy or numba backend, or its name.
-
-        Returns:
-            A function of a state's array and the time, which returns ∂u/∂t.
-        """
-        name = getattr(backend, "name", backend)
-        as_array(self._system, state)
-        fields = state.copy()
-        has_own_rate = replaced(self, NUMPY_RATE) and not replaced(self, *COMPILED_RATES)
-
-        def rate(data: np.ndarray, t: float) -> np.ndarray:
-            if has_own_rate:
-                fields.data = data
-                return np.array(self.evolution_rate(fields, t).data, dtype=float, order="C")
-            return self.rate(data, t).reshape(data.shape)
-
-        if name.startswith("numpy"):
-            return rate
-        if not name.startswith("numba"):
-            raise NotImplementedError(f"pdespread's kernels do not run on the '{name}' backend.")
-        array = numba.types.Array(numba.float64, state.data.ndim, "C")
-        in_python = ByReference(rate)
-
-        # Going back through Python costs microseconds, and lets `update` reach a compiled stepper.
-        def from_numba(data: np.ndarray, t: float) -> np.ndarray:
-            with numba.objmode(result=array):
-                result = in_python(data, t)
-            return result
-
-        return from_numba
-
-    def make_post_step_hook(self, state: Any, backend: Any = "numpy") -> tuple[Any, None]:
-        """Return the hook that stops py-pde's own solvers at a state that is not allowed.
-
-        Args:
-            state: An example of the state.
-            backend: The py-pde backend that will call the hook, or its name.
-
-        Returns:
-            The hook, and None because it keeps no data.
-
-        Raises:
-            NotImplementedError: If there is nothing to check. py-pde then calls no hook.
-        """
-        if not needs_watching(self._system):
-            raise NotImplementedError("This equation has no hook.")
-        return watching_hook(Lookout(lambda: self._system).follow, backend), None
-
-    def determine_backend(self, state: Any, backend: Any = "auto", **options: Any) -> Any:
-        """Choose a backend as py-pde does, but refuse one that would skip a subclass's rate.
-
-        Args:
-            state: An example of the state, as fields.
-            backend: A backend, its name, or "auto".
-            **options: py-pde's further options, such as `use_mpi`.
-
-        Returns:
-            The backend.
-        """
-        chosen = super().determine_backend(state, backend, **options)
-        if not chosen.name.startswith("numba") and not replaced(self, NUMPY_RATE):
-            for name in replaced(self, *COMPILED_RATES):
-                raise InputError(
-                    f"backend='{chosen.name}' never calls the {name} of {type(self).__name__}. "
-                    "Define evolution_rate as well, or use backend='numba'."
-                )
-        return chosen
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_system": self._system.settings}
