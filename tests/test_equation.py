@@ -218,3 +218,18 @@ def test_taxis_operator():
     start = np.full(steady.data.size, steady.average)
     end = solve_ivp(rate, (0, 10), start, rtol=1e-9, atol=1e-9).y[:, -1]
     np.testing.assert_allclose(end, steady.data.ravel(), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["make_noise_variance", "_make_pde_rhs_numba"])
+@pytest.mark.parametrize("solver", ["auto", "runge-kutta"])
+def test_methods_that_no_solver_calls_are_refused(mode, name, solver):
+    eq, start, _ = mode
+    kind = type("Own", (Equation,), {name: lambda self, state, **options: None})
+    with pytest.raises(InputError, match=name):
+        kind(eq.model, eq.grid, parameters=eq.values).solve(start, 1, tracker=None, solver=solver)
+
+
+def test_a_tolerance_beside_a_fixed_step_gives_a_warning(mode):
+    eq, start, _ = mode
+    with pytest.warns(PdespreadWarning, match="rtol has no effect"):
+        eq.solve(start, 1e-4, dt=1e-4, tracker=None, rtol=1e-9)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any
 
-from ..errors import InputError
+import numpy as np
+
+from ..errors import InputError, PdespreadWarning
 from ..schema import Plan
 from .run import Run
 from .start import labelled_fields
@@ -26,6 +29,7 @@ class Trackers:
     def __init__(self, tracker: Any, plan: Plan, run: Run) -> None:
         self.next_time = math.inf
         self._plan, self._run, self._all = plan, run, None
+        self._has_warned = False
         if tracker is None:
             return
         from pde.trackers.base import TrackerCollection
@@ -55,8 +59,10 @@ class Trackers:
         if self._all is None or self.next_time >= t + slack:
             return True
         self._info["pdespread"].objects["mask"] = self._run.mask
+        self._info["solver"].update(self._run.info)
+        state = labelled_fields(self._plan, self._run.data)
+        shown = state.data.copy()
         try:
-            state = labelled_fields(self._plan, self._run.data)
             next_time = self._all.handle(state, t, atol=slack)
         except StopIteration as stop:
             from pde.trackers.base import FinishedSimulation
@@ -64,12 +70,21 @@ class Trackers:
             self._info["controller"]["successful"] = isinstance(stop, FinishedSimulation)
             self._info["controller"]["stop_reason"] = str(stop) or "A tracker ended the run"
             return False
+        if not (self._has_warned or np.array_equal(state.data, shown, equal_nan=True)):
+            self._has_warned = True
+            warnings.warn(
+                f"A tracker changed the state at t = {t:g}, which has no effect on a scenario's "
+                "run. Write the change under [[changes]], or use Equation.solve.",
+                PdespreadWarning,
+                stacklevel=2,
+            )
         self.next_time = max(next_time, t + 1e-9 * self._plan.run.until)
         return True
 
     def finalize(self) -> None:
         """Let the trackers close their files and windows."""
         if self._all is not None:
+            self._info["solver"].update(self._run.info)
             outcome = self._info["controller"]
             outcome["t_final"] = self._run.t
             outcome.setdefault("successful", self._run.t >= self._plan.run.until)

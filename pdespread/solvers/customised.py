@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pde
 
 from ..errors import InputError
 
@@ -32,12 +33,15 @@ def refuse_unused(equation: Any) -> None:
     """Refuse what no solver would use, py-pde's included."""
     if equation.complex_valued:
         raise InputError("complex_valued is set, but the densities of a model are real.")
+    if not (isinstance(equation, pde.SDEBase) or equation.is_sde):
+        for name in replaced(equation, "make_noise_variance", "make_noise_realization"):
+            raise unknown_to_solvers(name)
     # Methods of the user's own may well read attributes with these names.
     if replaced(equation, NUMPY_RATE, *COMPILED_RATES, HOOK):
         return
-    if replaced(equation, "make_pde_rhs"):
+    for name in replaced(equation, "make_pde_rhs", "_make_pde_rhs_numba"):
         raise InputError(
-            "Most solvers never call make_pde_rhs. Define evolution_rate in your subclass instead."
+            f"Most solvers never call {name}. Define evolution_rate in your subclass instead."
         )
     if getattr(equation, "post_step_hook", None) is not None:
         raise unknown_to_solvers("post_step_hook")
@@ -46,10 +50,10 @@ def refuse_unused(equation: Any) -> None:
 
 
 def unknown_to_solvers(name: str) -> InputError:
-    """Return the refusal of `noise` or `post_step_hook`, which belong to py-pde's class `PDE`."""
+    """Return the refusal of noise or of `post_step_hook`, which py-pde's other classes have."""
     mend = (
         "Derive a class from both Equation and pde.SDEBase, and use solver=pde.EulerSolver."
-        if name == "noise"
+        if "noise" in name
         else f"Define {HOOK} in a subclass of Equation, and use solver='runge-kutta'."
     )
     return InputError(f"No solver would use {name}. {mend}")

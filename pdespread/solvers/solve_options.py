@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import warnings
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -10,7 +11,7 @@ from pde.solvers import registered_solvers
 from pde.solvers.base import SolverBase
 
 from ..compiler import System
-from ..errors import InputError, suggest
+from ..errors import InputError, PdespreadWarning, suggest
 from .choice import SOLVERS
 from .customised import unknown_to_solvers
 from .py_pde import Solver
@@ -42,6 +43,10 @@ def read_solver(
         raise InputError(f"solver must be a name or a solver class, not {solver!r}.")
     _check_options(kind, options, solver if isinstance(solver, str) else None)
     is_ours = isinstance(kind, type) and issubclass(kind, Solver)
+    given = [name for name in ("rtol", "atol") if options.get(name) is not None]
+    if is_ours and dt is not None and given:
+        message = f"With a fixed step, {given[0]} has no effect. Leave dt out to control the error."
+        warnings.warn(message, PdespreadWarning, stacklevel=3)
     return (kind if is_ours else watched(kind, current)), dt, options
 
 

@@ -46,14 +46,15 @@ def watching_hook(follow: Callable[[np.ndarray, float], None], backend: Any) -> 
     """Return a hook for py-pde that shows each step's state to a Python function."""
     follow = ByReference(follow)
 
-    def hook(data: np.ndarray, t: float, kept: Any) -> tuple[np.ndarray, Any]:
+    # The Adams–Bashforth solver passes the last argument by this name.
+    def hook(data: np.ndarray, t: float, post_step_data: Any) -> tuple[np.ndarray, Any]:
         follow(data, t)
-        return data, kept
+        return data, post_step_data
 
-    def from_numba(data: np.ndarray, t: float, kept: Any) -> tuple[np.ndarray, Any]:
+    def from_numba(data: np.ndarray, t: float, post_step_data: Any) -> tuple[np.ndarray, Any]:
         with numba.objmode():
             follow(data, t)
-        return data, kept
+        return data, post_step_data
 
     return from_numba if getattr(backend, "name", backend).startswith("numba") else hook
 
@@ -138,8 +139,8 @@ class _WatchedRun:
             return ours, None
         ours, theirs = backend.compile_function(ours), backend.compile_function(theirs)
 
-        def both(data: np.ndarray, t: float, kept: Any) -> tuple[np.ndarray, Any]:
-            data, kept = theirs(data, t, kept)
-            return ours(data, t, kept)
+        def both(data: np.ndarray, t: float, post_step_data: Any) -> tuple[np.ndarray, Any]:
+            data, post_step_data = theirs(data, t, post_step_data)
+            return ours(data, t, post_step_data)
 
         return both, first

@@ -37,6 +37,7 @@ def check_stop(failure, longest_step):
         ({"solver": "runge-kutta", "dt": 0.01, "backend": "numpy"}, 0.01),
         ({"solver": "euler", "adaptive": True, "tolerance": 1e-7, "backend": "numpy"}, 0.01),
         ({"solver": "crank-nicolson", "dt": 0.01, "backend": "numpy"}, 0.01),
+        ({"solver": "adams-bashforth", "dt": 0.01, "backend": "numpy"}, 0.01),
         ({"solver": "scipy", "max_step": 0.05, "backend": "numpy"}, 0.05),
         ({"solver": "euler", "dt": 1e-3}, 1e-3),
     ],
