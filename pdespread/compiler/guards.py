@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,8 @@ from .values import locate
 _BACKWARDS = " The transition would run backwards. If that is meant, give it as an arrow into {}."
 _ILL_POSED = " Diffusion runs backwards there, so the equation is ill-posed."
 _NOT_FITTED = (
-    ' The fitted scheme cannot take that, whatever the other fluxes. Try scheme = "central".'
+    " The fitted scheme cannot take that, even if the other fluxes make up for it. "
+    'Try scheme = "central", which checks whether they do.'
 )
 _LONGEST_CONDITION = 300
 
@@ -75,19 +76,34 @@ def check_signs(system: System) -> None:
 def _refuse_negative(system: System, product: _Product, value: np.ndarray) -> None:
     if (sizes := system.scheme.once(_size_formula, product)) is None:
         return
-    if product.row is not None:
-        coupling = system.scheme.once(Coupling)
-        if (product.row,) not in coupling.groups(system.once(zero_entries)):
-            # Within a block, the other compartments may make up for a negative diffusivity.
-            if not coupling.is_fitted(product.row):
-                return
-            product = replace(product, mend=_NOT_FITTED)
+    coupling = system.scheme.once(Coupling)
+    is_alone = (product.row,) in coupling.groups(system.once(zero_entries))
+    row = None if is_alone else product.row
+    # Within a block, the other compartments may make up for a negative diffusivity.
+    if row is not None and not coupling.is_fitted(row):
+        return
     negative = value < -ROUNDING * sizes(system.numbers)[0]
-    if negative.ndim == 0 and negative:
-        raise InputError(f"{product.words} is negative: {value:.6g}.{product.mend}")
-    if negative.ndim and (negative := system.geometry.inside(negative) != 0).any():
-        place = locate(system.settings.grid, negative)
-        raise InputError(f"{product.words} is negative at {place}.{product.mend}")
+    if not (where := system.geometry.inside(negative) != 0).any():
+        return
+    mend = product.mend
+    if row is not None and not _is_beyond_help(system, row, int(where.argmax())):
+        mend = _NOT_FITTED
+    detail = f" at {locate(system.settings.grid, where)}" if negative.ndim else f": {value:.6g}"
+    raise InputError(f"{product.words} is negative{detail}.{mend}")
+
+
+def _is_beyond_help(system: System, row: int, cell: int) -> bool:
+    """Whether a compartment's block is ill-posed in a cell for all positive densities."""
+    scheme = system.scheme
+    block = next(each.lowered for each in watched_blocks(system) if row in each.rows)
+    known = {state: sympy.Dummy(positive=True) for state in scheme.states}
+    for name in block.free_symbols - {*scheme.dynamic}:
+        if name.name in system.numbers:
+            value = np.broadcast_to(system.numbers[name.name], system.geometry.shape).flat[cell]
+            known[name] = sympy.Float(value)
+    block = block.xreplace(known)
+    pairs = ill_posed_conditions(block) if block.rows <= LARGEST_CONDITION else [(0, block.trace())]
+    return any((larger - smaller).is_positive for larger, smaller in pairs)
 
 
 def _size_formula(scheme: Discretisation, product: _Product) -> Formula | None:

@@ -152,3 +152,17 @@ def test_a_negative_diffusivity_is_refused_unless_its_block_makes_up_for_it():
     assert complaint(eq, u0=1) is None
     eq.update({"a1_1": 0.5})
     assert "where a0_0 + a1_1 < 0" in complaint(eq, u0=1)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"d1": -1, "b1": -0.02, "b2": -0.015},
+        {"d1": -1, "b1": 1, "b2": -1},  # Only the trace d1 + d2 is always negative.
+        {"d1": -0.001, "b1": 1, "b2": 1},  # Only the determinant d1*d2 - b1*b2*S*I is.
+        {"d1": "where(x > 0.5, -1, 1)", "b1": 1, "b2": -1},
+    ],
+)
+def test_a_negative_diffusivity_that_its_block_cannot_make_up_for_is_ill_posed(values):
+    with pytest.raises(InputError, match=r"S, d1, is negative(: -| at x = 0\.55).*ill-posed"):
+        two_factor(**values)
