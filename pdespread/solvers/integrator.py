@@ -25,6 +25,8 @@ _EVALUATIONS_PER_REVIEW, _MANY_EVALUATIONS, _MOST_EVALUATIONS = 50_000, 1e7, 1e9
 _MOST_LOST = 1e-9
 # When a state stops being allowed is found to this share of the time, or by quartering this often.
 _TIME_OF_FAILURE, _MOST_REFINEMENTS = 1e-4, 8
+# The error control does not notice a matrix that is ill-posed for a part of a swing in time.
+_CHECKS_PER_SWING = 8
 
 
 class Integrator:
@@ -133,11 +135,12 @@ class Integrator:
             raise InputError(f"dt = {dt:g} needs more than the limit of {MAX_FIXED_STEPS:,} steps.")
         last_step = stepper.steps + (MAX_FIXED_STEPS * 1000 if max_steps is None else max_steps)
         timed = is_timed(system)
+        checks = _CHECKS_PER_SWING if stepper.screen and stepper.screen.is_timed else 1
         for end, longest in segments(system, self.t, t_end):
             hair = min(1e-12 * max(abs(self.t), abs(end)), 0.25 * (end - self.t)) if timed else 0.0
             if timed and self.t < end:
                 stepper.cross_jump()
-            self._cover(Stretch(end, longest, self.t + hair, end - hair), last_step)
+            self._cover(Stretch(end, longest / checks, self.t + hair, end - hair), last_step)
             if self.t < end:
                 break
         self._warn_if_negative()
@@ -180,7 +183,9 @@ class Integrator:
         stepper, workspace, reached = self._stepper, self._stepper.workspace, self.t
         assert stepper.way_back is not None
         (register, earlier), stepper.way_back = stepper.way_back, None
-        if not (cause := violation(workspace.system, self.data, reached, self._lookout.sizes)):
+        # A step that ends on a jump is judged by the equations that held during it.
+        seen = min(reached, stretch.latest)
+        if not (cause := violation(workspace.system, self.data, seen, self._lookout.sizes)):
             return
         peaks = stepper.ledger[PEAK]
         stepper.start(workspace.view(register).copy(), earlier)

@@ -82,6 +82,7 @@ class Screen:
     def __init__(self, system: System) -> None:
         self.system = system
         kernel, scalars, arrays = system.once(screen_kernel)
+        self.is_timed = kernel.is_timed
         lines, largest = sum(size**2 for size in kernel.sizes), max(kernel.sizes)
         is_large, threads = largest > _LARGEST_SMALL, numba.config.NUMBA_NUM_THREADS
         self._work = aligned_zeros((threads, lines + is_large * (largest**2 + largest + 3), LINE))

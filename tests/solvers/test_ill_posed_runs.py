@@ -141,3 +141,19 @@ def test_the_screen_misses_nothing_and_passes_what_it_should(size):
     densities = 10.0 ** rng.uniform(-20, 3, (1000, size, 1)) * (rng.random((1000, size, 1)) < 0.8)
     plain = np.eye(size) * rng.random((1000, 1, size)) * (rng.random((1000, 1, 1)) < 0.5)
     assert not matrices_as_maps(size, 1000)(densities + plain)
+
+
+@pytest.mark.parametrize("solver", ["rosenbrock", "rk45", "rkc"])
+@pytest.mark.parametrize(
+    ("u", "b", "first"),
+    [
+        (1, "where(2 < t < 2.001, 9, 0)", 2),
+        (1e-9, "where(t < 3, 1e9*exp(-2.99), 0)", 2.99),
+        (1e-9, "1e9*exp(-t)*(0.1 + sin(t))", np.arcsin(0.9)),
+    ],
+)
+def test_no_step_leaps_over_an_ill_posed_spell(solver, u, b, first):
+    eq = GROWING.compile(LINE, parameters={"b": b})
+    with pytest.raises(BlowUpError, match="ill-posed") as failure:
+        eq.solve(eq.state(u=u, v=1), 20, tracker=None, solver=solver)
+    assert failure.value.time == pytest.approx(first, abs=2e-3)
