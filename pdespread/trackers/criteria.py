@@ -45,6 +45,7 @@ class _Criterion:
         return np.array(data, dtype=float).reshape(len(data), -1)
 
     def _judge(self, before: np.ndarray, now: np.ndarray, interval: float) -> bool:
+        """Return whether the run may stop, given two states as [row, cell], Δt apart."""
         raise NotImplementedError
 
 
@@ -81,6 +82,15 @@ class SteadyCriterion(_Criterion):
         self._largest: np.ndarray | float = 0.0
 
     def _judge(self, before: np.ndarray, now: np.ndarray, interval: float) -> bool:
+        """Return whether every compartment has settled, in each of the last five intervals.
+
+        With v = max|Δu|/Δt, the speed falls at the rate λ = 2·ln(v′/v)/(Δt + Δt′), where a prime
+        marks the interval before. A compartment is quiet if max|Δu| ≤ tolerance·max|u| and no cell
+        grows by more than √tolerance of its value. It converges if v < λ·tolerance·max|u| and
+        λ ≥ 0.8·λ′, or if Δu is mere rounding. It must be quiet in all five intervals, and either
+        converge in all or turn back (Δu·Δu′ < 0) in two. A compartment that has fallen to
+        `tolerance` times its peak, and grows in no cell, counts as quiet and converging.
+        """
         change = now - before
         size, step = np.abs(now).max(axis=1), np.abs(change).max(axis=1)
         self._largest = np.maximum(self._largest, size + step)
@@ -153,6 +163,13 @@ class EndCriterion(_Criterion):
         return np.asarray(data[self.infected], dtype=float).reshape(len(self.infected), -1)
 
     def _judge(self, before: np.ndarray, now: np.ndarray, interval: float) -> bool:
+        """Return whether the infected have had a peak, are few, and grow in no cell.
+
+        Their total N declines at the rate λ = ln(N′/N)/Δt, where a prime marks the interval before.
+        That decline weakens at the pace w = 2·(λ′ − λ)/(Δt + Δt′). It is firm if N = 0, or if
+        λ > max(0, 100·T·w), where T is the time watched so far. Few means N < `below` if that is
+        given, and otherwise N ≤ fraction·peak after three firm declines running.
+        """
         earlier, total = float(before.sum()), float(now.sum())
         self._peak = max(self._peak, earlier, total)
         firm = total <= 0

@@ -150,6 +150,14 @@ class Front(EpidemicTracker):
         return grid.axes_coords[axis][::sign][0] + sign * cells * grid.discretization[axis]
 
     def _radii(self, values: np.ndarray, level: float) -> np.ndarray | None:
+        """Return the front's distance from its centre along each ray, or None if a ray has none.
+
+        The centre is Σ u·x / Σ u over the cells with u ≥ level, taken when there first are any.
+        Ray k of n has the angle 2π·(k + ½)/n, and u is interpolated bilinearly along it at steps s
+        of half the smallest spacing. With j the last sample at or above the level, its radius is
+        s·(j + (uⱼ − level)/(uⱼ − uⱼ₊₁)). Rays that leave the grid at once, or meet no open cell,
+        are left out.
+        """
         from scipy.ndimage import map_coordinates
 
         grid = self._scene.grid
