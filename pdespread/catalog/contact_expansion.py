@@ -14,6 +14,9 @@ def build() -> Model:
     visits = contact_epidemic.build().replace(requires={})
     return expand_convolutions(visits, order=1, uniform=["n"]).replace(
         requires={
+            "k >= 0": "The rate of infection k cannot be negative.",
+            "n >= 0": "The density of residents n cannot be negative.",
+            "gamma >= 0": "The variance gamma of the visits cannot be negative.",
             "u <= 1/2": "Equation (18) diffuses backwards where u > 1/2, so it is ill-posed from "
             "here on. Use the integral equation (7), the model 'contact_epidemic', or find the "
             "waves of (18) in its phase plane.",

@@ -30,5 +30,6 @@ def build(*, mobility: str = "when_ill", movement: str = "diffusion") -> Model:
         transitions={"S -> I": "N0*S*conv(Gamma, I)", "I -> R": "Theta*I"},
         fluxes={name: diffusive_flux(name, _DIFFUSIVITIES[mobility], movement) for name in "SIR"},
         kernels={"Gamma": "Gamma0*exp(-r/L0)"},
+        requires={"D0 >= 0": "The diffusivity D0 cannot be negative."},
         name="sir_nonlocal",
     )
