@@ -53,9 +53,7 @@ class System:
         if previous is None:
             cells = int(np.prod(grid.shape))
             size = 8 * _STATES_IN_MEMORY * len(self.model.compartments) * cells
-            check_memory(
-                size, f"A model of {len(self.model.compartments)} compartments on {cells:,} cells"
-            )
+            check_memory(size, f"This model on {cells:,} cells")
         self._resolution: Resolution = Resolution(
             settings, previous._resolution if previous else None
         )

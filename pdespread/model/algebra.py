@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import sympy
 
-_MOST_TERMS, _HIGHEST_POWER = 500, 16
+_MOST_TERMS, _HIGHEST_POWER, _MOST_FUNCTIONS = 500, 16, 12
 
 
 class Shield:
@@ -59,7 +59,7 @@ def factored(expression: sympy.Expr) -> sympy.Expr:
         return expression
     shield = Shield(_is_not_rational)
     hidden = shield.hide(expression)
-    if _expanded_terms(hidden) > _MOST_TERMS:
+    if _expanded_terms(hidden) > _MOST_TERMS or len(shield.symbols) > _MOST_FUNCTIONS:
         return sympy.factor_terms(expression)
     return shield.reveal(sympy.factor(hidden))
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 
 import sympy
 from sympy.core.relational import Relational
-from sympy.logic.boolalg import BooleanAtom, BooleanFunction
+from sympy.logic.boolalg import ITE, BooleanAtom, BooleanFunction
 
 from ..errors import InputError
 from ..limits import MAX_CASES, MAX_EXPRESSION_DEPTH
@@ -71,11 +71,17 @@ def check_cases(
             return cases(definitions[node])
         return math.prod(map(cases, set(node.args)))
 
-    if cases(condition) > MAX_CASES:
+    # SymPy writes a condition on a choice as an ITE, which doubles with each level of nesting.
+    folded = (sum(map(_is_comparison, sympy.preorder_traversal(e))) for e in condition.atoms(ITE))
+    if max([cases(condition), *folded]) > MAX_CASES:
         raise InputError(
             f"a condition combines choices into more than the limit of {MAX_CASES} cases. "
-            "Nest them with where(...) instead of adding or multiplying them"
+            "Put the choices in the branches of where(...), not in its condition"
         )
+
+
+def _is_comparison(node: sympy.Basic) -> bool:
+    return isinstance(node, Relational)
 
 
 def check_depth(expression: sympy.Basic) -> None:
