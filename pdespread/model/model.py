@@ -41,7 +41,11 @@ class Model:
         name: A title for figures and results.
 
     Attributes:
+        compartments: The names of the densities, in the order of a state's fields.
+        infected: The names of the compartments that carry the infection.
+        auxiliary: The names of the compartments that do not count people.
         transitions: The transitions, each with its `source`, `target`, `rate` and `label`.
+        name: The title, or None.
 
     Raises:
         InputError: If a name, an arrow or an expression cannot be read.
