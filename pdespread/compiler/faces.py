@@ -17,16 +17,17 @@ from ..model import (
     split_factors,
     symbol,
 )
-from ..model.algebra import quotient
-from .primitives import fitted, upwind
+from ..model.algebra import factored, quotient
+from .jumps import across_jump, logarithmic_mean, needs_steps
+from .primitives import fitted, positive, upwind
 
 # Per axis: the spacing, and on each face the distance across it, which is 0 on a wall.
 SPACING = (symbol("_hx"), symbol("_hy"))
 ACROSS = symbol("_across")
 # 1 on a face between two cells of the mask, and in such a cell.
 OPEN, INSIDE = symbol("_open"), symbol("_inside")
-# Closer values than this have the same means to 1e-9, and their logarithms would cancel.
-_CLOSE = sympy.Rational(1, 10_000)
+# Keeps a denominator, and its square in the Jacobian, from vanishing in empty cells.
+_TINY = sympy.Float(1e-140)
 
 
 def low(name: sympy.Symbol) -> sympy.Symbol:
@@ -89,14 +90,71 @@ class FaceRules:
         if form.pressure:
             return self._down_pressure(*form.pressure)
         diffusion, mapped = self._diffusion(form)
-        drift, other = (self._sum(terms, mapped) for terms in (form.drift, form.other))
+        drift, other = self._drift(form, mapped), self._sum(form.other, mapped)
         sides = low(form.density), high(form.density)
         if drift == 0:
             return FaceFlux(form.density, diffusion, other)
         if self._scheme == "central":
             return FaceFlux(form.density, diffusion, drift * sympy.Add(*sides) / 2 + other)
+        if self._is_crowded(form):
+            return FaceFlux(form.density, sympy.S.Zero, self._crowded(form, drift, mapped) + other)
         diffusion = fitted(diffusion, drift) if diffusion != 0 else diffusion
         return FaceFlux(form.density, diffusion, drift * upwind(drift, *sides) + other)
+
+    def _is_crowded(self, form: FluxForm) -> bool:
+        """Whether a drift along a map is held back by a diffusivity that is a polynomial in u."""
+        u, maps = form.density, self._maps - {*COORDINATES}
+        return bool(
+            form.linked == 1
+            and form.diffusion.has(u)
+            and form.diffusion.is_polynomial(u)
+            and any(p.free_symbols & maps or p.has(*KINKED) for _, p in form.drift)
+            and not any(c.has(u) for c, _ in form.drift)
+        )
+
+    def _crowded(self, form: FluxForm, drift: sympy.Expr, mapped: sympy.Expr) -> sympy.Expr:
+        """Discretise −(d + Σₙ kₙuⁿ)∇u and a drift, taking −Σₙ kₙ∇uⁿ/n as a further drift.
+
+        The fitted flux of d and the whole drift w then holds the equilibrium across a jump, as
+        u − P constant for u∇(P − u). Where d is small that flux is upwind, and the factor
+        1 + λ·(u_hi − u_lo)/(2·max(u_lo, u_hi)) restores the second order. Its lean upwind,
+        λ = coth(w/2d) − 2d/w, is approximated by w/(s + 8d²/s) with s = |w| + 2d.
+        """
+        u, sides = form.density, (low(form.density), high(form.density))
+        free, own = split_factors(form.diffusion, [u])
+        powers = {n: factored(free * k) for (n,), k in sympy.Poly(own, u).terms()}
+        plain, _ = self._diffusion(FluxForm(u, powers.pop(0, sympy.S.Zero), (), ()))
+        drift -= self._sum([(k, u**n / n) for n, k in powers.items()], mapped)
+        d = positive(plain) if plain != 0 else plain
+        step = sides[0] - sides[1]
+        flux = drift * upwind(drift, *sides) + (fitted(d, drift) * step if d != 0 else 0)
+        size = Abs(drift) + 2 * d + _TINY
+        lean = drift / (size + 8 * d**2 / size) if d != 0 else upwind(drift, 1, -1)
+        largest = sympy.Max(*map(Abs, sides)) + _TINY
+        return flux * (1 - lean * step / (2 * largest)) + (plain - d) * step
+
+    def _drift(self, form: FluxForm, mapped: sympy.Expr) -> sympy.Expr:
+        """Return w = Σc·(ψ_hi − ψ_lo), with L·∫c/L dψ for a term that one mean cannot hold.
+
+        L is the linked factor of the diffusivity. The integral sets the equilibrium across a jump.
+        """
+        linked, total = form.linked, sympy.S.Zero
+        for c, potential in form.drift:
+            term = self._term(c, potential, mapped)
+            if self._scheme == "fitted" and needs_steps(
+                c, potential, linked, self._maps, self._states
+            ):
+                uniform, varying = split_factors(c / shared_factors(c, mapped), self._maps)
+                integral = across_jump(varying, potential, linked, self._way)
+                outside = self._mean(uniform) * self._harmonic(shared_factors(c, mapped))
+                stepped = outside * self._along_drift(linked) * integral
+                is_open = sympy.Mul(*(linked.xreplace(side) for side in self._sides)) > 0
+                term = sympy.Piecewise((stepped, is_open), (term, True), evaluate=False)
+            total += term
+        return self._weight * total
+
+    def _way(self, share: sympy.Rational) -> dict[sympy.Symbol, sympy.Expr]:
+        return {name: (1 - share) * low(name) + share * high(name) for name in self._maps}
 
     def _down_pressure(self, pressure: sympy.Expr, rest: FluxForm) -> FaceFlux:
         """Discretise −M∇F as M·(F_lo − F_hi), with any drift beside it.
@@ -174,9 +232,6 @@ class FaceRules:
         It is the logarithmic mean (b − a)/ln(b/a), for which Δμ/μ is exactly Δ ln μ.
         """
         before, after = (factor.xreplace(side) for side in self._sides)
-        mean = (before + after) / 2
         if before == after or self._scheme == "central":
-            return mean
-        is_close = Abs(after - before) <= _CLOSE * Abs(mean)
-        logarithmic = (after - before) / (sympy.log(Abs(after)) - sympy.log(Abs(before)))
-        return sympy.Piecewise((mean, is_close), (logarithmic, True), evaluate=False)
+            return (before + after) / 2
+        return logarithmic_mean(before, after)

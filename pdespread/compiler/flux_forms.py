@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
+from itertools import product
 
 import sympy
 
 from ..errors import InputError
-from ..model import FluxForm, laplace, shared_factors, split_flux, split_vector, symbol
+from ..model import FluxForm, laplace, names_in, shared_factors, split_flux, split_vector, symbol
 from ..model.flux import transformed
 from ..model.vectors import directional, on_a_line
 from .derived import FieldCollector
@@ -34,7 +36,21 @@ def read_flux(
         with suppress(InputError):
             related = split(written_out(flux, relations, "the flux"))
             form = related if _is_tied(related) else form
-    return transformed(form, collector.lower)
+    form = transformed(form, collector.lower)
+    return form if _is_tied(form) else replace(form, linked=_aligned_factor(form, structure))
+
+
+def _aligned_factor(form: FluxForm, structure: Structure) -> sympy.Expr:
+    """Return the factors of the diffusivity whose maps jump together with a potential's."""
+    return sympy.Mul(
+        *{
+            factor
+            for factor, (c, potential) in product(sympy.Mul.make_args(form.diffusion), form.drift)
+            if structure.aligned & {*product(names_in(factor), names_in(potential))}
+            and shared_factors(factor, c) == 1
+            and names_in(factor).isdisjoint(structure.model.compartments)
+        }
+    )
 
 
 def _is_tied(form: FluxForm) -> bool:

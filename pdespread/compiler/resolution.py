@@ -30,6 +30,7 @@ from ..model import (
 from ..model.functions import check_depth
 from ..model.vectors import keep_pairs
 from ..model.vocabulary import substitute
+from .map_likeness import jump_together, same_map
 from .settings import Settings
 from .values import (
     Number,
@@ -54,6 +55,8 @@ class Structure:
     definitions: tuple[tuple[str, sympy.Expr], ...]
     # What the maps in a flux are in terms of each other, where that can matter across a jump.
     relations: tuple[tuple[str, sympy.Expr], ...]
+    # Pairs of otherwise unrelated maps in a flux whose values jump together.
+    aligned: frozenset[tuple[str, str]]
     maps: frozenset[str]
     matrix_kernels: frozenset[str]
     timed_kernels: frozenset[str]
@@ -69,6 +72,7 @@ class Resolution:
         # For each map, itself and the maps that it is made of.
         self._sources: dict[str, set[str]] = {}
         self._written: dict[str, sympy.Expr] = {}
+        self._aligned: set[tuple[str, str]] = set()
         self._open: list[str] = []
         self._fresh: set[str] = set()
         self._previous = previous if previous and previous.settings.mask is settings.mask else None
@@ -83,13 +87,14 @@ class Resolution:
             masked=settings.mask is not None,
             definitions=tuple(sorted(self._definitions.items())),
             relations=self._relations(),
+            aligned=frozenset(self._aligned),
             maps=frozenset(k for k, v in self.numbers.items() if isinstance(v, np.ndarray)),
             matrix_kernels=frozenset(settings.matrices),
             timed_kernels=frozenset(k for k, v in settings.matrices.items() if callable(v)),
         )
 
     def _relations(self) -> tuple[tuple[str, sympy.Expr], ...]:
-        """Write out the maps of each flux that are made of the same map, or are equal."""
+        """Write out the maps of each flux that share a map or are equal, and note the aligned."""
         found: dict[str, sympy.Expr] = {}
         for names, inside in _flux_names(self.settings.model, tuple(self._definitions.items())):
             maps = [name for name in names if np.ndim(self.numbers.get(name, 0))]
@@ -99,9 +104,11 @@ class Resolution:
                 if self._sources[first] & self._sources[second]:
                     with suppress(InputError):
                         found |= {name: self._in_maps(name) for name in (first, second)}
-                elif _same_map(self.numbers[first], self.numbers[second]):
+                elif same_map(self.numbers[first], self.numbers[second]):
                     outer, inner = (second, first) if first in inside else (first, second)
                     found[outer] = found.get(inner, symbol(inner))
+                elif jump_together(self.numbers[first], self.numbers[second], self.settings.mask):
+                    self._aligned |= {(first, second), (second, first)}
         return tuple(sorted(found.items()))
 
     def _in_maps(self, name: str) -> sympy.Expr:
@@ -224,11 +231,6 @@ def written_out(expression: Any, definitions: Mapping[sympy.Symbol, Any], what: 
     except InputError as error:
         raise InputError(f"Cannot use {what}: {error}.") from None
     return expression
-
-
-def _same_map(first: Any, second: Any) -> bool:
-    """Whether two maps are equal and not flat. Flat ones are often equal by chance."""
-    return np.array_equal(first, second, equal_nan=True) and np.nanmin(first) < np.nanmax(first)
 
 
 @lru_cache(maxsize=64)

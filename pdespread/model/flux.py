@@ -110,7 +110,7 @@ def split_flux(
     slopes = _chain_rule(vector, moving | fixed)
     diffusion = factored(-slopes.pop(density, sympy.S.Zero))
     whole = form(diffusion, slopes, sympy.S.One)
-    if found := find_pressure(density, diffusion, slopes, sympy.ordered(vector), central):
+    if found := find_pressure(density, diffusion, slopes, [*sympy.ordered(vector)], central):
         pressure, mobility, rest = found
         beside = form(mobility, rest, quotient(pressure, density))
         return replace(whole, pressure=(shield.reveal(pressure), beside))

@@ -7,7 +7,7 @@ takes the difference of F itself.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from itertools import combinations, product
 
 import sympy
@@ -24,7 +24,7 @@ def find_pressure(
     density: sympy.Symbol,
     diffusion: sympy.Expr,
     slopes: Vector,
-    written: Iterable[sympy.Expr],
+    written: Collection[sympy.Expr],
     anywhere: bool,
 ) -> tuple[sympy.Expr, sympy.Expr, Vector] | None:
     """Write −D∇u + Σₐ sₐ∇a as −M∇F + Σₐ rₐ∇a, with F = 0 at u = 0. Return F, M and the rₐ.
@@ -34,6 +34,11 @@ def find_pressure(
     `anywhere` also other maps, as u/P does in −P∇(u/P), whose D is 1.
     """
     slopes = {atom: s for atom, slope in slopes.items() if (s := factored(slope)) != 0}
+    if 1 / density in sympy.Mul.make_args(diffusion):
+        # ln(μu) has no value at u = 0, but its gradient is that of the pressure μu, over μu.
+        scaled = {atom: slope * density for atom, slope in slopes.items()}
+        if found := find_pressure(density, diffusion * density, scaled, written, True):
+            return found[0], found[1] / density, {a: r / density for a, r in found[2].items()}
     atoms = {atom for atom, slope in slopes.items() if slope.has(density)}
     allowed = atoms & diffusion.free_symbols | (atoms - {*COORDINATES} if anywhere else set())
     if not allowed or diffusion == 0:
@@ -47,7 +52,9 @@ def find_pressure(
     }
     for guess in sorted(inside, key=lambda each: -len(inside[each])):
         pressure = guess - _when_empty(guess, density)
-        if pressure.has(*_UNDEFINED) or (steepness := derivative(pressure, density)) == 0:
+        if pressure.has(*_UNDEFINED) or pressure.free_symbols.isdisjoint(atoms):
+            continue
+        if (steepness := derivative(pressure, density)) == 0:
             continue
         mobility = quotient(diffusion, steepness)
         if (rest := _remainder(density, slopes, pressure, mobility)) is not None:
