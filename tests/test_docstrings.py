@@ -14,7 +14,16 @@ from pdespread.model import Transition
 
 API = (Path(__file__).resolve().parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
 # Public classes that users are given, and never call. So are all those that api.md does not name.
-NEVER_CALLED = {"Scenario", "Result", "Sweep", "Fit", "Report", "Check", "Equilibrium"}
+NEVER_CALLED = {
+    "Scenario",
+    "Result",
+    "Sweep",
+    "Fit",
+    "Refinement",
+    "Report",
+    "Check",
+    "Equilibrium",
+}
 # Public objects mention these, but the manual promises nothing about them.
 INTERNAL = {"Plan", "Zone"}
 # An attribute that is set in a constructor has no annotation to follow.

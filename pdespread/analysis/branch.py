@@ -13,10 +13,12 @@ from .steady import SteadySolution
 class Bifurcation(SteadySolution):
     """The steady state at which the diagram changes, when the parameter has this `value`.
 
+    A diagram lists these in `bifurcations`.
+
     Its `kind` is "fold", "threshold" for R0 = 1, "hopf" where an oscillation is born, or
     "branch point" where another branch crosses.
 
-    `continuation` makes it.
+    A diagram from `continuation` lists these in `branches`.
     """
 
     def __init__(self, snapshot: Snapshot, kind: str, value: float) -> None:
@@ -31,7 +33,7 @@ class Bifurcation(SteadySolution):
 class Branch:
     """A connected curve of steady states, in order along it, with its bifurcations among them.
 
-    `continuation` makes it.
+    A diagram from `continuation` lists these in `branches`.
 
     Attributes:
         values: The parameter at each point.

@@ -53,7 +53,7 @@ def diagram_lines(diagram: Diagram) -> Iterator[str]:
         if each.ill_posed.all():
             share = "ill-posed"
         elif len(values := each.values[each.ill_posed]):
-            share += f", and ill-posed from {values.min():.6g} to {values.max():.6g}"
+            share += f", and ill-posed at its points from {values.min():.6g} to {values.max():.6g}"
         yield f"  a {kind} from {each.values.min():.6g} to {each.values.max():.6g}, {share}"
     for point in diagram.bifurcations:
         kind = _KINDS.get(point.kind, point.kind)

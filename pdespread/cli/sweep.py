@@ -71,7 +71,7 @@ def add_parser(subparsers: Any) -> None:
     add("--json", action="store_true", help="print the rows as JSON")
     add("--figure", metavar="FILE.png", help="draw what is observed, or else the means")
     add("--kind", choices=("lines", "map"), help="of the figure")
-    add("--workers", type=int, metavar="N", help="the number of processes (default: all cores)")
+    add("--workers", type=int, metavar="N", help="processes; a long sweep uses all cores")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     parser.set_defaults(handler=run)
 

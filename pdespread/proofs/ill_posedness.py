@@ -28,7 +28,7 @@ _IN_GENERAL = "an eigenvalue has a negative real part"
 
 @dataclass(frozen=True)
 class DiffusionBlock:
-    """Compartments whose gradients drive each other. `verify` makes these for its report.
+    """Compartments whose gradients drive each other. A report lists these in `diffusion`.
 
     Attributes:
         compartments: Their names.

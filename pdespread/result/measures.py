@@ -20,7 +20,7 @@ ARRIVAL = 0.01  # the infected share that marks an arrival, unless another is gi
 
 
 class Peak(NamedTuple):
-    """The largest total among the stored frames, and its time."""
+    """The largest total among the stored frames, and its time, as `Result.peak` gives."""
 
     time: float
     total: float

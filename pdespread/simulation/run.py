@@ -85,7 +85,12 @@ class Run:
         return self._environment.active_zones()
 
     def advance(self, t_end: float, max_steps: int | None = None) -> None:
-        """Run to exactly `t_end`. With `max_steps`, return sooner if that many do not reach it."""
+        """Run on, through any events and switches on the way.
+
+        Args:
+            t_end: The time at which to stop, exactly.
+            max_steps: If given, return sooner when this many steps do not reach `t_end`.
+        """
         if not self.t <= t_end < math.inf:
             raise InputError(f"Cannot advance from time {self.t:g} to {t_end:g}.")
         with naming(self._plan.name):
@@ -103,7 +108,11 @@ class Run:
             self._edges.look(self.data, self.t)
 
     def restart(self, **parameters: Any) -> None:
-        """Go back to time 0 of the scenario that this run was made from, with other values."""
+        """Go back to time 0 of the scenario that this run was made from.
+
+        Args:
+            **parameters: Other values for parameters or maps. Those of earlier restarts lapse.
+        """
         plan = new = self._original
         quick = all(plan.is_quick(name, value) for name, value in parameters.items())
         values = {name: float(value) for name, value in parameters.items()} if quick else {}
@@ -129,7 +138,14 @@ class Run:
     def resume(
         self, plan: Plan, data: np.ndarray, t: float, checkpoint: Mapping[str, Any] | None
     ) -> None:
-        """Continue from a saved moment, under the plan of that moment."""
+        """Continue from a saved moment. This is for pdespread's own use; users call `restore`.
+
+        Args:
+            plan: The plan of that moment.
+            data: Its densities.
+            t: Its time.
+            checkpoint: What `checkpoint` returned then.
+        """
         with naming(plan.name):
             environment = Environment(plan, walls=self._walls)
             apply_events(environment, t, None)
@@ -139,21 +155,44 @@ class Run:
         self.switches = [switch for switch in self.switches if switch[0] <= t]
 
     def change(self, **entry: Any) -> None:
-        """Make a change now. The keywords are those of a `[[changes]]` entry, without `time`."""
+        """Make a change now.
+
+        Args:
+            **entry: The keys of a `[[changes]]` entry without `time`, as in `set={"beta": 0.2}`.
+        """
         if "time" in entry:
             raise InputError("time: a change that is made during a run happens at once.")
         self._amend(self.plan.with_entry("changes", {"time": self.t, **entry}))
 
     def add_zone(self, **entry: Any) -> int:
-        """Start a zone now, with the keys of a `[[zones]]` entry. Return its index."""
+        """Start a zone now.
+
+        Args:
+            **entry: The keys of a `[[zones]]` entry without `start`, such as `where` and `scale`.
+
+        Returns:
+            The zone's index, for `end_zone`.
+        """
         return self._add("zones", entry)
 
     def add_road(self, **entry: Any) -> int:
-        """Open a road now, with the keys of a `[[roads]]` entry. Return its index."""
+        """Open a road now.
+
+        Args:
+            **entry: The keys of a `[[roads]]` entry without `start`, such as `line` and `scale`.
+
+        Returns:
+            The road's index, for `end_zone`.
+        """
         return self._add("roads", entry)
 
     def end_zone(self, index: int, *, table: str = "zones") -> None:
-        """End a zone, or with `table="roads"` a road, now. One still to come never starts."""
+        """End a zone or a road now. One that is still to come never starts.
+
+        Args:
+            index: Its position in its table, from 0.
+            table: "zones" or "roads".
+        """
         zones = {zone.key: zone for zone in self._environment.plan.zones}
         zone = zones[check_choice(f"{table}.{index}", "index", zones, "entry")]
         if zone.end > self.t:

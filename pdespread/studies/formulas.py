@@ -127,7 +127,7 @@ class Formulas:
         model, plan = self._scenario.model, self._scenario.plan
         what: Any
         if call.name in ("cumulative", "attack_rate"):
-            what = tuple(counter_rows(model, call.argument))
+            what = tuple(counter_rows(model, call.argument, plan.values))
             if call.name == "attack_rate":
                 people_at_risk(model)
         elif call.name == "time":

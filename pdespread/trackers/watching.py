@@ -211,6 +211,7 @@ class Movie(_Watcher):
     def initialize(self, field: Any, info: dict[str, Any] | None = None) -> float:
         first = super().initialize(field, info)
         self._movie = MovieFile(self._movie.path, fps=self._fps, force=self._force)
+        self._movie.begin()  # the first picture may come late in the run
         self._dashboard = self._start(field, shown=False)
         self._dashboard.figure.set_dpi(DPI)
         return first
@@ -230,6 +231,7 @@ class Movie(_Watcher):
         super().finalize(info)
         if self._times and self._movie.discard.alive:
             self._movie.finish()
+        self._movie.discard()
 
 
 def _in_notebook() -> bool:

@@ -125,6 +125,15 @@ def test_a_result_refuses_to_count_a_net_rate(tmp_path):
     result.plot(tmp_path / "run.png")
 
 
+def test_studies_refuse_a_net_rate_that_a_parameter_hides():
+    defined = {"net": "b*S*I - g*I"}
+    found = scenario("I", "-> S: -net; -> I: net", {"S": 1, "I": 0.1}, defined=defined)
+    with pytest.raises(ps.InputError, match="holds the loss"):
+        ps.sweep(found, {"b": [1, 2]}, observe="attack_rate")
+    with pytest.raises(ps.InputError, match="holds the loss"):
+        ps.fit(found, {"day": [1, 2, 3], "cases": [1, 2, 3]}, {"b": (0.1, 2)}, observe="incidence")
+
+
 def counted(model):
     return [model.transitions[row - len(model.compartments)].label for row in counter_rows(model)]
 

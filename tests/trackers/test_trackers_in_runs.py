@@ -156,3 +156,12 @@ def test_the_time_axis_follows_a_run_that_ends_long_before_its_range():
     dashboard, end = Dashboard(0.5), EpidemicEnd(0.5, below=1e-3)
     recover([dashboard, end], until=10_000)
     assert end.time <= dashboard.figure.axes[-1].get_xlim()[1] < 2 * end.time
+
+
+def test_a_movie_holds_its_file_before_its_first_picture(tmp_path):
+    seen = []
+    look = pde.CallbackTracker(lambda _: seen.extend(tmp_path.glob(".*-lock")), [0.5])
+    recover([movie := Movie(tmp_path / "run.gif", [1e6]), look])
+    assert seen
+    assert not movie.times.size
+    assert not list(tmp_path.iterdir())

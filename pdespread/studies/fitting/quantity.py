@@ -42,7 +42,7 @@ def _term(
 ) -> tuple[str, list[int] | str]:
     model = scenario.model
     if call:
-        return call.name, counter_rows(model, call.argument)
+        return call.name, counter_rows(model, call.argument, scenario.plan.values)
     if name in model.compartments:
         return "total", [model.compartments.index(name)]
     if name in scenario.maps and name not in fitted:
@@ -50,6 +50,6 @@ def _term(
     if name == "t" or name in scenario.plan.declared or name in fitted:
         return "number", name
     if name in WORDS:
-        return name, counter_rows(model)
+        return name, counter_rows(model, "", scenario.plan.values)
     known = [*model.compartments, *WORDS, *scenario.parameters, *fitted]
     raise InputError(f"unknown name '{name}'.{suggest(name, known)} A new parameter needs bounds.")
