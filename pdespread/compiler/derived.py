@@ -24,11 +24,11 @@ from ..model import (
     grad,
     graddot,
     laplace,
+    paired,
     split_factors,
     split_vector,
     symbol,
 )
-from ..model.vectors import paired
 from .resolution import Structure, written_out
 
 

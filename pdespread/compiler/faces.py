@@ -13,11 +13,12 @@ from ..model import (
     Abs,
     FluxForm,
     derivative,
+    factored,
+    quotient,
     shared_factors,
     split_factors,
     symbol,
 )
-from ..model.algebra import factored, quotient
 from .jumps import across_jump, logarithmic_mean, needs_steps
 from .primitives import fitted, positive, upwind
 

@@ -9,9 +9,18 @@ from itertools import product
 import sympy
 
 from ..errors import InputError
-from ..model import FluxForm, laplace, names_in, shared_factors, split_flux, split_vector, symbol
-from ..model.flux import transformed
-from ..model.vectors import directional, on_a_line
+from ..model import (
+    FluxForm,
+    directional,
+    laplace,
+    names_in,
+    on_a_line,
+    shared_factors,
+    split_flux,
+    split_vector,
+    symbol,
+    transformed,
+)
 from .derived import FieldCollector
 from .resolution import Structure, written_out
 

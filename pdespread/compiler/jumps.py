@@ -7,8 +7,7 @@ from itertools import pairwise
 
 import sympy
 
-from ..model import COORDINATES, KINKED, Abs, derivative, split_factors
-from ..model.algebra import quotient
+from ..model import COORDINATES, KINKED, Abs, derivative, quotient, split_factors
 
 # Closer values than this have the same means to 1e-9, and their logarithms would cancel.
 _CLOSE = sympy.Rational(1, 10_000)

@@ -15,8 +15,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom
 
 from .. import jit
-from ..model import Abs
-from ..model.vocabulary import Max, Min
+from ..model import Abs, Max, Min
 from . import primitives
 
 _CALLS = {

@@ -20,16 +20,16 @@ from ..model import (
     Model,
     SpatialOperator,
     check_cases,
+    check_depth,
     check_kernel_use,
     check_size,
     expressions_of,
     grad,
+    keep_pairs,
     names_in,
+    substitute,
     symbol,
 )
-from ..model.functions import check_depth
-from ..model.vectors import keep_pairs
-from ..model.vocabulary import substitute
 from .map_likeness import jump_together, same_map
 from .settings import Settings
 from .values import (

@@ -10,8 +10,16 @@ from typing import Any
 import sympy
 
 from ..errors import InputError
-from ..model import Model, Transition, conv, convT, grad
-from ..model.counting import definitions_in, infection_arrows, split_by_text
+from ..model import (
+    Model,
+    Transition,
+    conv,
+    convT,
+    definitions_in,
+    grad,
+    infection_arrows,
+    split_by_text,
+)
 from ..scenario import Scenario
 from ..schema import Outbreak, names_in, needs
 

@@ -3,9 +3,10 @@
 `__all__` is for users who write equations in SymPy. The other names are for pdespread's own use.
 """
 
-from .algebra import Shield, derivative, factored, shared_factors, split_factors, terms
+from .algebra import Shield, derivative, factored, quotient, shared_factors, split_factors, terms
 from .balance import net_reactions
 from .case_origins import origins
+from .counting import definitions_in, infection_arrows, split_by_text
 from .diffusion_matrix import (
     LARGEST_CONDITION,
     DiffusionMatrix,
@@ -16,23 +17,26 @@ from .diffusion_matrix import (
     ill_posed_conditions,
     inequality,
 )
-from .flux import KINKED, FluxForm, split_flux
-from .functions import CONDITIONS, as_number, check_cases
-from .grammar import exact, is_name
+from .flux import KINKED, FluxForm, split_flux, transformed
+from .functions import CONDITIONS, as_condition, as_number, check_cases, check_depth
+from .grammar import COMPARISONS, Step, exact, is_name
 from .infections import Split, hidden_carrier, named_infections, split_rates
+from .literals import HeldConstant, HeldPower, held_if_delicate, is_sign_blind
 from .model import Model, expressions_of
 from .name_checks import as_table, check_kernel_use, new_name
-from .numeric import Evaluator, to_function
-from .parser import check_size, parse, parse_condition
+from .numeric import Evaluator, can_evaluate, to_function
+from .parser import as_written, built, check_size, parse, parse_condition
 from .parts import EDGES, Kernel, Transition
 from .rate_terms import without_derivatives
 from .sorting import UndefinedSplit
-from .vectors import as_scalar, split_vector
+from .vectors import as_scalar, directional, keep_pairs, on_a_line, paired, split_vector
 from .vocabulary import (
     COORDINATES,
     KERNEL_VARIABLES,
     RESERVED_NAMES,
     Abs,
+    Max,
+    Min,
     SpatialOperator,
     T,
     X,
@@ -43,6 +47,7 @@ from .vocabulary import (
     graddot,
     laplace,
     names_in,
+    substitute,
     symbol,
 )
 

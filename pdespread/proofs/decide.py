@@ -10,9 +10,7 @@ from typing import Any
 import sympy
 
 from ..errors import InputError
-from ..model import SpatialOperator, exact, parse, symbol
-from ..model.grammar import Step
-from ..model.parser import as_written
+from ..model import SpatialOperator, Step, as_written, exact, parse, symbol
 from .check import Check, all_of
 from .effort import OutOfTime, bounded
 from .question import OPAQUE, Question, Scope

@@ -8,11 +8,16 @@ from itertools import islice
 import sympy
 from sympy.core.function import AppliedUndef
 
-from ..model.functions import CONDITIONS, as_condition
-from ..model.grammar import Step
-from ..model.literals import HeldConstant, held_if_delicate, is_sign_blind
-from ..model.numeric import can_evaluate
-from ..model.parser import built
+from ..model import (
+    CONDITIONS,
+    HeldConstant,
+    Step,
+    as_condition,
+    built,
+    can_evaluate,
+    held_if_delicate,
+    is_sign_blind,
+)
 from .chain_rule import singular_parts
 from .integrals import NOT_FINITE
 from .intervals import NoValue, enclose, operation_of

@@ -13,8 +13,7 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom
 
-from ..model.grammar import COMPARISONS, Step
-from ..model.literals import HeldConstant, HeldPower
+from ..model import COMPARISONS, HeldConstant, HeldPower, Step
 from .interval_rules import Arithmetic, NoValue, Value, sign_of
 
 DIGITS = 50

@@ -11,8 +11,7 @@ from typing import Any
 import sympy
 from sympy.core.function import AppliedUndef
 
-from ..model import Shield, SpatialOperator
-from ..model.grammar import Step
+from ..model import Shield, SpatialOperator, Step
 from .chain_rule import is_kinked
 from .check import Check
 from .effort import attempt

@@ -12,7 +12,7 @@ import sympy
 from sympy.core.assumptions import check_assumptions
 from sympy.core.function import AppliedUndef
 
-from ..model.grammar import Step
+from ..model import Step
 from .chain_rule import is_kinked
 from .check import shortened
 from .effort import attempt

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..model import Model
-from ..model.counting import definitions_in, infection_arrows
+from ..model import Model, definitions_in, infection_arrows
 from ..plotting import position
 from .frames import Frames, Header
 

@@ -12,8 +12,7 @@ import sympy
 from ..errors import InputError, suggest
 from ..files import fold
 from ..limits import MAX_EXPRESSION_CHARACTERS
-from ..model import Model, parse, symbol
-from ..model.counting import definitions_in, infection_arrows
+from ..model import Model, definitions_in, infection_arrows, parse, symbol
 from ..scenario import Scenario
 
 EVERYWHERE = "everywhere"
