@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .kernel import CompiledKernel, rate_constants, rate_kernel
     from .layout import LANES, address, aligned_zeros, padded
     from .probing import probe
-    from .reference import numpy_rate, reaction_rate
+    from .reference_rate import numpy_rate, reaction_rate
     from .settings import UNCHANGED, Settings
     from .states import as_array, as_fields, build_state, read_state
     from .stencils import even_sample

@@ -7,9 +7,9 @@ from types import ModuleType
 
 import numpy as np
 
-from .cache import load_module
 from .discrete import Discretisation
 from .emit_rate import emit_rate
+from .generated_modules import load_module
 from .loops import ModuleWriter
 from .system import System
 

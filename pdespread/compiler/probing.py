@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from ..model import Model, check_kernel_use, names_in
-from .reference import reaction_rate
+from .reference_rate import reaction_rate
 from .system import System
 from .values import unknown_name
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numba
 
-from .crowding import Crowding
+from .core_contention import Crowding
 
 # numba's fallback pool aborts the process when two callers enter it at once.
 _pool = threading.Lock()

@@ -28,7 +28,7 @@ from .numeric import Evaluator, can_evaluate, to_function
 from .parser import as_written, built, check_size, parse, parse_condition
 from .parts import EDGES, Kernel, Transition
 from .rate_terms import without_derivatives
-from .sorting import UndefinedSplit
+from .term_kinds import UndefinedSplit
 from .vectors import as_scalar, directional, keep_pairs, on_a_line, paired, split_vector
 from .vocabulary import (
     COORDINATES,

@@ -14,7 +14,7 @@ from .model import Model
 from .parser import parse
 from .parts import Transition
 from .rate_terms import DERIVATIVES, Term, TermReader, divides
-from .sorting import MOVEMENT, NEW, TRANSFER, UndefinedSplit
+from .term_kinds import MOVEMENT, NEW, TRANSFER, UndefinedSplit
 from .vocabulary import RESERVED_NAMES, names_in, symbol
 
 

@@ -23,7 +23,16 @@ from .rate_terms import (
     divides,
     without_derivatives,
 )
-from .sorting import LOSS, MOVEMENT, NEW, TRANSFER, Evidence, LineSorter, UndefinedSplit, kernels_of
+from .term_kinds import (
+    LOSS,
+    MOVEMENT,
+    NEW,
+    TRANSFER,
+    Evidence,
+    LineSorter,
+    UndefinedSplit,
+    kernels_of,
+)
 from .transfers import TransferFinder
 from .vocabulary import symbol
 

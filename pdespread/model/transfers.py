@@ -8,7 +8,7 @@ import sympy
 
 from .model import Model
 from .rate_terms import Measure, Term, divides
-from .sorting import LOSS, MOVEMENT, NEW, TRANSFER, Evidence, UndefinedSplit, kernels_of
+from .term_kinds import LOSS, MOVEMENT, NEW, TRANSFER, Evidence, UndefinedSplit, kernels_of
 from .vocabulary import conv, convT, names_in
 
 # A kernel whose constant is rounded, such as 0.4*exp(-r**2/2), is still a law of jumps.

@@ -21,7 +21,7 @@ from ..model import (
 from .chain_rule import singular_parts
 from .integrals import NOT_FINITE
 from .intervals import NoValue, enclose, operation_of
-from .points import Ranges
+from .sample_points import Ranges
 from .samples import Sampler
 
 _FLOAT_DIGITS = 15

@@ -16,8 +16,8 @@ from .chain_rule import is_kinked
 from .check import Check
 from .effort import attempt
 from .hazards import has_delicate_constant, is_defined, numerator
-from .points import Ranges
 from .rational import factored
+from .sample_points import Ranges
 from .samples import Sample, Sampler, relative_size
 
 OPAQUE = (sympy.Derivative, sympy.Integral, sympy.Subs, SpatialOperator)

@@ -17,7 +17,7 @@ from .chain_rule import is_kinked
 from .check import shortened
 from .effort import attempt
 from .intervals import DIGITS, NoRule, NoValue, enclose
-from .points import ORDINARY, Point, Ranges, points
+from .sample_points import ORDINARY, Point, Ranges, points
 
 _POINTS_WITH_INTEGRALS = 2
 _MOST_DIGITS = 1200

@@ -9,7 +9,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from .records import COUNT, read_layout
+from .netcdf_records import COUNT, read_layout
 
 # The C library is not thread-safe, and netCDF4 releases the interpreter's lock round its calls.
 LIBRARY = threading.RLock()

@@ -18,7 +18,7 @@ from ..plotting import Area, Scene
 from .file_format import FORMAT
 from .frames import Frame, Header
 from .netcdf import LIBRARY, open_netcdf
-from .records import Layout, read_layout
+from .netcdf_records import Layout, read_layout
 
 
 class StoredFrames:

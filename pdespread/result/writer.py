@@ -13,7 +13,7 @@ from ..errors import ComputationError, InputError
 from ..files import Output, PathLike
 from .file_format import empty_file, record_parts, record_variables
 from .frames import Frame, Header
-from .records import RecordFile, lock
+from .netcdf_records import RecordFile, lock
 
 
 def write_file(path: Path, header: Header, frames: Iterable[Frame]) -> str:

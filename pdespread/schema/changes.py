@@ -8,10 +8,10 @@ from typing import Any
 from ..errors import InputError
 from . import checks, outbreaks
 from .checks import Table
-from .fields import read_field
 from .reader import Reader, Value
 from .region import Region
 from .schedules import Schedule
+from .spatial_values import read_field
 from .where import read_open_region, read_region
 
 _KEYS_OF_ACTION = {

@@ -17,13 +17,13 @@ from .changes import Event, ScheduleRow, Wall, read_change, read_time
 from .checks import Table
 from .document import SECTIONS, plain, words
 from .domain import Domain, read_domain
-from .fields import read_field
 from .matrices import read_matrix
 from .model_table import read_model
 from .reader import Reader, Value, names_in, needs
 from .region import Region, check_open
 from .run_table import RunSettings, read_settings
 from .sources import Sources
+from .spatial_values import read_field
 from .value_tables import apply_overrides, declare_values, given_names, read_values, report_unused
 from .where import read_named_regions, read_region
 from .zones import Zone, read_zone

@@ -15,10 +15,10 @@ from ..model import RESERVED_NAMES, is_name
 from . import checks
 from .checks import Table
 from .document import overridden
-from .fields import read_field
 from .model_table import read_model
 from .reader import Reader, names_in
 from .schedules import Schedule, is_schedule, read_schedule
+from .spatial_values import read_field
 
 _SECTIONS = ("parameters", "maps")
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from ..compiler import System
 from ..errors import InputError, suggest
-from .euler import TiledEuler
 from .explicit import Chebyshev, DormandPrince, Euler, RungeKutta4, Switching
 from .rosenbrock import Rosenbrock
 from .stepper import Options, Stepper
+from .tiled_euler import TiledEuler
 
 _BY_NAME: dict[str, type[Stepper]] = {
     each.name: each for each in (Rosenbrock, DormandPrince, Chebyshev, Euler, RungeKutta4)

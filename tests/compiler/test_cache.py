@@ -9,8 +9,8 @@ import pytest
 from numba.core import event
 
 from pdespread import Model
-from pdespread.compiler.cache import load_module
 from pdespread.compiler.discrete import discretise
+from pdespread.compiler.generated_modules import load_module
 
 PARTS = {"transitions": {"u ->": "k*u"}, "fluxes": {"u": "-grad(u) + k*u*grad(Cached)"}}
 VALUES = {"k": 1, "Cached": [0, 0]}

@@ -13,7 +13,7 @@ import pytest
 from pdespread import ComputationError, InputError, PdespreadWarning, open_result
 from pdespread.model import Model
 from pdespread.result import Recorder
-from pdespread.result.records import RecordFile
+from pdespread.result.netcdf_records import RecordFile
 
 MODEL = Model(["u"], infected=["u"], transitions={"-> u": "u"})
 GRID = pde.UnitGrid([60, 50])

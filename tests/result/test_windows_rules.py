@@ -15,7 +15,7 @@ import xarray
 import pdespread as ps
 from pdespread.files import locks, output
 from pdespread.model import Model
-from pdespread.result import Recorder, netcdf, records
+from pdespread.result import Recorder, netcdf
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="lists the open files of Linux")
 
@@ -44,7 +44,7 @@ def windows(monkeypatch):
             return isinstance(instance, dataset)
 
     dataset, meanwhile = netCDF4.Dataset, []
-    for module in (locks, output, netcdf, records):
+    for module in (locks, output, netcdf, netcdf_records):
         monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(os, "replace", unless_open(os.replace))
     monkeypatch.setattr(os, "rename", unless_open(os.rename, replaces=False))

@@ -12,7 +12,7 @@ from . import mixtures
 from .cells import cell_weights, offset_counts
 from .composite import Sum
 from .exponential import Sweeps
-from .fitting import fitted
+from .gaussian_fit import fitted
 from .interface import Axes, Convolution, diagonal, finest_spacing
 from .profile import Profile, R
 from .pyramid import from_gaussians

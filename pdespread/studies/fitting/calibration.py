@@ -19,9 +19,9 @@ from .diagnostics import diagnose
 from .fit_result import Fit
 from .noise import Noise, read_loss
 from .observations import Layout, Series, read_series
+from .parameter_bounds import read_space
 from .prediction import Predictor
 from .search import Search
-from .space import read_space
 from .timetable import as_table
 from .uncertainty import Uncertainty
 

@@ -13,7 +13,7 @@ from ...result import date_text
 from ...scenario import Scenario
 from .noise import Noise
 from .observations import Series
-from .space import Space
+from .parameter_bounds import Space
 from .uncertainty import Uncertainty
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from scipy import optimize, stats
 
 from ...errors import ComputationError, InputError
 from .noise import Noise
+from .parameter_bounds import Space
 from .prediction import Predictor
-from .space import Space
 
 _SURVEY_A_PARAMETER = 8
 _MOST_ITERATIONS = 100

@@ -1,4 +1,4 @@
-from pdespread.jit.crowding import Crowding
+from pdespread.jit.core_contention import Crowding
 
 
 def test_threads_are_given_up_while_they_queue_for_cores_and_taken_back_after():
