@@ -38,7 +38,7 @@ class Transition:
 
 @dataclass(frozen=True)
 class Kernel:
-    """The weight that `conv` gives to other places.
+    """The weight that `conv` gives to other places. A model lists these in `kernels`.
 
     Args:
         shape: An expression in the distance `r`, or in home (`x`, `y`), the place visited

@@ -53,9 +53,12 @@ class SpatialOperator(sympy.Function):
 
 
 class grad(SpatialOperator):
-    """The gradient ∇e, called as `grad(e)` on any scalar SymPy expression e.
+    """The gradient ∇e, called as `grad(e)`.
 
     A product of two gradients is their scalar product. In 1D it is the derivative by x.
+
+    Args:
+        e: Any scalar SymPy expression.
     """
 
     nargs = 1
@@ -65,9 +68,12 @@ class grad(SpatialOperator):
 
 
 class laplace(SpatialOperator):
-    """The Laplacian Δe, called as `laplace(e)` on any scalar SymPy expression e.
+    """The Laplacian Δe, called as `laplace(e)`.
 
     It is for rates that have no flux form. The slope of e across a wall is taken as zero.
+
+    Args:
+        e: Any scalar SymPy expression.
     """
 
     nargs = 1
@@ -100,9 +106,11 @@ class graddot(SpatialOperator):
 
 
 class conv(SpatialOperator):
-    """conv(K, e)(x) = ∫ K(x, z) e(z) dz: what a resident of x meets in the places visited.
+    """What a resident of x meets in the places visited: conv(K, e)(x) = ∫ K(x, z) e(z) dz.
 
-    K is a symbol that names one of the model's kernels, and e is any scalar SymPy expression.
+    Args:
+        K: A symbol that names one of the model's kernels.
+        e: Any scalar SymPy expression.
     """
 
     nargs = 2
@@ -112,9 +120,11 @@ class conv(SpatialOperator):
 
 
 class convT(SpatialOperator):
-    """convT(K, e)(z) = ∫ K(x, z) e(x) dx: what visitors from everywhere bring to z.
+    """What visitors from everywhere bring to z: convT(K, e)(z) = ∫ K(x, z) e(x) dx.
 
-    K is a symbol that names one of the model's kernels, and e is any scalar SymPy expression.
+    Args:
+        K: A symbol that names one of the model's kernels.
+        e: Any scalar SymPy expression.
     """
 
     nargs = 2
