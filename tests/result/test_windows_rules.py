@@ -15,7 +15,7 @@ import xarray
 import pdespread as ps
 from pdespread.files import locks, output
 from pdespread.model import Model
-from pdespread.result import Recorder, netcdf
+from pdespread.result import Recorder, netcdf, netcdf_records
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="lists the open files of Linux")
 
