@@ -21,6 +21,7 @@ from .compiler import (
     probe,
     rate_constants,
     rate_kernel,
+    warn_of_jumps,
     whole_jacobian,
 )
 from .errors import InputError, suggest
@@ -29,6 +30,7 @@ from .model import Model, as_table, parse
 from .solvers import (
     Integrator,
     RunFacts,
+    Solver,
     StockEquation,
     Workspace,
     introduced,
@@ -265,6 +267,9 @@ class Equation(StockEquation):
             raise InputError(f"t_range must be finite and run forwards, not {t_range!r}.")
         refuse_unused(self)
         solver, dt, options = read_solver(solver, dt, options, lambda: self._system)
+        if not (isinstance(solver, type) and issubclass(solver, Solver)):
+            # Our own solver leaves this to its integrator.
+            warn_of_jumps(self._system, data, start)
         if tracker is not None:
             calm = last_jump(self._system, start, end)
             tracker = introduced(tracker, RunFacts.of(self.model, mask=self.mask, last_switch=calm))

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .stencils import even_sample
     from .stiffness import Stiffness, find_stiffness
     from .system import System
+    from .unresolved_jumps import warn_of_jumps
     from .values import Value, circular_definition, evaluate, locate, long_chain
 
 __getattr__, __dir__ = on_first_use(__name__)

@@ -41,6 +41,18 @@ def high(name: sympy.Symbol) -> sympy.Symbol:
     return symbol(f"_{name.name}_hi")
 
 
+def is_crowded(form: FluxForm, maps: set[sympy.Symbol]) -> bool:
+    """Whether a drift along a map is held back by a diffusivity that is a polynomial in u."""
+    u, maps = form.density, maps - {*COORDINATES}
+    return bool(
+        form.linked == 1
+        and form.diffusion.has(u)
+        and form.diffusion.is_polynomial(u)
+        and any(p.free_symbols & maps or p.has(*KINKED) for _, p in form.drift)
+        and not any(c.has(u) for c, _ in form.drift)
+    )
+
+
 @dataclass(frozen=True)
 class FaceFlux:
     """The flux through a face, over the spacing. Both coefficients are over its square.
@@ -97,21 +109,10 @@ class FaceRules:
             return FaceFlux(form.density, diffusion, other)
         if self._scheme == "central":
             return FaceFlux(form.density, diffusion, drift * sympy.Add(*sides) / 2 + other)
-        if self._is_crowded(form):
+        if is_crowded(form, self._maps):
             return FaceFlux(form.density, sympy.S.Zero, self._crowded(form, drift, mapped) + other)
         diffusion = fitted(diffusion, drift) if diffusion != 0 else diffusion
         return FaceFlux(form.density, diffusion, drift * upwind(drift, *sides) + other)
-
-    def _is_crowded(self, form: FluxForm) -> bool:
-        """Whether a drift along a map is held back by a diffusivity that is a polynomial in u."""
-        u, maps = form.density, self._maps - {*COORDINATES}
-        return bool(
-            form.linked == 1
-            and form.diffusion.has(u)
-            and form.diffusion.is_polynomial(u)
-            and any(p.free_symbols & maps or p.has(*KINKED) for _, p in form.drift)
-            and not any(c.has(u) for c, _ in form.drift)
-        )
 
     def _crowded(self, form: FluxForm, drift: sympy.Expr, mapped: sympy.Expr) -> sympy.Expr:
         """Discretise −(d + Σₙ kₙuⁿ)∇u and a drift, taking −Σₙ kₙ∇uⁿ/n as a further drift.

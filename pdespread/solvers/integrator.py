@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler import System, read_state, violation
+from ..compiler import System, as_array, read_state, violation, warn_of_jumps
 from ..errors import BlowUpError, InputError, PdespreadWarning
 from ..limits import MAX_FIXED_STEPS
 from .choice import choose, read_options
@@ -49,6 +49,7 @@ class Integrator:
         self._options = read_options(solver, dt, rtol, atol)
         self._stepper, self._lookout = self._make_stepper(current()), Lookout(current)
         self.reset(data, t)
+        warn_of_jumps(current(), as_array(current(), data), self.t)
 
     def _make_stepper(self, system: System) -> Stepper:
         return choose(system, self._solver, self._options)(system, self._options)
