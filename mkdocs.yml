@@ -88,7 +88,11 @@ plugins:
           options:
             docstring_style: google
             docstring_section_style: list
-            docstring_options: { warn_missing_types: false, returns_multiple_items: false }
+            docstring_options:
+              returns_multiple_items: false
+              warn_missing_types: false
+              # SymPy's functions take *args. tests/test_docstrings.py checks all the others.
+              warn_unknown_params: false
             filters: ["!^_", "!^(of|plan|resume)$"] # These three are internal.
             heading_level: 3
             inherited_members: true
