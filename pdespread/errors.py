@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import importlib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from types import ModuleType
@@ -64,6 +65,11 @@ def suggest(name: str, options: Iterable[str]) -> str:
     if not known:
         return ""
     return f" Known: {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."
+
+
+def says_ill_posed(message: object) -> bool:
+    """Whether an error holds those words themselves, and not as part of a file's name."""
+    return bool(re.search(r"(?<![\w/\\-])ill-posed(?![\w/\\-]|\.\w)", str(message)))
 
 
 @contextmanager

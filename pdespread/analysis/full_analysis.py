@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from ..compiler import locate
-from ..errors import ComputationError, InputError
+from ..errors import ComputationError, InputError, says_ill_posed
 from ..files import PathLike
 from ..model import COORDINATES, Split, T, UndefinedSplit, named_infections
 from ..scenario import Scenario
@@ -211,7 +211,7 @@ class FullAnalysis:
             return self._skip(key, title, "On this many cells it takes a while; add --steady.")
         state = self._attempt(key, title, lambda: steady_state(scenario, time=self._time))
         if state is None:
-            if "ill-posed" in self.skipped[key]:
+            if says_ill_posed(self.skipped[key]):
                 self.content["ill_posed"] = self.skipped[key]
             return None
         self.drawable.append(state)

@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 
 from ..equation import Equation
-from ..errors import InputError, suggest
+from ..errors import InputError, says_ill_posed, suggest
 from ..model import Model, derivative, parse, symbol
 from ..scenario import Scenario
 from ..schema import Outbreak, Paint
@@ -161,7 +161,7 @@ def _resumed(scenario: Scenario, t: float) -> Restart:
         try:
             simulation.restore(data, t, checkpoint, scenario=changed)
         except InputError as error:
-            if "ill-posed" not in str(error):
+            if not says_ill_posed(error):
                 raise
             # No run can go on from this state, but an empty one still gives the equation.
             simulation.restore(0 * data, t, checkpoint, scenario=changed)
@@ -177,7 +177,7 @@ def _restarted(scenario: Scenario) -> Restart:
         try:
             simulation().restart(**values)
         except InputError as error:
-            if "ill-posed" not in str(error):
+            if not says_ill_posed(error):
                 raise
             # No run can start there, but the steady states can still be followed.
             changed = scenario.with_values(**values)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import re
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...errors import ComputationError, InputError
+from ...errors import ComputationError, InputError, says_ill_posed
 from ...model import Model
 from ...scenario import Scenario, Simulation
 from ...simulation import add_frame, frame_times, open_recorder
@@ -23,8 +22,6 @@ from .stop_rules import STATUSES, Stopper
 
 FAILED = "failed"
 ILL_POSED = "ill-posed"
-# The words themselves, and not a part of the name of a file or a folder.
-_SAYS_ILL_POSED = re.compile(r"(?<![\w/\\-])ill-posed(?![\w/\\-]|\.\w)")
 _LONGEST_NOTE = 1000
 
 
@@ -179,7 +176,7 @@ def _reason(error: BaseException) -> str:
 
 
 def _failure_note(reason: str) -> str:
-    return _one_line(f"{ILL_POSED}: {reason}" if _SAYS_ILL_POSED.search(reason) else reason)
+    return _one_line(f"{ILL_POSED}: {reason}" if says_ill_posed(reason) else reason)
 
 
 def _one_line(text: str) -> str:
