@@ -38,8 +38,7 @@ def compiled_rate(name, fields):
 
     The face fluxes and the reactions are those from which the compiler writes its kernels.
     """
-    none = frozenset()
-    scheme = Discretisation(Structure(MODEL, 2, "fitted", False, (), (), none, none, none))
+    scheme = Discretisation(Structure(MODEL, 2, "fitted", masked=False))
     index = MODEL.compartments.index(name)
     cell = {state: sympify(fields.get(state.name, 0)) for state in scheme.states}
     rate = scheme.reactions()[index].xreplace(cell)

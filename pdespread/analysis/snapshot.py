@@ -92,7 +92,8 @@ def take_snapshot(system: Scenario | Equation, state: Any, time: float | None) -
             "lasts. Run the model to see that. To analyse one moment as if it lasted for ever, "
             "choose it with `time`."
         )
-    return Snapshot(problem, problem.read(state), crs, has_run, seed_is_moved)
+    problem.warn_of_jumps(data := problem.read(state))
+    return Snapshot(problem, data, crs, has_run, seed_is_moved)
 
 
 def _moves_its_seed(scenario: Scenario) -> bool:

@@ -52,14 +52,14 @@ class Structure:
     scheme: str
     masked: bool
     # Names that follow the time or the state are written into the equations.
-    definitions: tuple[tuple[str, sympy.Expr], ...]
+    definitions: tuple[tuple[str, sympy.Expr], ...] = ()
     # What the maps in a flux are in terms of each other, where that can matter across a jump.
-    relations: tuple[tuple[str, sympy.Expr], ...]
+    relations: tuple[tuple[str, sympy.Expr], ...] = ()
     # Pairs of otherwise unrelated maps in a flux whose values jump together.
-    aligned: frozenset[tuple[str, str]]
-    maps: frozenset[str]
-    matrix_kernels: frozenset[str]
-    timed_kernels: frozenset[str]
+    aligned: frozenset[tuple[str, str]] = frozenset()
+    maps: frozenset[str] = frozenset()
+    matrix_kernels: frozenset[str] = frozenset()
+    timed_kernels: frozenset[str] = frozenset()
 
 
 class Resolution:
@@ -235,7 +235,7 @@ def written_out(expression: Any, definitions: Mapping[sympy.Symbol, Any], what: 
 
 @lru_cache(maxsize=64)
 def _flux_names(
-    model: Model, definitions: tuple[tuple[str, sympy.Expr], ...]
+    model: Model, definitions: tuple[tuple[str, sympy.Expr], ...] = ()
 ) -> list[tuple[list[str], set[str]]]:
     """Return the names in each flux, and those of them that stand under a gradient."""
     known = {symbol(name): value for name, value in definitions}

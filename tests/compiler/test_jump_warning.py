@@ -141,3 +141,9 @@ def test_each_kind_of_run_warns_once():
         with pytest.warns(PdespreadWarning, match="crosses a jump") as caught:
             run()
         assert sum("crosses a jump" in str(each.message) for each in caught) == 1
+
+
+def test_an_analysis_warns_as_a_run_does():
+    eq = compiled("-partly*grad(u) + u*grad(m)")
+    with pytest.warns(PdespreadWarning, match="drift of u crosses a jump"):
+        ps.analysis.steady_state(eq, {"u": 1, "v": 1}, settle=False)

@@ -1,5 +1,6 @@
 """The generated code against evaluations that share nothing with it."""
 
+from functools import partial
 from itertools import pairwise
 
 import numba
@@ -25,15 +26,26 @@ def random_rate(rng, names, depth=3):
     return rng.choice(forms).format(*(random_rate(rng, names, depth - 1) for _ in range(2)))
 
 
-def transport(u, diffusivity, potential, grid, mask, linked):
+def log_mean(a, b):
+    return a * exprel(np.log(b / a))
+
+
+def through_layer(coefficients, before, after, steps):
+    """Σ Δψ/D in equal steps, as the map goes from its value in one cell to that in the next."""
+    points = [coefficients(before + k / steps * (after - before)) for k in range(steps + 1)]
+    return sum((psi2 - psi) / log_mean(d, d2) for (d, psi), (d2, psi2) in pairwise(points))
+
+
+def transport(u, coefficients, P, grid, mask, linked):
     """Scharfetter–Gummel as textbooks print it, with B(z) = 1/exprel(z)."""
-    rate = np.zeros_like(u)
+    rate, (diffusivity, potential) = np.zeros_like(u), coefficients(P)
     for axis, h in enumerate(grid.discretization):
         u2, d2, psi2, mask2 = (np.roll(a, -1, axis) for a in (u, diffusivity, potential, mask))
-        d = 2 / (1 / diffusivity + 1 / d2)
-        if linked:  # The logarithmic mean, since one map sets both diffusivity and potential.
-            d = diffusivity * exprel(np.log(d2 / diffusivity))
+        d = log_mean(diffusivity, d2) if linked else 2 / (1 / diffusivity + 1 / d2)
         z = (psi2 - potential) / d
+        if linked:  # One map sets both, so its part of z is the integral that the manual gives.
+            layer = partial(through_layer, coefficients, P, np.roll(P, -1, axis))
+            z += (4 * layer(12) - layer(6)) / 3 - layer(1)
         flux = d / h * (u / exprel(-z) - u2 / exprel(z)) * mask * mask2
         np.moveaxis(flux, axis, 0)[-1] *= grid.periodic[axis]
         rate += (np.roll(flux, 1, axis) - flux) / h
@@ -70,9 +82,13 @@ def random_problem(seed):
         expected[source] = expected[source] - eval(text, scope) * mask
         expected[target] = expected[target] + eval(text, scope) * mask
     for name, texts in moves.items():
-        d, psi = (eval(text, scope) * np.ones(shape) for text in texts)
+
+        def coefficients(P, texts=texts):
+            return [eval(text, scope | {"P": P}) * np.ones(shape) for text in texts]
+
         linked = all("P" in text for text in texts) and texts[1] != "0*P"
-        expected[name] = expected[name] + transport(scope[name], d, psi, grid, mask, linked)
+        moved = transport(scope[name], coefficients, values["P"], grid, mask, linked)
+        expected[name] = expected[name] + moved
     return eq, data, np.array([expected[name] for name in names])
 
 

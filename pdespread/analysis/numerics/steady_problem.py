@@ -27,6 +27,7 @@ from ...compiler import (
     reaction_rate,
     read_state,
     violation,
+    warn_of_jumps,
     whole_jacobian,
 )
 from ...equation import Equation, system_of
@@ -96,6 +97,10 @@ class SteadyProblem:
         if not needs_watching(self._system):
             return None
         return violation(self._system, self.unpack(x), self.t, {})
+
+    def warn_of_jumps(self, data: np.ndarray) -> None:
+        """Warn, as a run would, of a jump across which the densities are only approximate."""
+        warn_of_jumps(self._system, data, self.t)
 
     def ill_posed(self, x: np.ndarray) -> str | None:
         """Return the `violation` if it is backward diffusion, and not a model's own condition."""
