@@ -1,11 +1,18 @@
 """Text files and tables, read as people save them and written so that they stay data."""
 
-from .dates import ORDERS, parse_date
-from .decimals import NumberReader
-from .grids import has_named_columns, read_grid
-from .locks import in_use, lock_open_file
-from .numbers import is_missing
-from .output import Output, PathLike, check_new, claim, new_file
-from .rows import Row, is_value
-from .tables import Table, csv_cell, fold, read_table, write_csv, write_rows
-from .text import check_file, named_path, read_text
+from typing import TYPE_CHECKING
+
+from ..lazy import on_first_use
+
+if TYPE_CHECKING:
+    from .dates import ORDERS, parse_date
+    from .decimals import NumberReader
+    from .grids import has_named_columns, read_grid
+    from .locks import in_use, lock_open_file
+    from .numbers import is_missing
+    from .output import Output, PathLike, check_new, claim, new_file
+    from .rows import Row, is_value
+    from .tables import Table, csv_cell, fold, read_table, write_csv, write_rows
+    from .text import check_file, named_path, read_text
+
+__getattr__, __dir__ = on_first_use(__name__)

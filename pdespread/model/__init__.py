@@ -3,52 +3,67 @@
 `__all__` is for users who write equations in SymPy. The other names are for pdespread's own use.
 """
 
-from .algebra import Shield, derivative, factored, quotient, shared_factors, split_factors, terms
-from .balance import net_reactions
-from .case_origins import origins
-from .counting import definitions_in, infection_arrows, split_by_text
-from .diffusion_matrix import (
-    LARGEST_CONDITION,
-    DiffusionMatrix,
-    as_printed,
-    cancelled,
-    find_diffusion_matrix,
-    grad_n,
-    ill_posed_conditions,
-    inequality,
-)
-from .flux import KINKED, FluxForm, split_flux, transformed
-from .functions import CONDITIONS, as_condition, as_number, check_cases, check_depth
-from .grammar import COMPARISONS, Step, exact, is_name
-from .infections import Split, hidden_carrier, named_infections, split_rates
-from .literals import HeldConstant, HeldPower, held_if_delicate, is_sign_blind
-from .model import Model, expressions_of
-from .name_checks import as_table, check_kernel_use, new_name
-from .numeric import Evaluator, can_evaluate, to_function
-from .parser import as_written, built, check_size, parse, parse_condition
-from .parts import EDGES, Kernel, Transition
-from .rate_terms import without_derivatives
-from .term_kinds import UndefinedSplit
-from .vectors import as_scalar, directional, keep_pairs, on_a_line, paired, split_vector
-from .vocabulary import (
-    COORDINATES,
-    KERNEL_VARIABLES,
-    RESERVED_NAMES,
-    Abs,
-    Max,
-    Min,
-    SpatialOperator,
-    T,
-    X,
-    Y,
-    conv,
-    convT,
-    grad,
-    graddot,
-    laplace,
-    names_in,
-    substitute,
-    symbol,
-)
+from typing import TYPE_CHECKING
+
+from ..lazy import on_first_use
+
+if TYPE_CHECKING:
+    from .algebra import (
+        Shield,
+        derivative,
+        factored,
+        quotient,
+        shared_factors,
+        split_factors,
+        terms,
+    )
+    from .balance import net_reactions
+    from .case_origins import origins
+    from .counting import definitions_in, infection_arrows, split_by_text
+    from .diffusion_matrix import (
+        LARGEST_CONDITION,
+        DiffusionMatrix,
+        as_printed,
+        cancelled,
+        find_diffusion_matrix,
+        grad_n,
+        ill_posed_conditions,
+        inequality,
+    )
+    from .flux import KINKED, FluxForm, split_flux, transformed
+    from .functions import CONDITIONS, as_condition, as_number, check_cases, check_depth
+    from .grammar import COMPARISONS, Step, exact, is_name
+    from .infections import Split, hidden_carrier, named_infections, split_rates
+    from .literals import HeldConstant, HeldPower, held_if_delicate, is_sign_blind
+    from .model import Model, expressions_of
+    from .name_checks import as_table, check_kernel_use, new_name
+    from .numeric import Evaluator, can_evaluate, to_function
+    from .parser import as_written, built, check_size, parse, parse_condition
+    from .parts import EDGES, Kernel, Transition
+    from .rate_terms import without_derivatives
+    from .term_kinds import UndefinedSplit
+    from .vectors import as_scalar, directional, keep_pairs, on_a_line, paired, split_vector
+    from .vocabulary import (
+        COORDINATES,
+        KERNEL_VARIABLES,
+        RESERVED_NAMES,
+        Abs,
+        Max,
+        Min,
+        SpatialOperator,
+        T,
+        X,
+        Y,
+        conv,
+        convT,
+        grad,
+        graddot,
+        laplace,
+        names_in,
+        substitute,
+        symbol,
+    )
 
 __all__ = ["conv", "convT", "grad", "laplace"]
+
+__getattr__, __dir__ = on_first_use(__name__)

@@ -1,7 +1,14 @@
 """The outcome of a run: its frames in memory or in a NetCDF file, and what follows from them."""
 
-from .export import check_geotiff
-from .measures import summarise
-from .recorder import Recorder
-from .result import Result, open_result
-from .times import date_text
+from typing import TYPE_CHECKING
+
+from ..lazy import on_first_use
+
+if TYPE_CHECKING:
+    from .export import check_geotiff
+    from .recorder import Recorder
+    from .result import Result, open_result
+    from .summary import summarise
+    from .times import date_text
+
+__getattr__, __dir__ = on_first_use(__name__)

@@ -6,7 +6,7 @@ import math
 import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,22 +23,6 @@ class Peak(NamedTuple):
 
     time: float
     total: float
-
-
-def summarise(
-    t: float, names: Sequence[str], data: np.ndarray, mask: np.ndarray | None, cell_volume: float
-) -> dict[str, Any]:
-    """Return the time, and the total, mean, min and max of the first rows of `data`, by name."""
-    data = data[: len(names)]
-    inside = data.reshape(len(data), -1) if mask is None else data[:, mask]
-    sums = inside.sum(axis=1).tolist()
-    return {
-        "time": float(t),
-        "total": {name: each * cell_volume for name, each in zip(names, sums, strict=True)},
-        "mean": {name: each / inside.shape[1] for name, each in zip(names, sums, strict=True)},
-        "min": dict(zip(names, inside.min(axis=1).tolist(), strict=True)),
-        "max": dict(zip(names, inside.max(axis=1).tolist(), strict=True)),
-    }
 
 
 def transition_rows(

@@ -14,6 +14,7 @@ from ..plotting import Names, position
 from . import export, measures
 from .frames import Frames
 from .stored import StoredFrames
+from .summary import summarise
 from .times import Time, frame_at
 
 if TYPE_CHECKING:
@@ -145,7 +146,7 @@ class Result:
         """
         fields, volume = self._frames.frame(-1).fields, self._scene.cell_volume
         inside = ~np.isnan(fields[0])
-        return measures.summarise(self.times[-1], self.compartments, fields, inside, volume)
+        return summarise(self.times[-1], self.compartments, fields, inside, volume)
 
     def cumulative(self, transition: str | None = None, *, region: str | None = None) -> np.ndarray:
         """Count a transition from the start: ∫₀ᵗ ∫ rate dx dt.
