@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         # The process is ours. Importing SymPy, numba and py-pde makes very many lasting objects,
         # and searching them for garbage, then and at exit, is a good part of a short run.
-        gc.set_threshold(200_000)
+        gc.set_threshold(500_000)
         atexit.register(gc.freeze)
         if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy code page has no β.
             sys.stdout.reconfigure(errors="backslashreplace")
