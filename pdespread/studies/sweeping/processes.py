@@ -28,7 +28,7 @@ from .serialisation import pack, unpack
 from .work_queue import Batch, WorkQueue
 from .worker_setup import ENVIRONMENT, set_up
 
-_SECONDS_TO_START = 1.5  # to import pdespread, and load the compiled code from the disk cache
+_SECONDS_TO_START = 2.5  # to import pdespread, and load the compiled code from the disk cache
 _SECONDS_WORTH_SHARING = 2 * _SECONDS_TO_START  # two workers then gain what their start loses
 _SECONDS_OF_A_TRIAL = 0.1
 _SECONDS_TO_SETTLE = 0.5  # the first points are slow, as they import what observables need
