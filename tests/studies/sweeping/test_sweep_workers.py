@@ -28,6 +28,7 @@ def test_a_short_sweep_starts_no_worker(mixed, monkeypatch):
 def test_a_sweep_that_turns_out_long_uses_every_core(mixed, monkeypatch, tmp_path):
     monkeypatch.setattr("loky.cpu_count", lambda: 3)
     monkeypatch.setattr(processes, "_SECONDS_TO_START", 0.01)
+    monkeypatch.setattr(processes, "_SECONDS_WORTH_SHARING", 3)  # less than these points take
     caller = os.getpid()
 
     def meet(_):
