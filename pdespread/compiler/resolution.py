@@ -42,6 +42,8 @@ from .values import (
     unknown_name,
 )
 
+_Compared = dict[tuple[str, str], tuple[object, object, str]]
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -76,6 +78,7 @@ class Resolution:
         self._open: list[str] = []
         self._fresh: set[str] = set()
         self._previous = previous if previous and previous.settings.mask is settings.mask else None
+        self._compared: _Compared = dict(self._previous._compared) if self._previous else {}
         model = settings.model
         for name, what in _uses(model, frozenset(settings.matrices)):
             self._resolve(name, what)
@@ -104,12 +107,24 @@ class Resolution:
                 if self._sources[first] & self._sources[second]:
                     with suppress(InputError):
                         found |= {name: self._in_maps(name) for name in (first, second)}
-                elif same_map(self.numbers[first], self.numbers[second]):
+                elif (likeness := self._likeness(first, second)) == "same":
                     outer, inner = (second, first) if first in inside else (first, second)
                     found[outer] = found.get(inner, symbol(inner))
-                elif jump_together(self.numbers[first], self.numbers[second], self.settings.mask):
+                elif likeness == "aligned":
                     self._aligned |= {(first, second), (second, first)}
         return tuple(sorted(found.items()))
+
+    def _likeness(self, first: str, second: str) -> str:
+        """Compare two maps, unless they are the ones compared before, as all through a sweep."""
+        a, b = self.numbers[first], self.numbers[second]
+        old_a, old_b, verdict = self._compared.get((first, second), (None, None, ""))
+        if a is not old_a or b is not old_b:
+            if same_map(a, b):
+                verdict = "same"
+            else:
+                verdict = "aligned" if jump_together(a, b, self.settings.mask) else "unrelated"
+            self._compared[first, second] = a, b, verdict
+        return verdict
 
     def _in_maps(self, name: str) -> sympy.Expr:
         """Return a map in terms of the maps that are not defined through others."""
