@@ -58,6 +58,8 @@ if TYPE_CHECKING:
         convT,
         grad,
         graddot,
+        integral,
+        lag,
         laplace,
         names_in,
         substitute,

@@ -12,7 +12,7 @@ from sympy.logic.boolalg import ITE, BooleanAtom, BooleanFunction
 from ..errors import InputError
 from ..limits import MAX_CASES, MAX_EXPRESSION_DEPTH
 from .vectors import keep_pairs
-from .vocabulary import Abs, Max, Min, conv, convT, grad, laplace
+from .vocabulary import Abs, Max, Min, conv, convT, grad, integral, lag, laplace
 
 _LARGEST_EXPONENT = 1000
 _LARGEST_EXACT_BITS = 4000
@@ -104,6 +104,15 @@ def _exp(exponent: sympy.Expr) -> sympy.Expr:
     return sympy.exp(exponent)
 
 
+def _lag(e: sympy.Expr, tau: sympy.Expr) -> sympy.Expr:
+    if tau.is_negative:
+        raise InputError(
+            f"the lag {tau} is negative, and would read the future. "
+            "lag(e, tau) is e at time t − tau, so give a tau of 0 or more"
+        )
+    return lag(e, tau)
+
+
 _ONE_ARGUMENT: dict[str, Callable[..., sympy.Expr]] = {
     "abs": lambda value: Abs(keep_pairs(value)),
     "acos": sympy.acos,
@@ -120,6 +129,7 @@ _ONE_ARGUMENT: dict[str, Callable[..., sympy.Expr]] = {
     "exp": _exp,
     "floor": sympy.floor,
     "grad": grad,
+    "integral": integral,
     "laplace": laplace,
     "ln": sympy.log,
     "log": sympy.log,
@@ -140,6 +150,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., sympy.Expr], int, int]] = {
     "conv": (conv, 2, 2),
     "convT": (convT, 2, 2),
     "hypot": (lambda a, b: sympy.sqrt(keep_pairs(a) ** 2 + keep_pairs(b) ** 2), 2, 2),
+    "lag": (_lag, 2, 2),
     "max": (Max, 2, 16),
     "min": (Min, 2, 16),
     "mod": (lambda a, b: a - b * sympy.floor(a / b), 2, 2),

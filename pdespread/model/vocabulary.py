@@ -134,6 +134,47 @@ class convT(SpatialOperator):
         return rf"\left({{{kernel}}}^{{\top}} \ast {self._operand_latex(printer)}\right)"
 
 
+class integral(SpatialOperator):
+    """The integral of e over the whole domain, called as `integral(e)`.
+
+    Args:
+        e: Any scalar SymPy expression.
+    """
+
+    nargs = 1
+
+    @classmethod
+    def eval(cls, e: sympy.Expr) -> sympy.Expr | None:
+        """The integral of 0 is 0. That of another number depends on the domain."""
+        return e if e == 0 else None
+
+    def _typeset(self, printer: Any) -> str:
+        return rf"\left(\int_\Omega {self._operand_latex(printer)}\right)"
+
+
+class lag(SpatialOperator):
+    """The value that e had at time t − tau, called as `lag(e, tau)`.
+
+    Before time 0 the state is the initial one. Like the operators in space, it is no function of
+    the present state at a point.
+
+    Args:
+        e: Any SymPy expression.
+        tau: The delay, which is 0 or more, and the same at all places and times.
+    """
+
+    nargs = 2
+
+    @classmethod
+    def eval(cls, e: sympy.Expr, tau: sympy.Expr) -> sympy.Expr | None:
+        """No delay changes nothing, and a number has no past."""
+        return e if tau == 0 or (e.is_number and not tau.is_negative) else None
+
+    def _typeset(self, printer: Any) -> str:
+        e, tau = self.args
+        return rf"\left[{printer._print(e)}\right]_{{{printer._print(T - tau)}}}"
+
+
 class Abs(sympy.Abs):
     """The absolute value. SymPy's own splits what it cannot prove real into re and im."""
 
