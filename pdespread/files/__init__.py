@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..lazy import on_first_use
 
 if TYPE_CHECKING:
+    from .archives import check_archive
     from .dates import ORDERS, parse_date
     from .decimals import NumberReader
     from .grids import has_named_columns, read_grid
