@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 ORDERS = ("day first", "month first")
@@ -32,6 +34,10 @@ _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
 _TOKEN = re.compile(r"\d+|[^\W\d]+")
 _LONGEST = 60
+
+
+class StoredDate(str):
+    """A date that a workbook stores as one, in ISO spelling."""
 
 
 def parse_date(text: str, order: str) -> datetime | None:
@@ -65,6 +71,14 @@ def parse_date(text: str, order: str) -> datetime | None:
         return None
 
 
+def by_format(text: str, date_format: str) -> datetime | None:
+    """Read a date by its format; a time of day may follow, even if the format has none."""
+    for suffix in ("", " %H:%M", " %H:%M:%S"):
+        with suppress(ValueError, re.error):
+            return datetime.strptime(text, date_format + suffix).replace(tzinfo=None)
+    return parse_date(text, ORDERS[0]) if isinstance(text, StoredDate) else None
+
+
 def is_date(text: str) -> bool:
     """Say whether `text` is a date in either order of day and month."""
     return any(parse_date(text, order) is not None for order in ORDERS)
@@ -86,12 +100,38 @@ def _year_month_day(text: str, order: str) -> tuple[str, str, str] | None:
     if len(tokens) != 3 or len(numbers) != 2:
         return None
     word = next(token for token in tokens if not token.isdecimal())
+    if (month := month_number(word)) is None:
+        return None
+    year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+    return year, str(month), day
+
+
+def month_number(word: str) -> int | None:
+    """Return the number of the month that a word in lower case names or abbreviates."""
     months = [
         number
         for number, names in enumerate(_MONTH_NAMES, start=1)
         if len(word) >= 3 and any(name.startswith(word) for name in names.split())
     ]
-    if len(months) != 1:
-        return None
-    year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
-    return year, str(months[0]), day
+    return months[0] if len(months) == 1 else None
+
+
+def has_short_year(text: str) -> bool:
+    """Say whether a date leaves out its century."""
+    return not re.search(r"\d{4}", _CLOCK.sub("", text.casefold()))
+
+
+def full_years(years: Collection[int], near: int | None) -> dict[int, int]:
+    """Give two-digit years the centuries that keep them together, and nearest to `near`.
+
+    Without `near`, the last of them falls from 1969 to 2068, which is the POSIX rule.
+    """
+    short = sorted({year % 100 for year in years})
+    first = max(zip(short, [short[-1] - 100, *short], strict=False), key=lambda p: p[0] - p[1])[0]
+    since = {year: (year - first) % 100 for year in years}
+    span = max(since.values())
+    if near is None:
+        first = 1969 + (first + span - 69) % 100 - span
+    else:
+        first += 100 * round((near - span / 2 - first) / 100)
+    return {year: first + after for year, after in since.items()}

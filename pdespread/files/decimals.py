@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from .numbers import MARKS, is_missing, is_number, parse_number, required_mark
+from .numbers import MARKS, Stored, is_missing, is_number, parse_number, required_mark
 from .rows import Row
 
 
@@ -22,6 +22,11 @@ class NumberReader:
 
     def read(self, cells: list[str], lines: list[int], where: str, missing: bool) -> np.ndarray:
         """Return `cells` as numbers. Empty ones are NaN if `missing`, and otherwise an error."""
+        if stored := [index for index, cell in enumerate(cells) if isinstance(cell, Stored)]:
+            texts = ["0" if isinstance(cell, Stored) else cell for cell in cells]
+            values = self.read(texts, lines, where, missing)
+            values[stored] = [float(cells[index]) for index in stored]
+            return values
         mark = self._decimal or self._mark(cells, lines, where)
         known: dict[str, float] = {}
         for cell, line in zip(cells, lines, strict=True):
@@ -48,7 +53,8 @@ class NumberReader:
         doubtful = [i for i, c in enumerate(cells) if ("." in c or "," in c) and is_number(c)]
         if not doubtful:
             return "."
-        elsewhere = {required_mark(cell) for row in self._rows for cell in row.cells}
+        texts = (cell for row in self._rows for cell in row.cells if not isinstance(cell, Stored))
+        elsewhere = set(map(required_mark, texts))
         if len(marks := [mark for mark in MARKS if mark in elsewhere]) == 1:
             return marks[0]
         if self._separator in (",", " ", "") and not any("," in cells[i] for i in doubtful):

@@ -1,4 +1,4 @@
-"""Read a CSV file that holds a rectangle of numbers."""
+"""Read a CSV file or a sheet that holds a rectangle of numbers."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ import numpy as np
 
 from ..errors import InputError
 from .decimals import NumberReader
-from .numbers import is_number
+from .numbers import check_cells, is_number
 from .rows import Row, find_header, is_label, split_rows
+from .table_files import is_workbook, read_rows
 from .text import read_text
 
 _LINES_SAMPLED = 100
@@ -21,7 +22,11 @@ _AUTOMATIC_NAME = re.compile(r"(?i)(?:v|x|c|col|column|unnamed:)[ _]?\d+")
 
 
 def read_grid(
-    path: str | os.PathLike[str], *, encoding: str | None = None, decimal: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> np.ndarray:
     """Return the numbers as rows and columns, laid out as in the file. Empty cells are NaN.
 
@@ -29,7 +34,7 @@ def read_grid(
     rectangle that has no empty cell of its own.
     """
     file = Path(path)
-    rows, separator = split_rows(read_text(file, encoding), file)
+    rows, separator, _ = read_rows(file, encoding, sheet)
     data = [index for index, row in enumerate(rows) if _holds_data(row)]
     if not data:
         raise InputError(f"{file} holds no row of numbers.")
@@ -58,6 +63,7 @@ def read_grid(
     columns = slice(None) if has_gaps else slice(used[0], used[-1] + 1)
     width = len(rows[0].cells[columns])
     cells = [cell for row in rows for cell in row.cells[columns]]
+    check_cells(cells)
     lines = [row.line for row in rows for _ in range(width)]
     reader = NumberReader(file, rows, separator, decimal)
     return reader.read(cells, lines, "", missing=True).reshape(len(rows), width)
@@ -76,12 +82,17 @@ def _holds_data(row: Row) -> bool:
     return labels == 0 or sum(map(is_number, cells)) > labels
 
 
-def has_named_columns(path: str | os.PathLike[str], *, encoding: str | None = None) -> bool:
+def has_named_columns(
+    path: str | os.PathLike[str], *, encoding: str | None = None, sheet: str | None = None
+) -> bool:
     """Tell a table, whose header names its columns, from a rectangle of numbers."""
     file = Path(path)
-    lines = read_text(file, encoding).split("\n", _LINES_SAMPLED)[:_LINES_SAMPLED]
+    if is_workbook(file):
+        rows, lines = read_rows(file, encoding, sheet)[0][:_LINES_SAMPLED], []
+    else:
+        rows, lines = [], read_text(file, encoding).split("\n", _LINES_SAMPLED)[:_LINES_SAMPLED]
     try:
-        rows = [row for row in split_rows("\n".join(lines), file)[0] if any(row.cells)]
+        rows = [row for row in rows or split_rows("\n".join(lines), file)[0] if any(row.cells)]
         header = rows[find_header(rows, file)].cells
     except (InputError, IndexError, ValueError):
         return False

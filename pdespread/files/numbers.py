@@ -4,10 +4,18 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
+
+from ..errors import InputError
 
 MARKS = (".", ",")
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "nodata", "-", "–", "—", "..", "н/д"}
+_SUPPRESSED = re.compile(
+    r"(?:<=?|≤|(?:less|fewer) than|under) ?\d+|[01] ?(?:-|–|to) ?\d\d?|\*+|[.:xc]|\[[xcu]\]"
+    r"|suppressed|supp?\.?|masked|redacted|withheld",
+    re.IGNORECASE,
+)
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 
 
@@ -18,6 +26,26 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+class Stored(str):
+    """A number that a workbook stores as one, so that no decimal mark is in doubt."""
+
+
+class Faulty(str):
+    """In place of a workbook's cell that cannot be read, the message that says why."""
+
+
+def check_cells(cells: Iterable[str]) -> None:
+    """Refuse the first of some cells that is `Faulty`."""
+    for cell in cells:
+        if isinstance(cell, Faulty):
+            raise InputError(str(cell))
+
+
+def is_suppressed(text: str) -> bool:
+    """Say whether a cell withholds a count, as "<5" does."""
+    return bool(_SUPPRESSED.fullmatch(text))
 
 
 def is_missing(text: str) -> bool:

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from .dates import is_date
-from .numbers import is_missing, is_number
+from .numbers import Faulty, is_missing, is_number, is_suppressed
+from .periods import is_period
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-_INVISIBLE = " \t\n\xa0\u200b\u200e\u200f\u202f"
+INVISIBLE = " \t\n\xa0\u200b\u200e\u200f\u202f"
 _ROWS_SAMPLED = 40
 
 
@@ -26,8 +27,13 @@ class Row(NamedTuple):
 
 
 def is_value(cell: str) -> bool:
-    """Say whether a cell holds a number or a date."""
-    return is_number(cell) or is_date(cell)
+    """Say whether a cell holds a number, a date, a week or a month, or was meant to."""
+    return is_number(cell) or is_time(cell) or isinstance(cell, Faulty)
+
+
+def is_time(cell: str) -> bool:
+    """Say whether a cell holds a date, a week or a month."""
+    return is_date(cell) or is_period(cell)
 
 
 def is_label(cell: str) -> bool:
@@ -62,7 +68,7 @@ def _split(lines: list[str], separator: str, *, strict: bool = False) -> list[Ro
             # Only an open quote runs to the very end of the file and takes its last line break.
             if strict and cells and reader.line_num == len(lines) and cells[-1].endswith("\n"):
                 raise csv.Error
-            trimmed = [cell.strip(_INVISIBLE) for cell in cells]
+            trimmed = [cell.strip(INVISIBLE) for cell in cells]
             if len(trimmed) > 1 or any(trimmed):
                 rows.append(Row(line, trimmed))
             line = reader.line_num + 1
@@ -97,6 +103,8 @@ def _find_separator(lines: list[str]) -> str:
 
 def find_header(rows: list[Row], path: Path) -> int:
     """Return the index of the header: the row with the most labels, nearest to the data."""
+    if (dated := _dated_header(rows[:_ROWS_SAMPLED])) is not None:
+        return dated
     labels = [sum(map(is_label, row.cells)) for row in rows[:_ROWS_SAMPLED]]
     has_values = [any(map(is_value, row.cells)) for row in rows[:_ROWS_SAMPLED]]
     comment = [row.cells[0].startswith("#") for row in rows[:_ROWS_SAMPLED]]
@@ -115,3 +123,19 @@ def find_header(rows: list[Row], path: Path) -> int:
         return best
     tied = [i for i in range(best, data) if scores[i] == scores[best]]
     return ([i for i in tied if not (comment[i] or units[i])] or tied)[-1]
+
+
+def _dated_header(rows: list[Row]) -> int | None:
+    """Find a header that has times across it, with only counts under them."""
+    for index, row in enumerate(rows):
+        cells = row.cells[:50]
+        dated = [i for i, cell in enumerate(cells) if is_time(cell) and not is_number(cell)]
+        if len(dated) > 1 and not any(map(is_number, cells)):
+            below = [r.cells[i] for r in rows[index + 1 :][:3] for i in dated if i < len(r.cells)]
+            below = [cell for cell in below if not is_missing(cell)]
+            counts = (is_number(c) or is_suppressed(c) or isinstance(c, Faulty) for c in below)
+            if below and all(counts):
+                return index
+        if sum(map(is_number, cells)) > 1:
+            break
+    return None

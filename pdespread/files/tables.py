@@ -1,4 +1,4 @@
-"""Read CSV tables by column, and write them so that no cell becomes a formula."""
+"""A table's columns as numbers or dates, and CSV files in which no cell becomes a formula."""
 
 from __future__ import annotations
 
@@ -7,23 +7,21 @@ import math
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from datetime import datetime
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, suggest
-from .dates import ORDERS, is_date, parse_date
+from .dates import ORDERS, by_format, full_years, has_short_year, is_date, parse_date
 from .decimals import NumberReader
-from .numbers import is_missing
+from .numbers import check_cells, is_missing
 from .output import new_file
-from .rows import Row, find_header, is_label, is_value, split_rows
-from .text import read_text
+from .rows import Row
 
-_TOTALS = ("total", "totals", "grand total", "sum", "totale", "итого", "всего")
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_CELLS_SAMPLED = 200
+FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def fold(name: object) -> str:
@@ -33,7 +31,7 @@ def fold(name: object) -> str:
 
 
 class Table:
-    """The cells of a CSV file. Columns are found by name, whatever their letter case."""
+    """The cells of a CSV file or a sheet. Columns are found by name, whatever their letter case."""
 
     def __init__(
         self,
@@ -46,10 +44,12 @@ class Table:
         self.path = path
         self.columns = columns
         self.lines = [row.line for row in rows]
-        self._rows, self._reader, self._date_format = rows, reader, date_format
+        self.rows, self._reader, self.date_format = rows, reader, date_format
+        self.sheet: str | None = None
+        self.skipped: dict[int, str] = {}  # why a line of the file is no row of the table
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self.rows)
 
     def find(self, *names: str) -> str | None:
         """Return the column called by the first of `names` that the table has, or None."""
@@ -62,14 +62,19 @@ class Table:
                 return found[0]
         return None
 
-    def texts(self, column: str) -> list[str]:
-        """Return a column's cells, trimmed."""
+    def cells(self, column: str) -> list[str]:
+        """Return a column's cells for a look at what they hold. Some may be `Faulty`."""
         name = self.find(column)
         if name is None:
             known = filter(None, self.columns)
             raise InputError(f"{self.path} has no column '{column}'.{suggest(column, known)}")
         index = self.columns.index(name)
-        return [row.cells[index] for row in self._rows]
+        return [row.cells[index] for row in self.rows]
+
+    def texts(self, column: str) -> list[str]:
+        """Return a column's cells, trimmed."""
+        check_cells(cells := self.cells(column))
+        return cells
 
     def numbers(self, column: str, *, missing: bool = False) -> np.ndarray:
         """Return a column as numbers. With `missing`, empty cells are NaN instead of an error."""
@@ -77,115 +82,77 @@ class Table:
 
     def holds_dates(self, column: str) -> bool:
         """Say whether a column of times holds dates, as opposed to plain numbers."""
-        cells = [cell for cell in self.texts(column) if not is_missing(cell)]
-        return bool(self._date_format) or 2 * sum(map(is_date, cells)) > len(cells)
+        return bool(self.date_format) or self.mostly(column, self.is_date)
 
-    def dates(self, column: str) -> np.ndarray:
-        """Return a column as `datetime64[s]`. Day and month must be told apart by some row."""
-        cells = self.texts(column)
-        if self._date_format:
-            readings = [[_by_format(cell, self._date_format) for cell in cells]]
-            mend = f"does not fit date_format = {self._date_format!r}."
+    def is_date(self, cell: str) -> bool:
+        """Say whether a cell is a date, by `date_format` or in a usual spelling."""
+        return is_date(cell) or bool(self.date_format and by_format(cell, self.date_format))
+
+    def mostly(self, column: str, test: Callable[[str], object]) -> bool:
+        """Say whether most of a column's filled cells pass a test, judging by a sample."""
+        index = self.columns.index(self.find(column) or column)
+        cells = [c for row in self.rows if not is_missing(c := row.cells[index])]
+        sample = cells[:: 1 + len(cells) // _CELLS_SAMPLED]
+        return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
+
+    def dates(self, column: str, *, near: int | None = None) -> np.ndarray:
+        """Return a column as `datetime64[s]`. Day and month must be told apart by some row.
+
+        Two-digit years get the century that puts them closest to the year `near`.
+        """
+        texts = self.texts(column)
+        cells = list(dict.fromkeys(texts))
+        if self.date_format:
+            readings = [[by_format(cell, self.date_format) for cell in cells]]
+            mend = f"does not fit date_format = {self.date_format!r}."
         else:
             readings = [[parse_date(cell, order) for cell in cells] for order in ORDERS]
             mend = "is not a date like the others. Write it as 2020-03-31, or set date_format."
         complete = [dates for dates in readings if None not in dates]
         if not complete:
             index = min(readings, key=lambda dates: dates.count(None)).index(None)
-            raise InputError(f"{self._at(index, column)}: {cells[index]!r} {mend}")
+            raise InputError(f"{self.at(cells[index], column)} {mend}")
         for index, (one, other) in enumerate(zip(complete[0], complete[-1], strict=True)):
             if one != other:
                 mark = "/" if "/" in cells[index] else "-"
                 year = "%Y" if re.search(r"\d{4}", cells[index]) else "%y"
                 raise InputError(
-                    f"{self._at(index, column)}: {cells[index]!r} is either {one:%d %B %Y} or "
+                    f"{self.at(cells[index], column)} is either {one:%d %B %Y} or "
                     f"{other:%d %B %Y}. Say which, with date_format = '%d{mark}%m{mark}{year}' "
                     f"or '%m{mark}%d{mark}{year}'."
                 )
-        return np.array(complete[0], dtype="datetime64[s]")
+        found: dict[str, Any] = dict(zip(cells, complete[0], strict=True))
+        if short := list(filter(has_short_year, cells)):
+            years = full_years({found[cell].year for cell in short}, near)
+            for cell in short:
+                try:
+                    found[cell] = found[cell].replace(year=years[found[cell].year])
+                except ValueError:
+                    raise InputError(f"{self.at(cell, column)} needs its century.") from None
+        moments = {cell: np.datetime64(date, "s") for cell, date in found.items()}
+        return np.array([moments[cell] for cell in texts], dtype="datetime64[s]")
 
     def where(self, column: str, value: object) -> Table:
         """Return the rows in which `column` holds `value`, whatever its letter case."""
         cells, wanted = self.texts(column), fold(value)
-        rows = [row for row, cell in zip(self._rows, cells, strict=True) if fold(cell) == wanted]
+        rows = [row for row, cell in zip(self.rows, cells, strict=True) if fold(cell) == wanted]
         if not rows:
             raise InputError(
                 f"{self.path}: no row has '{value}' in column '{column}'."
                 f"{suggest(str(value), set(cells))}"
             )
-        return Table(self.path, self.columns, rows, self._reader, self._date_format)
+        return self.with_rows(rows)
 
-    def _at(self, index: int, column: str) -> str:
-        return f"{self.path}, line {self.lines[index]}, column '{column}'"
+    def with_rows(self, rows: list[Row], columns: Sequence[str] | None = None) -> Table:
+        """Return a table of other rows, whose numbers and dates are read as this one's are."""
+        return Table(
+            self.path, tuple(columns or self.columns), rows, self._reader, self.date_format
+        )
 
-
-def _by_format(cell: str, date_format: str) -> datetime | None:
-    """Read a date by its format; a time of day may follow, even if the format has none."""
-    for suffix in ("", " %H:%M", " %H:%M:%S"):
-        try:
-            return datetime.strptime(cell, date_format + suffix).replace(tzinfo=None)
-        except (ValueError, re.error):
-            continue
-    return None
-
-
-def read_table(
-    path: str | os.PathLike[str],
-    *,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    date_format: str | None = None,
-) -> Table:
-    """Read a table with a header, skipping titles, comments, units, totals and empty rows.
-
-    The separator, encoding, decimal mark and date spelling are detected. Where the file leaves
-    one open, the error asks for the option; `date_format` is in `strptime`'s notation.
-    """
-    file = Path(path)
-    rows, separator = split_rows(read_text(file, encoding), file)
-    rows = [row for row in rows if any(row.cells)]
-    if not rows:
-        raise InputError(f"{file} is empty.")
-    start = find_header(rows, file)
-    header = rows[start].cells
-    rows = [r for r in rows[start + 1 :] if r.cells != header and not _is_comment(r.cells)]
-    while rows and sum(map(bool, header)) > 1 and _is_note(rows[-1].cells):
-        rows.pop()
-    if len(rows) > 1 and _is_total(rows[-1].cells) and not _is_total(rows[-2].cells):
-        rows.pop()
-    if len(rows) > 1 and _is_units(rows[0].cells, rows[1].cells):
-        rows.pop(0)
-    if not rows:
-        raise InputError(f"{file} has a header and no rows below it.")
-    for line, cells in rows:
-        if any(cells[len(header) :]):
-            raise InputError(
-                f"{file}, line {line}: the row has {len(cells)} cells and the header has "
-                f"{len(header)}. Put quotes round any cell that holds {separator!r}."
-            )
-        cells.extend([""] * (len(header) - len(cells)))
-    columns = (header[0].removeprefix("# "), *header[1:])
-    columns = tuple(c[1:] if c[:1] == "'" and c[1:2] in _FORMULA_STARTS else c for c in columns)
-    return Table(file, columns, rows, NumberReader(file, rows, separator, decimal), date_format)
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and not any(map(is_value, cells[1:]))
-
-
-def _is_total(cells: list[str]) -> bool:
-    return fold(cells[0]).rstrip(":") in _TOTALS
-
-
-def _is_units(cells: list[str], below: list[str]) -> bool:
-    """Spot a second header row: it has no value, and words where the next row has one."""
-    pairs = zip(cells, below, strict=False)
-    return not any(map(is_value, cells)) and any(a and is_value(b) for a, b in pairs)
-
-
-def _is_note(cells: list[str]) -> bool:
-    # A row that was cut short, such as "3;abc", still starts with a value, and is kept.
-    return is_label(cells[0]) and not any(map(is_value, cells))
+    def at(self, cell: str, column: str) -> str:
+        """Begin a message about a cell with the place where it first stands."""
+        line = self.lines[self.cells(column).index(cell)]
+        return f"{self.path}, line {line}, column '{column}': {cell!r}"
 
 
 def write_csv(
@@ -218,5 +185,5 @@ def csv_cell(value: Any) -> str:
     if isinstance(value, int | np.integer):
         return str(value)
     text = "" if value is None else str(value)
-    risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(_FORMULA_STARTS)
+    risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(FORMULA_STARTS)
     return f"'{text}" if risky else text

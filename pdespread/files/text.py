@@ -20,7 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SAMPLE = 200_000
 _WORD = re.compile(r"[^\W\d_]+")
 _RARE_IN_CYRILLIC = re.compile("[^\0-\x7fА-яЁёІіЇїЄєЎўҐґЈјЉљЊњЋћЂђ«»№°–—…“”„’\xa0]")
@@ -68,8 +68,8 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
         raise InputError(f"Cannot read {file}: {error.strerror}.") from error
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{file} is longer than the limit of {MAX_TEXT_BYTES // 2**20} MiB.")
-    if data.startswith(_WORKBOOKS):
-        raise InputError(f"{file} is a workbook or an archive, not text. Save the sheet as CSV.")
+    if data.startswith(WORKBOOK_MARKS):
+        raise InputError(f"{file} is a workbook or an archive, and plain text is needed here.")
 
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     name = marked or encoding or _unmarked_encoding(data, file)

@@ -44,7 +44,7 @@ def test_a_mark_overrules_the_option(tmp_path):
     ("data", "message"),
     [
         (b"a\nForl\xec\n" + "São Paulo".encode(), "line 2: UTF-8 is mixed"),
-        (b"PK\x03\x04rest", "Save the sheet as CSV"),
+        (b"PK\x03\x04rest", "plain text is needed"),
         (b"\x89PNG\0\0\0\0\x01", "not a text file"),
         (codecs.BOM_UTF8 + b"a\n\xff", "line 2.*not valid utf-8"),
     ],
