@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 
@@ -19,6 +19,7 @@ from ..model import (
     split_factors,
     symbol,
 )
+from .fine_faces import fine_factor
 from .jumps import across_jump, logarithmic_mean, needs_steps
 from .primitives import fitted, positive, upwind
 
@@ -94,6 +95,11 @@ class FaceRules:
         self._cells = [{name: side(name) for name in (*states, *maps)} for side in (low, high)]
 
     def flux(self, form: FluxForm) -> FaceFlux:
+        """Return a form's flux through a face, with the factor that a finer map gives it."""
+        flux, factor = self._flux(form), fine_factor(form, self._axis, self._maps, low, high)
+        return replace(flux, diffusion=factor * flux.diffusion, rest=factor * flux.rest)
+
+    def _flux(self, form: FluxForm) -> FaceFlux:
         """Discretise −D∇u + u·Σc∇ψ + Σg∇φ, with w = Σc·(ψ_hi − ψ_lo) as the drift.
 
         The fitted flux is D·B(|w|/D)·(u_lo − u_hi) + w·u_upwind, with B(z) = z/(e^z − 1)

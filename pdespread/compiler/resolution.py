@@ -30,6 +30,7 @@ from ..model import (
     substitute,
     symbol,
 )
+from .fine_faces import face_maps
 from .map_likeness import jump_together, same_map
 from .settings import Settings
 from .values import (
@@ -83,6 +84,10 @@ class Resolution:
         for name, what in _uses(model, frozenset(settings.matrices)):
             self._resolve(name, what)
         self._previous = None
+        if settings.faces is not None:
+            fluxes = _flux_names(model, tuple(self._definitions.items()))
+            maps = {n for names, _ in fluxes for n in names if np.ndim(self.numbers.get(n, 0))}
+            self.numbers |= face_maps(settings.faces, maps, settings.values, settings.scales)
         self.structure = Structure(
             model=model,
             dimensions=settings.grid.dim,

@@ -25,6 +25,8 @@ from .values import (
 if TYPE_CHECKING:
     import pde
 
+    from .fine_faces import FineFaces
+
 SCHEMES = ("fitted", "central")
 UNCHANGED: Any = object()
 
@@ -40,6 +42,7 @@ class Settings:
     scales: Mapping[str, Value] = field(default_factory=dict)
     matrices: Mapping[str, Any] = field(default_factory=dict)
     mask: np.ndarray | None = None
+    faces: FineFaces | None = None
 
     def __post_init__(self) -> None:
         if self.scheme not in SCHEMES:
