@@ -106,13 +106,20 @@ class Coupling:
         """Each diffusivity in each direction, with the fixed factor that has its sign, if any."""
         unsigned = {slot: sympy.Dummy(nonnegative=True) for slot in self._scheme.states}
         found: dict[int, list[tuple[Block, sympy.Expr | None]]] = {}
-        for row in (i for i, j in self.matrix.entries if i == j):
+        for row in (i for i, j in self.matrix.entries if i == j and not self._is_checked(i)):
             for block in self._in_each_direction((row,), frozenset()):
                 unknown = {*self._scheme.dynamic, *(each.symbol for each in self.extra_fields)}
                 fixed, moving = split_factors(block.lowered[0], unknown)
                 is_known = moving.xreplace(unsigned).is_nonnegative
                 found.setdefault(row, []).append((block, fixed if is_known else None))
         return found
+
+    def _is_checked(self, row: int) -> bool:
+        """Whether a diffusivity is a tensor whose own condition covers every direction."""
+        scheme, form = self._scheme, self._scheme.forms.get(row)
+        if form is None or not form.axes or form.diffusion.has(*scheme.slots):
+            return False
+        return not scheme.reactions()[row].has(*scheme.slots[len(scheme.states) :])
 
     def is_fitted(self, row: int) -> bool:
         """Whether a compartment's flux is exponentially fitted, which needs a diffusivity ≥ 0."""

@@ -36,8 +36,9 @@ from .resolution import Structure, written_out
 class DerivedField:
     """`symbol` is `operator` applied to `argument`.
 
-    The operator is "conv" or "convT" with a kernel's name as `detail`, "partial" with an axis, or
-    "laplace". A field that is not `moving` is computed once, like a map.
+    The operator is "conv" or "convT" with a kernel's name as `detail`, "laplace", or one of
+    "partial", "slope", "previous" and "next" with an axis. A field that is not `moving` is computed
+    once, like a map.
     """
 
     symbol: sympy.Symbol
@@ -86,6 +87,16 @@ class FieldCollector:
         return self._replace(
             as_scalar(expression) if self._structure.dimensions > 1 else expression
         )
+
+    def slope(self, argument: sympy.Expr, axis: int) -> sympy.Expr:
+        """Return a derivative that is one-sided beside a wall, as a coefficient needs it."""
+        if self._is_formula(argument):
+            return derivative(argument, COORDINATES[axis])
+        return self._field("slope", axis, argument)
+
+    def neighbour(self, which: str, axis: int, argument: sympy.Expr) -> sympy.Expr:
+        """Return the value in the "previous" or "next" cell along an axis, or 0 past a wall."""
+        return self._field(which, axis, argument)
 
     def _split_shape(self, name: str, shape: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
         """Take out the factors that vary from place to place or in time, as a zone's does."""

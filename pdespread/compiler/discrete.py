@@ -17,6 +17,7 @@ from ..model import (
     net_reactions,
     symbol,
 )
+from .cross_diffusion import CrossTerm, semi_definite
 from .derived import FieldCollector
 from .faces import ACROSS, INSIDE, OPEN, FaceFlux, FaceRules, high, low
 from .flux_forms import read_flux
@@ -49,6 +50,7 @@ class Discretisation:
         slots: The compartments, then the derived fields that change with them.
         maps: What varies in space only: maps, coordinates and the other derived fields.
         fluxes: For each axis, the face flux of each compartment that moves, by its index.
+        cross_terms: The off-diagonal entries of diffusion tensors, by that index and the axis.
         ranges: The model's conditions on the values alone, which a run need not watch.
         requires: Its other conditions. Each has its message.
     """
@@ -71,6 +73,14 @@ class Discretisation:
             model.compartments.index(name): read_flux(name, structure, collector, given_maps)
             for name in model.fluxes
         }
+        tensors = {index: form for index, form in self.forms.items() if form.axes}
+        conditions.update(semi_definite(form, self.states) for form in tensors.values())
+        self.cross_terms = {
+            (index, axis): CrossTerm(form, axis, collector, given_maps)
+            for index, form in tensors.items()
+            for axis in (0, 1)
+            if form.diffusion[axis, 1 - axis] != 0
+        }
         self.fields = collector.fields
         self.moving_fields = [field for field in self.fields if field.moving]
         self.slots = self.states + [field.symbol for field in self.moving_fields]
@@ -78,7 +88,7 @@ class Discretisation:
         self.fluxes: list[dict[int, FaceFlux]] = []
         for axis in range(structure.dimensions):
             rules = FaceRules(axis, self.slots, self.maps, structure.scheme, structure.masked)
-            self.fluxes.append({index: rules.flux(form) for index, form in self.forms.items()})
+            self.fluxes.append({index: self._face_flux(rules, index, axis) for index in self.forms})
 
         self.dynamic = {T, *_with_sides(self.slots)}
         self.mapped = {ACROSS, OPEN, INSIDE, *_with_sides(self.maps)}
@@ -91,6 +101,11 @@ class Discretisation:
             (self.formula([c]), text) for c, text in conditions.items() if c not in self.requires
         ]
         self._built: dict[Any, Any] = {}
+
+    def _face_flux(self, rules: FaceRules, index: int, axis: int) -> FaceFlux:
+        if (cross := self.cross_terms.get((index, axis))) is None:
+            return rules.flux(self.forms[index].along(axis))
+        return cross.flux(rules, self.slots, self.maps, masked=self.structure.masked)[0]
 
     def _unsigned(self) -> list[sympy.Symbol]:
         """Return the compartments, and the convolutions of what they keep from being negative."""

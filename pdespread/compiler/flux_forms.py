@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
@@ -11,7 +12,7 @@ import sympy
 from ..errors import InputError
 from ..model import (
     FluxForm,
-    directional,
+    graddot,
     laplace,
     names_in,
     on_a_line,
@@ -33,10 +34,28 @@ def read_flux(
     states = list(map(symbol, structure.model.compartments))
 
     def split(expression: sympy.Expr) -> FluxForm:
-        central = structure.scheme == "central"
-        return split_flux(expression, symbol(name), states, maps, central=central)
+        central, plane = structure.scheme == "central", structure.dimensions > 1
+        return split_flux(expression, symbol(name), states, maps, central=central, plane=plane)
 
     form = split(flux)
+    if not form.axes:
+        return _linked(
+            transformed(_related(form, split, structure, flux), collector.lower), structure
+        )
+
+    def one_sided(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
+        slopes = [[collector.slope(collector.lower(each), k) for each in (a, b)] for k in (0, 1)]
+        return sympy.Add(*(first * second for first, second in slopes))
+
+    form = replace(form, axes=tuple(_related(a, split, structure, a.flux) for a in form.axes))
+    form = transformed(form, lambda each: collector.lower(each.replace(graddot, one_sided)))
+    return replace(form, axes=tuple(_linked(each, structure) for each in form.axes))
+
+
+def _related(
+    form: FluxForm, split: Callable[[sympy.Expr], FluxForm], structure: Structure, flux: sympy.Expr
+) -> FluxForm:
+    """Return the form with its maps in terms of each other, if that ties them together."""
     relations = {symbol(other): value for other, value in structure.relations}
     # A map that scales diffusion and drift alike cancels from their balance, whatever it is.
     unshared = [form.diffusion / shared_factors(form.diffusion, c) for c, _ in form.drift]
@@ -45,7 +64,10 @@ def read_flux(
         with suppress(InputError):
             related = split(written_out(flux, relations, "the flux"))
             form = related if _is_tied(related) else form
-    form = transformed(form, collector.lower)
+    return form
+
+
+def _linked(form: FluxForm, structure: Structure) -> FluxForm:
     return form if _is_tied(form) else replace(form, linked=_aligned_factor(form, structure))
 
 
@@ -71,17 +93,9 @@ def _checked(flux: sympy.Expr, name: str, dimensions: int) -> sympy.Expr:
     density = symbol(name)
     if dimensions == 1:
         flux = on_a_line(flux, density)
-    scalar, vector = split_vector(flux)
+    scalar, _ = split_vector(flux)
     if scalar.has(laplace) or (dimensions > 1 and scalar != 0):
         raise _no_direction(scalar, name)
-    for potential, coefficient in vector.items():
-        if dimensions > 1 and not potential.has(density) and directional(coefficient, density):
-            raise InputError(
-                f"In the flux of {name}, the slope of {name} drives a flow along "
-                f"grad({potential}). That is diffusion with a direction (a diffusion tensor), "
-                "which pdespread does not solve. If the diffusivity differs only between x and y "
-                "by a constant factor, stretch one axis by the square root of that factor."
-            )
     return flux
 
 

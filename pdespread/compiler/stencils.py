@@ -75,6 +75,23 @@ class Geometry:
         weight = 0.5 / self.spacing[axis]
         return self._from_differences(axis, weight, weight)
 
+    def slope(self, axis: int) -> scipy.sparse.csr_array:
+        """Return the matrix of the mean slope over a cell's open faces along an axis."""
+        faces = self.next(axis).sum(axis=1) + self.previous(axis).sum(axis=1)
+        return self.partial(axis).multiply(2 / np.maximum(faces, 1)[:, None]).tocsr()
+
+    def next(self, axis: int) -> scipy.sparse.csr_array:
+        """Return the matrix that gives uᵢ₊₁ along an axis, or 0 if the face to it is closed."""
+        import scipy.sparse
+
+        _, before, after = self.face_cells(axis)
+        size = int(np.prod(self.shape))
+        return scipy.sparse.csr_array((np.ones(len(before)), (before, after)), shape=(size, size))
+
+    def previous(self, axis: int) -> scipy.sparse.csr_array:
+        """Return the matrix that gives uᵢ₋₁ along an axis, or 0 if the face to it is closed."""
+        return self.next(axis).T.tocsr()
+
     def laplacian(self) -> scipy.sparse.csr_array:
         """Return the matrix of Σ (u_neighbour − u)/h², summed over a cell's open faces."""
         parts = [self._from_differences(k, h**-2, -(h**-2)) for k, h in enumerate(self.spacing)]

@@ -138,7 +138,8 @@ class System:
         """Return the sparse matrix of a field that is a derivative."""
         if field.operator == "laplace":
             return self._kept("laplace", self.geometry.laplacian)
-        return self._kept(field.detail, lambda: self.geometry.partial(int(field.detail or 0)))
+        build = getattr(self.geometry, field.operator)
+        return self._kept((field.detail, field.operator), lambda: build(field.detail))
 
     def _convolution(self, name: str) -> Any:
         from ..operators import make_convolution

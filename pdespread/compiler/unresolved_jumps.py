@@ -125,7 +125,8 @@ def _doubt(
 
 def _drifts(scheme: Discretisation) -> list[_Drift]:
     """Return the terms that would be in doubt at a jump. Most models have none."""
-    forms = [form for form in scheme.forms.values() if form.diffusion != 0]
+    by_axis = (each for form in scheme.forms.values() for each in form.axes or [form])
+    forms = [form for form in by_axis if form.diffusion != 0]
     if not any(form.drift or form.other for form in forms):
         return []
     slopes = [field.symbol for field in scheme.moving_fields if not field.is_integral]

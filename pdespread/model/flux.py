@@ -10,8 +10,9 @@ import sympy
 from .algebra import Shield, derivative, factored, quotient, split_factors
 from .potentials import PotentialFinder
 from .pressure import find_pressure
+from .tensors import along_axis, component, has_direction, without_tensor
 from .vectors import Vector, split_vector
-from .vocabulary import KINKED, SpatialOperator, X, grad
+from .vocabulary import COORDINATES, KINKED, SpatialOperator, X, grad
 
 Terms = tuple[tuple[sympy.Expr, sympy.Expr], ...]
 
@@ -22,12 +23,14 @@ class FluxForm:
 
     Attributes:
         density: The compartment u.
-        diffusion: The diffusivity D.
+        diffusion: The diffusivity D. If it has a direction, it is a SymPy matrix of 2 by 2.
         drift: The pairs (c, ψ) of a coefficient and a potential.
         other: The pairs (g, φ) of the terms that do not vanish with u.
         linked: For the scheme's use, the factor of D whose own maps drive a drift, or 1.
         pressure: For the scheme's use, the same flux as −M∇F and a rest, if F holds more than u.
             It is F and a form whose diffusion is M and whose terms are the rest, or else None.
+        axes: For the scheme's use, if D is a matrix, the form along each axis without the
+            off-diagonal entry.
     """
 
     density: sympy.Symbol
@@ -36,6 +39,18 @@ class FluxForm:
     other: Terms
     linked: sympy.Expr = field(default=sympy.S.One, compare=False, repr=False)
     pressure: tuple[sympy.Expr, FluxForm] | None = field(default=None, compare=False, repr=False)
+    axes: tuple[FluxForm, ...] = field(default=(), compare=False, repr=False)
+
+    def along(self, axis: int) -> FluxForm:
+        """Return the part of the flux along an axis that the two cells at a face determine.
+
+        Args:
+            axis: 0 for x, or 1 for y.
+
+        Returns:
+            A form whose diffusivity is a scalar.
+        """
+        return self.axes[axis] if self.axes else self
 
     @property
     def velocity(self) -> sympy.Expr:
@@ -46,7 +61,11 @@ class FluxForm:
     def flux(self) -> sympy.Expr:
         """The flux put together again."""
         other = sympy.Add(*(g * grad(potential) for g, potential in self.other))
-        return -self.diffusion * grad(self.density) + self.density * self.velocity + other
+        if not self.axes:
+            return -self.diffusion * grad(self.density) + self.density * self.velocity + other
+        rows = self.diffusion * sympy.Matrix([component(self.density, k) for k in (0, 1)])
+        spread = sympy.Add(*(row * grad(x) for row, x in zip(rows, COORDINATES, strict=True)))
+        return -spread + self.density * self.velocity + other
 
     def _repr_latex_(self) -> str:
         return f"${sympy.latex(self.flux)}$"
@@ -59,9 +78,9 @@ def transformed(form: FluxForm, change: Callable[[sympy.Expr], sympy.Expr]) -> F
         for terms in (form.drift, form.other)
     )
     pressure = form.pressure and (change(form.pressure[0]), transformed(form.pressure[1], change))
-    return FluxForm(
-        form.density, change(form.diffusion), drift, other, change(form.linked), pressure
-    )
+    diffusion = form.diffusion.applyfunc(change) if form.axes else change(form.diffusion)
+    axes = tuple(transformed(each, change) for each in form.axes)
+    return FluxForm(form.density, diffusion, drift, other, change(form.linked), pressure, axes)
 
 
 def split_flux(
@@ -71,13 +90,24 @@ def split_flux(
     maps: Collection[sympy.Symbol],
     *,
     central: bool = False,
+    plane: bool = True,
 ) -> FluxForm:
     """Split `flux`, given the symbols that vary in space: compartments, and maps or coordinates.
 
     Every gradient is first taken down to those symbols by the chain rule, so the result does not
     depend on how the flux was spelt. A term without a gradient points along x. The `central`
     scheme holds no equilibrium of drift and diffusion, so it needs a pressure wherever one exists.
+    Only in the `plane` can diffusion have a direction.
     """
+    if plane and has_direction(flux, density):
+        varying = {*states, *maps}
+        parts, cross = zip(*(along_axis(flux, density, varying, k) for k in (0, 1)), strict=True)
+        rest, xx, yy = (
+            split_flux(part, density, states, maps, central=central, plane=False)
+            for part in (without_tensor(flux, density, varying), *parts)
+        )
+        tensor = sympy.ImmutableMatrix([[xx.diffusion, cross[0]], [cross[1], yy.diffusion]])
+        return FluxForm(density, tensor, rest.drift, rest.other, axes=(xx, yy))
     along_x, vector = split_vector(flux)
     if along_x != 0:
         vector[X] = vector.get(X, 0) + along_x

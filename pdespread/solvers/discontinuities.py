@@ -57,7 +57,9 @@ class _Forcing:
 def _expressions(scheme: Discretisation) -> Iterator[sympy.Expr]:
     yield from (each.rate for each in scheme.transitions)
     for form in scheme.forms.values():
-        yield from chain([form.diffusion], *form.drift, *form.other)
+        yield from chain(
+            form.diffusion if form.axes else [form.diffusion], *form.drift, *form.other
+        )
     yield from (field.argument for field in scheme.fields)
     for shape in scheme.shapes.values():
         yield shape.xreplace(_IN_KERNELS)

@@ -19,23 +19,28 @@ def rate(grid, start, values=None, **parts):
 
 
 @pytest.mark.parametrize(
-    "flux",
+    ("flux", "expected"),
     [
-        "-(grad(u)*grad(x))*grad(x) - 0.1*(grad(u)*grad(y))*grad(y)",
-        "-grad(x)*(grad(x)*grad(u))",
-        "-grad(u)*grad(x)*grad(x)",
-        "-(grad(u)*grad(x))*grad(y)",
-        "-(grad(u)*grad(P))*grad(P)",
-        "-(grad(u)*grad(x + y))*(grad(x) + grad(y))",
-        "-(grad(u)*grad(x) + grad(u)*grad(y)/2)*grad(x)",
-        "-(grad(u)*grad(P))*grad(P)/grad(P)**2",
-        "-u_x*grad(x)",
-        -(grad(u) * grad(x)) * grad(x),
+        ("-(grad(u)*grad(x))*grad(x) - 0.1*(grad(u)*grad(y))*grad(y)", 2.6),
+        ("-grad(x)*(grad(x)*grad(u))", 2),
+        ("-grad(u)*grad(x)*grad(x)", 2),
+        ("-(grad(u)*grad(P))*grad(P)", 34),
+        ("-(grad(u)*grad(x + y))*(grad(x) + grad(y))", 18),
+        ("-(grad(u)*grad(y)/2)*grad(x) - grad(u)", 10.5),
+        ("-(grad(u)*grad(P))*grad(P)/grad(P)**2", 6.8),
+        ("-u_x*grad(x)", 2),
+        ("-where(x < 2, u_x, 0)*grad(x)", 2),
     ],
 )
-def test_diffusion_with_a_direction_is_refused(flux):
-    with pytest.raises(InputError, match=r"diffusion with a direction|which two of them"):
-        rate(PLANE, "x*y", {"P": "x**2 + y", "u_x": "grad(u)*grad(x)"}, fluxes={"u": flux})
+def test_diffusion_with_a_direction_keeps_it(flux, expected):
+    values = {"P": "2*x + y", "u_x": "grad(u)*grad(x)"}
+    found = rate(PLANE, "x**2 + 5*x*y + 3*y**2", values, fluxes={"u": flux})
+    np.testing.assert_allclose(found[1:-1, 1:-1], expected)
+
+
+def test_three_vectors_from_sympy_do_not_show_their_pair():
+    with pytest.raises(InputError, match="which two of them"):
+        rate(PLANE, "x*y", fluxes={"u": -(grad(u) * grad(x)) * grad(x)})
 
 
 @pytest.mark.parametrize(
