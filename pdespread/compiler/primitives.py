@@ -40,6 +40,9 @@ class gate(Primitive):
     def numpy_form(is_open: Any, value: Any) -> Any:
         return np.where(is_open != 0, value, 0.0)
 
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.S.Zero if argindex == 1 else gate(self.args[0], 1)
+
 
 class positive(Primitive):
     """The larger of the argument and 0."""

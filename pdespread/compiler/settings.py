@@ -43,8 +43,12 @@ class Settings:
     matrices: Mapping[str, Any] = field(default_factory=dict)
     mask: np.ndarray | None = None
     faces: FineFaces | None = None
+    # The mask before any wall, if walls are to make no edge.
+    habitat: np.ndarray | None = None
 
     def __post_init__(self) -> None:
+        if self.model.boundaries:
+            raise InputError("Boundary conditions cannot be compiled yet.")
         if self.scheme not in SCHEMES:
             raise InputError(f"'{self.scheme}' is not a scheme.{suggest(self.scheme, SCHEMES)}")
         for name in self.scales.keys() - self.values.keys():

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         terms,
     )
     from .balance import net_reactions
+    from .boundaries import GRID_SIDES, Boundary, covered_sides, crossing_of
     from .case_origins import origins
     from .counting import definitions_in, infection_arrows, split_by_text
     from .diffusion_matrix import (

@@ -12,6 +12,7 @@ import sympy
 from ..errors import InputError, suggest
 from ..limits import MAX_COMPARTMENTS
 from . import balance, name_checks, typeset
+from .boundaries import Boundary, leaks, read_boundaries
 from .flux import FluxForm, split_flux
 from .parser import parse, parse_condition
 from .parts import Kernel, Transition, read_kernel, read_transition
@@ -26,15 +27,17 @@ if TYPE_CHECKING:
 class Model:
     """Compartments, the transitions between them and their fluxes in space.
 
-    Each compartment u obeys ∂u/∂t = −∇·(flux of u) + rates into u − rates out of u, and no flux
-    crosses the edge of the domain. Expressions are text or SymPy. A model never changes;
-    `replace` makes a new one.
+    Each compartment u obeys ∂u/∂t = −∇·(flux of u) + rates into u − rates out of u. No flux
+    crosses the edge of the domain, unless `boundaries` says so. Expressions are text or SymPy. A
+    model never changes; `replace` makes a new one.
 
     Args:
         compartments: The names of the densities.
         infected: The compartments that carry the infection.
         transitions: The total rate for each arrow: "S -> I", "I ->" or "-> S".
         fluxes: The flux of each compartment that moves, written with `grad`.
+        boundaries: For a compartment, its condition on each side, as in
+            {"I": {"x-": {"value": 0}, "x+": {"flux": "h*I"}}}.
         kernels: For each name used in `conv`, a shape or a table of `shape` and `edge`.
         auxiliary: The compartments that do not count people, such as a signal.
         requires: For each condition that must hold everywhere, the message if it fails.
@@ -45,6 +48,7 @@ class Model:
         infected: The names of the compartments that carry the infection.
         auxiliary: The names of the compartments that do not count people.
         transitions: The transitions, each with its `source`, `target`, `rate` and `label`.
+        boundaries: The conditions, each with its `compartment`, `side`, `kind` and `expression`.
         name: The title, or None.
 
     Raises:
@@ -62,6 +66,7 @@ class Model:
         auxiliary: Iterable[Any] = (),
         requires: Mapping[Any, str] | None = None,
         name: str | None = None,
+        boundaries: Mapping[Any, Any] | tuple[Boundary, ...] | None = None,
     ) -> None:
         self.name = name
         if isinstance(compartments, set | frozenset):
@@ -73,6 +78,7 @@ class Model:
         self.auxiliary = name_checks.name_list(auxiliary, "auxiliary", self.compartments)
         self.transitions = self._read_transitions(name_checks.as_table(transitions, "transitions"))
         self._fluxes = self._read_fluxes(name_checks.as_table(fluxes, "fluxes"))
+        self.boundaries = read_boundaries(boundaries, self.compartments)
         self._kernels = {
             name_checks.new_name(key, "a kernel"): read_kernel(key, given)
             for key, given in name_checks.as_table(kernels, "kernels").items()
@@ -127,7 +133,7 @@ class Model:
 
     @property
     def counters(self) -> Mapping[str, str]:
-        """The compartment that counts each transition, after `with_counters`."""
+        """The compartment that counts each transition and outflow, after `with_counters`."""
         return MappingProxyType(self._counters)
 
     @cached_property
@@ -164,9 +170,17 @@ class Model:
     def conserved(self) -> list[dict[str, sympy.Rational]]:
         """The weights of each sum of compartments whose integral stays constant."""
         counters = self._counters.values()
+        nets = {name: net for name, net in self.reactions.items() if name not in counters}
         return balance.conserved_totals(
-            {name: net for name, net in self.reactions.items() if name not in counters}
+            {name: net - self._leaks.get(name, 0) for name, net in nets.items()}
         )
+
+    @cached_property
+    def _leaks(self) -> dict[str, sympy.Expr]:
+        level = {each.compartment for each in self.boundaries if each.kind == "derivative"}
+        forms = {name: self.flux_form(name) for name in level}
+        diffusing = [name for name, form in forms.items() if not (form.drift or form.other)]
+        return leaks(self.boundaries, diffusing)
 
     def flux_form(self, compartment: str, *, varying: Iterable[str] | None = None) -> FluxForm:
         """Split a compartment's flux into its diffusion and drift.
@@ -210,6 +224,7 @@ class Model:
             "auxiliary": self.auxiliary,
             "requires": self._requires,
             "name": self.name,
+            "boundaries": self.boundaries,
         }
         for key in changes.keys() - arguments.keys():
             raise InputError(f"A model has no '{key}'.{suggest(key, arguments)}")
@@ -225,16 +240,21 @@ class Model:
 
         Returns:
             A new model, whose `counters` names the compartment of each transition, such as
-            "S_to_I" for "S -> I". A model that has counters is returned as it is.
+            "S_to_I" for "S -> I". What leaves under each boundary condition is counted too, as
+            "I -> edge x-". A model that has counters is returned as it is.
         """
         if self._counters:
             return self
         counters: dict[str, str] = {}
-        for each in self.transitions:
-            counter = f"{each.source or 'outside'}_to_{each.target or 'outside'}"
+        wanted = {
+            each.label: f"{each.source or 'outside'}_to_{each.target or 'outside'}"
+            for each in self.transitions
+        }
+        wanted |= {each.label: each.counter for each in self.boundaries if not each.is_closed}
+        for label, counter in wanted.items():
             while counter in {*self.compartments, *self.parameters, *counters.values()}:
                 counter += "_"
-            counters[each.label] = counter
+            counters[label] = counter
         counted = self.replace()
         counted.compartments += tuple(counters.values())
         counted.transitions += tuple(
@@ -288,21 +308,21 @@ class Model:
 
     def latex(self) -> str:
         """Return the equations as a LaTeX `aligned` environment."""
-        return typeset.latex(self.reactions, self._fluxes, self._kernels)
+        return typeset.latex(self.reactions, self._fluxes, self._kernels, self.boundaries)
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
 
     def __str__(self) -> str:
         equations = dict(zip(self.compartments, self.equations, strict=True))
-        return typeset.plain_text(equations, self._kernels)
+        return typeset.plain_text(equations, self._kernels, self.boundaries)
 
     def __repr__(self) -> str:
         return f"<Model {self.name + ': ' if self.name else ''}{', '.join(self.compartments)}>"
 
     def _content(self) -> tuple[Any, ...]:
         tables = (self._fluxes, self._kernels, self._requires, self._counters)
-        names = (self.compartments, self.infected, self.auxiliary)
+        names = (self.compartments, self.infected, self.auxiliary, self.boundaries)
         return (*names, self.transitions, *(frozenset(each.items()) for each in tables))
 
     def __eq__(self, other: object) -> bool:
@@ -315,6 +335,7 @@ class Model:
 def _in_equations(model: Model) -> set[str]:
     """Return the names in the rates and fluxes, other than compartments."""
     expressions = [*(each.rate for each in model.transitions), *model.fluxes.values()]
+    expressions += [each.expression for each in model.boundaries]
     return set().union(*map(names_in, expressions)) - {*model.compartments, *RESERVED_NAMES}
 
 
@@ -323,5 +344,6 @@ def expressions_of(model: Model) -> dict[str, sympy.Basic]:
     return {
         **{f"the rate of '{each.label}'": each.rate for each in model.transitions},
         **{f"the flux of {name}": flux for name, flux in model.fluxes.items()},
+        **{str(each): each.expression for each in model.boundaries},
         **{f"the condition {condition}": condition for condition in model.requires},
     }

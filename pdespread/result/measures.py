@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..model import Model, definitions_in, infection_arrows
+from ..model import Model, crossing_of, definitions_in, infection_arrows
 from ..plotting import position
 from .frames import Frames, Header
 
@@ -56,7 +56,8 @@ def _infections(header: Header, among: Sequence[str] | None) -> list[str]:
         infected=scene.infected,
         auxiliary=scene.auxiliary,
         # A catalog model's rates are not in the text, and its arrows are all plain.
-        transitions=written.get("transitions") or dict.fromkeys(header.transitions, 1),
+        transitions=written.get("transitions")
+        or {label: 1 for label in header.transitions if not crossing_of(label)},
         kernels=dict.fromkeys(written.get("kernels", ()), 1),
     )
     definitions = definitions_in(tables.get("parameters", {}) | tables.get("maps", {}))

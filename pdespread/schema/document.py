@@ -19,7 +19,17 @@ from .checks import Table, shown
 from .run_table import RUN_KEYS
 
 LISTS = ("outbreaks", "zones", "roads", "changes")
-SECTIONS = ("model", "parameters", "grid", "maps", "initial", "regions", *LISTS, "run")
+SECTIONS = (
+    "model",
+    "boundaries",
+    "parameters",
+    "grid",
+    "maps",
+    "initial",
+    "regions",
+    *LISTS,
+    "run",
+)
 
 # No expression ends in a dot and a letter, so the two cannot be confused.
 _FILE_NAME = re.compile(r"\.(?![eE]\d+$)[A-Za-z][A-Za-z0-9]{1,6}$")

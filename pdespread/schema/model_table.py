@@ -41,7 +41,14 @@ def read_model(document: Table) -> tuple[Model, Table, Table]:
     if files:  # The matrix takes the place of this shape when the model is compiled.
         spec["kernels"] = {**kernels, **dict.fromkeys(files, "1")}
     model, defaults = _build(json.dumps(spec, default=str), count_axes(document.get("grid")))
+    if boundaries := checks.table(document.get("boundaries", {}), "boundaries"):
+        model = _with_boundaries(model, model.name, json.dumps(boundaries, default=str))
     return model, dict(defaults), files
+
+
+@functools.lru_cache(maxsize=32)
+def _with_boundaries(model: Model, name: str | None, boundaries_as_json: str) -> Model:
+    return model.replace(boundaries=json.loads(boundaries_as_json), name=name)
 
 
 @functools.lru_cache(maxsize=32)
