@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import warnings
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
@@ -18,13 +19,15 @@ from .compiler import (
     as_fields,
     build_state,
     check_signs,
+    delays_of,
     probe,
     rate_constants,
     rate_kernel,
+    refuse_delays,
     warn_of_jumps,
     whole_jacobian,
 )
-from .errors import InputError, suggest
+from .errors import InputError, PdespreadWarning, suggest
 from .limits import check_cells
 from .model import Model, as_table, parse
 from .solvers import (
@@ -80,6 +83,7 @@ class Equation(StockEquation):
     def _adopt(self, settings: Settings, previous: System | None) -> None:
         system = System(settings, previous)
         check_signs(system)
+        delays_of(system)
         system.once(rate_constants)
         self._system = system
 
@@ -166,7 +170,8 @@ class Equation(StockEquation):
         Returns:
             An array with the shape of the grid.
         """
-        return probe(self._system, parse(expression), as_array(self._system, state), t)
+        data = as_array(self._system, state)
+        return probe(self._system, parse(expression), data, t, is_steady=False)
 
     def jacobian(
         self,
@@ -188,6 +193,7 @@ class Equation(StockEquation):
         Returns:
             A SciPy sparse array, or a `LinearOperator` if the model has a convolution.
         """
+        refuse_delays(self._system, "A Jacobian", "Ask a steady state for its stability instead.")
         transitions = [transitions] if isinstance(transitions, str) else transitions
         labels = None if transitions is None else tuple(transitions)
         known = [each.label for each in self.model.transitions]
@@ -222,7 +228,15 @@ class Equation(StockEquation):
             InputError: If the state is ill-posed, or a subclass has changed the equation.
         """
         refuse_customised(self)
-        return Integrator(lambda: self._system, state, t, solver, dt, rtol, atol)
+        integrator = Integrator(lambda: self._system, state, t, solver, dt, rtol, atol)
+        if t != 0 and any(delay.tau > 0 for delay in delays_of(self._system).values()):
+            warnings.warn(
+                f"This run starts at t = {t:g}, and its lags take the state to have stood still "
+                "until then. To continue an earlier run, advance one integrator through both.",
+                PdespreadWarning,
+                stacklevel=2,
+            )
+        return integrator
 
     def solve(
         self,

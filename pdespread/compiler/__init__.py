@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..lazy import on_first_use
 
 if TYPE_CHECKING:
+    from .delays import delays_of, overdrawn, refuse_delays
     from .discrete import Discretisation, Formula
     from .emit_implicit import BEFORE, IN_CELL, ImplicitWriter
     from .emit_screen import screen_kernel

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import sympy
 
 from ..model import Transition
+from .delays import overdrawn
 from .discrete import Discretisation
 from .faces import INSIDE, OPEN, high, low
 from .hoisting import CELL, SCALAR
@@ -65,7 +66,10 @@ class _RateWriter:
         if self._scheme.structure.scheme == "central":
             return transition.rate
         source = self._counted.get(transition.target or "", transition).source
-        others = {state: positive(state) for state in self._scheme.states if state.name != source}
+        states, signed = self._scheme.states, self._scheme.once(overdrawn)
+        others = {
+            u: positive(u) for k, u in enumerate(states) if u.name != source and k not in signed
+        }
         return transition.rate.xreplace(others)
 
     def _gated(self, switch: sympy.Symbol, expression: sympy.Expr, place: int) -> sympy.Expr:

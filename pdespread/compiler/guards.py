@@ -108,7 +108,7 @@ def _is_beyond_help(system: System, row: int, cell: int) -> bool:
 
 def _size_formula(scheme: Discretisation, product: _Product) -> Formula | None:
     """Return the size of a fixed factor's terms, or None if the rest may make up for its sign."""
-    signed = {field.symbol for field in scheme.fields if not field.is_integral}
+    signed = {field.symbol for field in scheme.fields if field.operator in ("partial", "laplace")}
     positive = {free: sympy.Dummy(positive=True) for free in product.moving.free_symbols - signed}
     if not product.moving.xreplace(positive).is_nonnegative:
         return None

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from ..model import Model, check_kernel_use, names_in
+from .delays import refuse_delays
 from .reference_rate import reaction_rate
 from .system import System
 from .values import unknown_name
@@ -16,9 +17,13 @@ from .values import unknown_name
 _WORDS = "the expression"
 
 
-def probe(system: System, expression: sympy.Expr, data: np.ndarray, t: float) -> np.ndarray:
-    """Return an expression's value in each cell."""
+def probe(
+    system: System, expression: sympy.Expr, data: np.ndarray, t: float, *, is_steady: bool = True
+) -> np.ndarray:
+    """Return an expression's value in each cell. A lag has one only if the state `is_steady`."""
     probing, rows = system.once(_probing_system, expression)
+    if not is_steady:
+        refuse_delays(probing, "A single state", "Evaluate what is inside it at the earlier time.")
     return reaction_rate(probing, data[rows], t)[0]
 
 

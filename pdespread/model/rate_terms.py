@@ -13,12 +13,25 @@ import sympy
 from .algebra import derivative, factored, split_factors
 from .model import Model
 from .parts import Transition
-from .vocabulary import COORDINATES, T, conv, convT, grad, graddot, laplace, names_in, symbol
+from .vocabulary import (
+    COORDINATES,
+    T,
+    conv,
+    convT,
+    grad,
+    graddot,
+    integral,
+    lag,
+    laplace,
+    names_in,
+    symbol,
+)
 
 # Gives the least and the greatest value of an expression without infection, or None if unknown.
 Measure = Callable[[sympy.Expr], tuple[float, float] | None]
 
 DERIVATIVES = (grad, graddot, laplace)
+_ELSEWHERE = (conv, convT, integral, lag)
 _PLACE_AND_TIME = {*COORDINATES, T}
 _MOST_TERMS, _HIGHEST_POWER = 2000, 4
 _NOT_FINITE = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I)
@@ -28,7 +41,7 @@ _NOT_FINITE = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I)
 class Term:
     """A product that an `arrow` adds to the rate of change of a `compartment`.
 
-    With each convolution replaced by its operand, `value` is number·names·state, and only `state`
+    Taken `at_one_place`, `value` is number·names·state, and only `state`
     holds densities. `slopes` has the derivative of `state` by each infected compartment that it
     follows at first order. The term came out of the written `summand`, through the `bracket` of
     parameters if there was one.
@@ -76,10 +89,12 @@ def without_derivatives(expression: sympy.Expr) -> sympy.Expr:
 
 
 def at_one_place(expression: sympy.Expr) -> sympy.Expr:
-    """Return an expression with each convolution replaced by its operand."""
-    if not expression.has(conv, convT):
+    """Return an expression with each convolution, integral and lag replaced by its operand."""
+    if not expression.has(*_ELSEWHERE):
         return expression
-    return expression.replace(lambda node: isinstance(node, conv | convT), lambda e: e.args[1])
+    return expression.replace(
+        lambda node: isinstance(node, _ELSEWHERE), lambda e: e.args[0 if isinstance(e, lag) else -1]
+    )
 
 
 def sign_of(expression: sympy.Expr, measure: Measure) -> int | None:
@@ -143,7 +158,7 @@ class TermReader:
         return self._written[name]
 
     def _is_telling(self, value: sympy.Expr) -> bool:
-        if value.free_symbols <= _PLACE_AND_TIME or value.has(conv, convT, *DERIVATIVES):
+        if value.free_symbols <= _PLACE_AND_TIME or value.has(*_ELSEWHERE, *DERIVATIVES):
             return False
         signs = {sign_of(term, self._measure) for term, _ in self._spread(value)}
         return signs <= ({-1, 0, 1} if self._opens_differences else {0, 1})
@@ -161,6 +176,9 @@ class TermReader:
         return any(sign_of(each, self._measure) is None for each in others)
 
     def _spread(self, node: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr | None]]:
+        if isinstance(node, lag):
+            operand, tau = node.args
+            return [(lag(term, tau), bracket) for term, bracket in self._spread(operand)]
         if node.is_Add and not self._is_one_coefficient(node):
             own = None if node.free_symbols & self._densities else node
             return [(term, own or inner) for a in node.args for term, inner in self._spread(a)]

@@ -8,7 +8,7 @@ import sympy
 
 from ..errors import InputError
 from .algebra import Shield, derivative
-from .vocabulary import KINKED, SpatialOperator, X, grad, graddot
+from .vocabulary import COORDINATES, KINKED, SpatialOperator, X, grad, graddot, lag
 
 # The coefficient of the gradient of each key.
 Vector = dict[sympy.Expr, sympy.Expr]
@@ -20,6 +20,8 @@ def split_vector(expression: sympy.Expr) -> tuple[sympy.Expr, Vector]:
         return expression, {}
     if isinstance(expression, grad):
         return sympy.S.Zero, {as_scalar(expression.args[0]): sympy.S.One}
+    if isinstance(expression, lag):
+        return _earlier(*split_vector(expression.args[0]), expression.args[1])
     if expression.is_Add:
         parts = [split_vector(term) for term in expression.args]
         return sympy.Add(*(scalar for scalar, _ in parts)), _total([v for _, v in parts])
@@ -85,7 +87,7 @@ def _count_vectors(node: sympy.Expr) -> int:
     if node.is_Add or node.is_Piecewise:
         parts = node.args if node.is_Add else [pair.expr for pair in node.args]
         return max(map(_count_vectors, parts))
-    return int(isinstance(node, grad))
+    return _count_vectors(node.args[0]) if isinstance(node, lag) else int(isinstance(node, grad))
 
 
 def on_a_line(flux: sympy.Expr, density: sympy.Symbol) -> sympy.Expr:
@@ -136,6 +138,14 @@ def paired(node: sympy.Expr) -> sympy.Expr:
     if node.is_Mul and _count_vectors(node) > 2:
         return multiply(*arguments)
     return node if arguments == node.args else node.func(*arguments)
+
+
+def _earlier(scalar: sympy.Expr, vector: Vector, tau: sympy.Expr) -> tuple[sympy.Expr, Vector]:
+    """The past of c·∇ψ is the past of c times the gradient of the past of ψ."""
+    return lag(scalar, tau), {
+        potential if potential in COORDINATES else lag(potential, tau): lag(c, tau)
+        for potential, c in vector.items()
+    }
 
 
 def _total(vectors: list[Vector]) -> Vector:

@@ -6,9 +6,10 @@ import math
 import numbers
 from typing import Any
 
-from ..compiler import System
+from ..compiler import System, delays_of
 from ..errors import InputError, suggest
-from .explicit import Chebyshev, DormandPrince, Euler, RungeKutta4, Switching
+from .delayed import with_history
+from .explicit import Chebyshev, DormandPrince, Euler, ExplicitStepper, RungeKutta4, Switching
 from .rosenbrock import Rosenbrock
 from .stepper import Options, Stepper
 from .tiled_euler import TiledEuler
@@ -36,6 +37,12 @@ def read_options(solver: str, dt: Any, rtol: Any, atol: Any) -> Options:
 
 def choose(system: System, solver: str, options: Options) -> type[Stepper]:
     """Return the stepper for a name."""
+    method = _method(system, solver, options)
+    has_lags = issubclass(method, ExplicitStepper) and delays_of(system)
+    return with_history(method) if has_lags else method
+
+
+def _method(system: System, solver: str, options: Options) -> type[Stepper]:
     is_local = not system.scheme.moving_fields
     is_banded = is_local and system.settings.grid.dim == 1
     if solver == "auto" and options.dt is not None:
@@ -44,7 +51,7 @@ def choose(system: System, solver: str, options: Options) -> type[Stepper]:
         return Rosenbrock if is_banded else Switching
     if solver == Rosenbrock.name and not is_banded:
         raise InputError(
-            "The solver 'rosenbrock' is for 1D models with no conv or laplace in them. "
-            "Use 'auto' or 'rkc'."
+            "The solver 'rosenbrock' is for 1D models with no conv, laplace, integral or lag in "
+            "them. Use 'auto' or 'rkc'."
         )
     return TiledEuler if solver == Euler.name and is_local else _BY_NAME[solver]

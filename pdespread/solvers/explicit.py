@@ -37,7 +37,7 @@ class ExplicitStepper(Stepper):
         """Return the bound, renewed now and then as the state changes."""
         age = self.evaluations - self._bound_at
         if self._bound is None or age > _EVALUATIONS_PER_BOUND:
-            self._bound = find_stiffness(self.workspace.system, self.workspace.view(STATE), self.t)
+            self._bound = find_stiffness(self.workspace.system, self.slots(self.t), self.t)
             self._bound_at = self.evaluations
         return self._bound
 
@@ -51,7 +51,7 @@ class ExplicitStepper(Stepper):
     def stable_step(self, *, sample: bool = True) -> float:
         if not sample:
             self._bound = find_stiffness(
-                self.workspace.system, self.workspace.view(STATE), self.t, sample=False
+                self.workspace.system, self.slots(self.t), self.t, sample=False
             )
         return self._limit(self._stiffness())
 
@@ -93,17 +93,21 @@ class ExplicitStepper(Stepper):
         """Get ready for a step that accuracy would allow, and return the longest stable one."""
         return self.stable_step()
 
+    def _step(self, program: Program, h: float, stretch: Stretch) -> float:
+        """Fill the register NEW. Return any error, over the tolerance, that ERROR does not show."""
+        self.workspace.run(program, (self.t, stretch.earliest, stretch.latest), h)
+        self.evaluations += len(program.stages) - 1
+        return 0.0
+
     def _try(self, h: float, stretch: Stretch, *, measure: bool) -> tuple[int, int, float]:
         workspace, options = self.workspace, self.options
-        program = self._program(h)
-        workspace.run(program, (self.t, stretch.earliest, stretch.latest), h)
-        self.evaluations += len(program.stages) - 1
-        rtol, error = options.rtol * measure, 0.0
+        rtol, error = options.rtol * measure, self._step(self._program(h), h, stretch)
         if measure and options.atol is not None:
             watched = workspace.layout.states - len(workspace.system.model.counters)
             estimate, old, new = (np.abs(workspace.view(k)[:watched]) for k in (ERROR, STATE, NEW))
             with np.errstate(all="ignore"):
-                rtol, error = 0.0, (estimate / (options.atol + rtol * np.maximum(old, new))).max()
+                allowed = options.atol + rtol * np.maximum(old, new)
+                rtol, error = 0.0, max((estimate / allowed).max(), error)
         verdict, culprit, error = judge(self.ledger, workspace.seen, rtol, error)
         in_doubt = self.screen is not None and self.screen.take_flag()
         if verdict == ACCEPTED:

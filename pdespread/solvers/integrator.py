@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,7 @@ from .choice import choose, read_options
 from .control import BELOW, PEAK, WATCHED, has_run_out
 from .discontinuities import is_timed, jumps_with_state, segments
 from .failure import blow_up, explain, slow_steps, step_too_large
+from .history import History, check_same_lags, lags_of
 from .interrupts import deferred_interrupt
 from .lookout import Lookout
 from .stepper import STATE, Stepper, Stretch, Stuck
@@ -27,6 +29,12 @@ _MOST_LOST = 1e-9
 _TIME_OF_FAILURE, _MOST_REFINEMENTS = 1e-4, 8
 # The error control does not notice a matrix that is ill-posed for a part of a swing in time.
 _CHECKS_PER_SWING = 8
+_OVERDRAFT = (
+    "{name} is negative at t = {t:.6g}, because a lag takes more out of it than came in. The run "
+    "follows the equations as they are written. Before the start, lag(e, tau) reads the initial "
+    "state, so either start {name} with those who are on their way (tau*e, if all survive), or "
+    "write lag(e*(t >= 0), tau)."
+)
 
 
 class Integrator:
@@ -76,23 +84,38 @@ class Integrator:
             "evaluations": stepper.evaluations,
         }
 
-    def reset(self, data: Any, t: float = 0.0) -> None:
+    @property
+    def history(self) -> History | None:
+        """What the lags remember now, for `reset`. It is None without a lag, and before a step."""
+        stepper = self._stepper
+        if (history := stepper.history) is None or not history.peaks:
+            return None
+        if self._current() is not stepper.workspace.system:
+            history = history.after_jump()
+        return replace(history, checksum=zlib.crc32(self.data.data))
+
+    def reset(self, data: Any, t: float = 0.0, *, history: History | None = None) -> None:
         """Start anew.
 
         Args:
             data: The new state, as fields or as an array indexed [compartment, x, y].
             t: Its time.
+            history: For a model with a lag, the integrator's `history` at that time. Without it,
+                the state is taken to have stood still until then.
 
         Raises:
             InputError: If the state is not allowed. The integrator then stays as it was.
         """
         system = self._current()
         data, t = read_state(system, data), _finite_time(t)
-        self._lookout.admit(data, t)
-        self._start(system, data, t)
+        if history is not None:
+            history = _continued(history, system, data, t)
+        self._lookout.admit(_with_past(history, system, data, t), t)
+        self._start(system, data, t, history)
         self._warned: set[str] = set()
+        self._has_past = False
 
-    def _start(self, system: System, data: np.ndarray, t: float) -> None:
+    def _start(self, system: System, data: np.ndarray, t: float, history: History | None) -> None:
         old, mask = self._stepper, system.settings.mask
         if old.workspace.fits(system) and system.scheme is old.workspace.system.scheme:
             old.workspace.connect(system)
@@ -103,14 +126,19 @@ class Integrator:
         outside = None if mask is None else np.where(mask, 0.0, data)
         self._outside = outside if outside is not None and outside.any() else None
         self._stepper.use(self._lookout.screen(system))
+        self._stepper.history, self._stepper.overdraft = history, None
         self._stepper.start(data, t)
         self._has_moved = False
         self._reviewed = self._stepper.evaluations, t
 
     def _go_on(self, system: System, data: np.ndarray) -> None:
         """Start anew at the present time, and remember how large each compartment has been."""
-        peaks = self._stepper.ledger[PEAK]
-        self._start(system, data, self.t)
+        peaks, history = self._stepper.ledger[PEAK], self.history
+        if history is not None:
+            history = _continued(history, system, data, self.t)
+        elif self._has_past:
+            check_same_lags({}, system)
+        self._start(system, data, self.t, history)
         self._stepper.ledger[PEAK] = peaks
 
     def advance(self, t_end: float, max_steps: int | None = None) -> None:
@@ -128,8 +156,8 @@ class Integrator:
         if t_end < self.t:
             raise InputError(f"Time runs forwards: cannot go from t = {self.t:g} to {t_end:g}.")
         if system is not self._stepper.workspace.system:
-            self._go_on(system, data := self.data)
-            if cause := self._lookout.fault(data, self.t):
+            self._go_on(system, self.data)
+            if cause := self._lookout.fault(self._stepper.slots(self.t), self.t):
                 raise self._blow_up(cause)
         stepper, dt = self._stepper, self._options.dt
         if dt is not None and max_steps is None and (t_end - self.t) / dt > MAX_FIXED_STEPS:
@@ -168,9 +196,9 @@ class Integrator:
                     continue
                 self._check_fixed_step(sample=False)
                 raise self._blow_up(
-                    explain(stuck, system, self.data, self.t, self._options.dt)
+                    explain(stuck, system, stepper.slots(self.t), self.t, self._options.dt)
                 ) from None
-            self._has_moved = True
+            self._has_moved = self._has_past = True
             if stepper.way_back:
                 self._settle_doubt(stretch, last_step, refinements)
             if stepper.evaluations > self._reviewed[0] + _EVALUATIONS_PER_REVIEW:
@@ -186,7 +214,8 @@ class Integrator:
         (register, earlier), stepper.way_back = stepper.way_back, None
         # A step that ends on a jump is judged by the equations that held during it.
         seen = min(reached, stretch.latest)
-        if not (cause := violation(workspace.system, self.data, seen, self._lookout.sizes)):
+        slots = np.array(stepper.slots(seen), order="C")
+        if not (cause := violation(workspace.system, slots, seen, self._lookout.sizes)):
             return
         peaks = stepper.ledger[PEAK]
         stepper.start(workspace.view(register).copy(), earlier)
@@ -227,6 +256,9 @@ class Integrator:
 
     def _warn_if_negative(self) -> None:
         system, ledger = self._stepper.workspace.system, self._stepper.ledger
+        if overdraft := self._stepper.overdraft:
+            name = system.model.compartments[overdraft[0]]
+            self._warn_once("overdraft", _OVERDRAFT.format(name=name, t=overdraft[1]))
         if system.settings.scheme != "central":
             return
         for index in np.flatnonzero(ledger[BELOW] * ledger[WATCHED] > 1e-12 * ledger[PEAK])[:1]:
@@ -241,6 +273,24 @@ class Integrator:
         if topic not in self._warned:
             self._warned.add(topic)
             warnings.warn(message, PdespreadWarning, stacklevel=2)
+
+
+def _continued(history: History, system: System, data: np.ndarray, t: float) -> History | None:
+    """Return the history with which a state goes on, or refuse one that does not fit."""
+    shapes = {pieces[-1].values.shape[1:] for pieces in history.pieces.values()}
+    if history.t != t or shapes - {data.shape[1:]}:
+        raise InputError(f"The history is that of another grid, or of another time than {t:g}.")
+    check_same_lags(history.lags, system)
+    if not (lags := lags_of(system)):
+        return None
+    kept = {text: pieces for text, pieces in history.pieces.items() if text in lags}
+    history = replace(history, lags=lags, pieces=kept)
+    has_jumped = history.checksum != zlib.crc32(np.ascontiguousarray(data).data)
+    return history.after_jump() if has_jumped else history
+
+
+def _with_past(history: History | None, system: System, data: np.ndarray, t: float) -> np.ndarray:
+    return data if history is None else history.slots(system, data, t)
 
 
 def _finite_time(t: Any) -> float:

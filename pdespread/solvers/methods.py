@@ -58,6 +58,16 @@ DORMAND_PRINCE = _runge_kutta(
     ],
     errors=[71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
 )
+# The registers of its rates, with their weights in its continuous solution (Hairer, Nørsett and
+# Wanner 1993, section II.6).
+DORMAND_PRINCE_BUMP = (
+    (RATE, -12715105075 / 11282082432),
+    (_SCRATCH + 1, 87487479700 / 32700410799),
+    (_SCRATCH + 2, -10690763975 / 1880347072),
+    (_SCRATCH + 3, 701980252875 / 199316789632),
+    (_SCRATCH + 4, -1453857185 / 822651844),
+    (NEW_RATE, 69997945 / 29380423),
+)
 
 
 @lru_cache(maxsize=256)

@@ -70,7 +70,8 @@ class Solver(SolverBase):
             if integrator is None:
                 integrator = self.pde.integrator(state, t_start, dt=dt, **self._options)
             elif t_start != integrator.t or not np.array_equal(state.data, handed_back):
-                integrator.reset(state, t_start)
+                history = integrator.history if t_start == integrator.t else None
+                integrator.reset(state, t_start, history=history)
             try:
                 integrator.advance(t_end)
             except KeyboardInterrupt:

@@ -11,6 +11,7 @@ import numpy as np
 from ..compiler import System
 from . import row_operations as at
 from .control import open_ledger
+from .history import History
 from .screen import Screen
 from .workspace import Workspace
 
@@ -55,6 +56,8 @@ class Stepper(ABC):
     Attributes:
         way_back: After a step that the screen doubts, the register and the time of the state
             before it. Such a step is the last of its `run`.
+        history: What the lags need of the past, once a step has been taken with any.
+        overdraft: The first compartment that a lag has taken below zero, and when.
     """
 
     name: str
@@ -69,6 +72,8 @@ class Stepper(ABC):
         self.ledger = np.zeros((0, 0))
         self.screen: Screen | None = None
         self.way_back: tuple[int, float] | None = None
+        self.history: History | None = None
+        self.overdraft: tuple[int, float] | None = None
 
     def start(self, data: np.ndarray, t: float) -> None:
         """Begin anew from a state."""
@@ -78,6 +83,10 @@ class Stepper(ABC):
         signed = system.settings.scheme == "central"
         self.ledger = open_ledger(self.workspace.view(STATE), len(system.model.counters), signed)
         self.forget()
+
+    def slots(self, t: float) -> np.ndarray:
+        """Return the state, followed by any derived fields that it does not determine alone."""
+        return self.workspace.view(STATE)
 
     def use(self, screen: Screen | None) -> None:
         """Screen each new state from now on, or stop doing so."""

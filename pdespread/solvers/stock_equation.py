@@ -10,11 +10,13 @@ import numba
 import numpy as np
 import pde
 
-from ..compiler import System, as_array, needs_watching, numpy_rate
+from ..compiler import System, as_array, needs_watching, numpy_rate, refuse_delays
 from ..errors import InputError
 from .customised import COMPILED_RATES, NUMPY_RATE, replaced
 from .lookout import Lookout
 from .stock import ByReference, watching_hook
+
+_NO_PAST = "A solver or a rate of py-pde", 'Use solve with solver="auto", "rk45", "rkc" or "rk4".'
 
 
 class StockEquation(pde.PDEBase):
@@ -36,6 +38,7 @@ class StockEquation(pde.PDEBase):
         Returns:
             ∂u/∂t, as fields like those of the state.
         """
+        refuse_delays(self._system, *_NO_PAST)
         rate = state.copy()
         rate.data[...] = numpy_rate(self._system, as_array(self._system, state), t).reshape(
             state.data.shape
@@ -52,6 +55,7 @@ class StockEquation(pde.PDEBase):
         Returns:
             A function of a state's array and the time, which returns ∂u/∂t.
         """
+        refuse_delays(self._system, *_NO_PAST)
         name = getattr(backend, "name", backend)
         as_array(self._system, state)
         fields = state.copy()

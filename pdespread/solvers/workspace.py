@@ -8,7 +8,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..compiler import System, address, aligned_zeros, rate_constants, rate_kernel
+from ..compiler import System, address, aligned_zeros, rate_constants, rate_kernel, refuse_delays
 from ..jit import parallel_region
 from . import row_operations as at
 from .stages import NONE, Program, Stage, run_parallel, run_serial
@@ -46,6 +46,8 @@ class Workspace:
         self.frame[at.WRAP_ROWS] = len(layout.shape) > 1 and layout.periodic[0]
         self.frame[at.WRAP_COLUMNS] = layout.periodic[-1]
         self.system = system
+        # Gives the value of each lag at a time.
+        self.recall: Callable[[float], dict[str, np.ndarray]] | None = None
         self.connect(system)
 
     def fits(self, system: System) -> bool:
@@ -93,7 +95,11 @@ class Workspace:
         return self.view(1)
 
     def _derive(self, register: int, t: float) -> None:
-        values = self.system.cell_values(self.view(register), t)
+        if self.recall:
+            values = self.system.cell_values(self.view(register), t, self.recall(t))
+        else:
+            refuse_delays(self.system, "The rate of a single state", "Run the equation with solve.")
+            values = self.system.cell_values(self.view(register), t)
         for slot, field in enumerate(self.system.scheme.moving_fields, start=self.layout.states):
             self.layout.store(self.registers[register], values[field.symbol.name][None], slot)
 
