@@ -6,6 +6,7 @@ kernel runs, which then reads them like compartments.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import sympy
@@ -66,6 +67,8 @@ class FieldCollector:
         self._found: dict[tuple[str, str | int | None, sympy.Expr], DerivedField] = {}
         self._strengths: dict[str, sympy.Expr] = {}
         self.shapes: dict[str, sympy.Expr] = {}
+        # What boundary conditions add to a derivative, given its operator, axis and arguments.
+        self.at_edges: Callable[..., sympy.Expr] = lambda *_: sympy.S.Zero
         for name, kernel in structure.model.kernels.items():
             if name not in structure.matrix_kernels:
                 self._strengths[name], self.shapes[name] = self._split_shape(name, kernel.shape)
@@ -132,7 +135,8 @@ class FieldCollector:
                 return strength * self._field("conv", name, operand)
             return self._field("convT", name, strength * operand)
         if isinstance(node, laplace):
-            return self._field("laplace", None, arguments[0])
+            mirrored = self._field("laplace", None, arguments[0])
+            return mirrored + self.at_edges("laplace", None, arguments[0])
         if isinstance(node, grad):
             return self._partial(arguments[0], 0)
         if isinstance(node, graddot):
@@ -148,14 +152,14 @@ class FieldCollector:
         fixed = [each for each in (a, b) if each.free_symbols.isdisjoint(self._moving - {T})]
         if len(fixed) == 1 and not self._is_formula(fixed[0]):
             whole, of_a, of_b = (self._field("laplace", None, each) for each in (a * b, a, b))
-            return (whole - a * of_b - b * of_a) / 2
+            return (whole - a * of_b - b * of_a) / 2 + self.at_edges("graddot", None, a, b)
         axes = range(self._structure.dimensions)
         return sympy.Add(*(self._partial(a, k) * self._partial(b, k) for k in axes))
 
     def _partial(self, argument: sympy.Expr, axis: int) -> sympy.Expr:
         if self._is_formula(argument):
             return derivative(argument, COORDINATES[axis])
-        return self._field("partial", axis, argument)
+        return self._field("partial", axis, argument) + self.at_edges("partial", axis, argument)
 
     def _is_formula(self, argument: sympy.Expr) -> bool:
         """Whether it is smooth in the coordinates, so that walls and seams need not bend it."""
@@ -199,4 +203,6 @@ class FieldCollector:
             return grad(c * derivative(a, COORDINATES[0]))
         if c.free_symbols.isdisjoint(self._in_space):
             return c * laplace(a)
-        return (laplace(c * a) - a * laplace(c) + c * laplace(a)) / 2
+        c, a = self._replace(c), self._replace(a)
+        whole, of_c, of_a = (self._field("laplace", None, each) for each in (c * a, c, a))
+        return (whole - a * of_c + c * of_a) / 2 + self.at_edges("divergence", None, c, a)

@@ -11,6 +11,7 @@ import sympy
 from ..model import (
     COORDINATES,
     Evaluator,
+    FluxForm,
     T,
     Transition,
     derivative,
@@ -19,6 +20,7 @@ from ..model import (
 )
 from .cross_diffusion import CrossTerm, semi_definite
 from .derived import FieldCollector
+from .edges import Edges
 from .faces import ACROSS, INSIDE, OPEN, FaceFlux, FaceRules, high, low
 from .flux_forms import read_flux
 from .primitives import protect
@@ -47,6 +49,8 @@ class Discretisation:
     """The scheme for one `Structure`. It holds no numbers, so every run of it shares it.
 
     Attributes:
+        transitions: The model's, then what crosses the edge, then the counters of that.
+        edges: The boundary conditions, or None if the model has none.
         slots: The compartments, then the derived fields that change with them.
         maps: What varies in space only: maps, coordinates and the other derived fields.
         fluxes: For each axis, the face flux of each compartment that moves, by its index.
@@ -65,14 +69,23 @@ class Discretisation:
         def lower(expression: sympy.Basic) -> sympy.Basic:
             return collector.lower(collector.inline(expression))
 
+        def read_forms() -> dict[int, FluxForm]:
+            return {
+                model.compartments.index(name): read_flux(name, structure, collector, given_maps)
+                for name in model.fluxes
+            }
+
+        # The derivatives in the rates follow the conditions, which in turn need the fluxes.
+        self.forms = read_forms() if model.boundaries else {}
+        self.edges = (
+            Edges(structure, collector, self.forms, given_maps) if model.boundaries else None
+        )
         self.transitions = [
             Transition(each.source, each.target, lower(each.rate)) for each in model.transitions
         ]
+        self.transitions += self.edges.arrows if self.edges else []
         conditions = {lower(condition): text for condition, text in model.requires.items()}
-        self.forms = {
-            model.compartments.index(name): read_flux(name, structure, collector, given_maps)
-            for name in model.fluxes
-        }
+        self.forms = self.forms or read_forms()
         tensors = {index: form for index, form in self.forms.items() if form.axes}
         conditions.update(semi_definite(form, self.states) for form in tensors.values())
         self.cross_terms = {
@@ -90,6 +103,7 @@ class Discretisation:
             rules = FaceRules(axis, self.slots, self.maps, structure.scheme, structure.masked)
             self.fluxes.append({index: self._face_flux(rules, index, axis) for index in self.forms})
 
+        self.maps += self.edges.symbols if self.edges else []
         self.dynamic = {T, *_with_sides(self.slots)}
         self.mapped = {ACROSS, OPEN, INSIDE, *_with_sides(self.maps)}
         self._varying = (self.dynamic | self.mapped) - {T}
@@ -134,6 +148,14 @@ class Discretisation:
         """Return each compartment's net rate, from all transitions or from those named."""
         chosen = [each for each in self.transitions if labels is None or each.label in labels]
         return list(net_reactions(self.structure.model.compartments, chosen).values())
+
+    def labels(self, given: tuple[str, ...] | None, transport: bool) -> tuple[str, ...] | None:
+        """Return the labels of some transitions, or all. What crosses the edge is transport."""
+        if self.edges is None or (given is None and transport):
+            return given
+        if given is None:
+            return tuple(each.label for each in self.structure.model.transitions)
+        return (*given, *(each.label for each in self.edges.arrows if transport))
 
     def slopes(self, terms: Iterable[tuple[int, sympy.Expr]], side: Any = None) -> Entries:
         """Differentiate each term by each slot, in the cell or on one `side` of a face."""

@@ -81,7 +81,9 @@ def _by_slots(
     size = int(np.prod(geometry.shape))
     every = np.arange(size)
     parts = [(every[:0], every[:0], np.zeros(0))]
-    for (row, column), slope in scheme.once(reaction_slopes, labels)(cells):
+    for (row, column), slope in scheme.once(reaction_slopes, scheme.labels(labels, transport))(
+        cells
+    ):
         parts.append((row * size + every, column * size + every, geometry.inside(slope).ravel()))
     for axis in range(len(geometry.shape) if transport else 0):
         faces = system.face_values(cells, axis)

@@ -47,8 +47,6 @@ class Settings:
     habitat: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        if self.model.boundaries:
-            raise InputError("Boundary conditions cannot be compiled yet.")
         if self.scheme not in SCHEMES:
             raise InputError(f"'{self.scheme}' is not a scheme.{suggest(self.scheme, SCHEMES)}")
         for name in self.scales.keys() - self.values.keys():

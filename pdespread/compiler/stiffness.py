@@ -64,9 +64,15 @@ def _chosen_cells(
     if not sample or data[0].size <= 2 * _SAMPLE:
         return cells, True if mask is None else mask
     spread = even_sample(_SAMPLE, data[0].size)
-    index = np.unravel_index(np.r_[spread, [layer.argmax() for layer in data]], shape)
+    largest = [layer.argmax() for layer in data]
+    index = np.unravel_index(np.r_[spread, largest, system.once(_edge_cells)], shape)
     chosen = {k: np.broadcast_to(v, shape)[index] if np.ndim(v) else v for k, v in cells.items()}
     return chosen, True if mask is None else mask[index]
+
+
+def _edge_cells(system: System) -> np.ndarray:
+    faces = system.scheme.edges.states if system.scheme.edges else ()
+    return np.flatnonzero(sum(system.edge_cells.cells(face) for face in faces))
 
 
 def _steady_transport(system: System) -> np.ndarray:

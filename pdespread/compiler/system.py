@@ -13,6 +13,7 @@ from ..limits import check_memory
 from ..model import KERNEL_VARIABLES
 from .derived import DerivedField
 from .discrete import Built, Discretisation, Formula, discretise
+from .edge_faces import EdgeCells
 from .faces import ACROSS, INSIDE, OPEN, SPACING
 from .layout import Layout
 from .resolution import Resolution
@@ -79,6 +80,11 @@ class System:
             self.operators(field)
             if not field.moving:
                 self.numbers[field.symbol.name] = self.derive(field, self.numbers, 0.0)
+        if edges := self.scheme.edges:
+            self.edge_cells = self._kept(
+                "edges", lambda: EdgeCells(self.geometry, settings.habitat)
+            )
+            self.numbers |= self.edge_cells.numbers(edges.states, edges.maps, self.numbers)
         self._inherited = {}
 
     def _check_ranges(self) -> None:

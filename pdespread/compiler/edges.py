@@ -1,0 +1,216 @@
+"""Boundary conditions, as rates in the cells on the edge.
+
+The stencils close every edge face. What a condition lets through joins its cell's rate like a
+transition, so kernels, Jacobians and bounds need no code of their own for it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product, starmap
+
+import sympy
+
+from ..errors import InputError
+from ..model import (
+    COORDINATES,
+    Boundary,
+    FluxForm,
+    T,
+    Transition,
+    covered_sides,
+    symbol,
+)
+from .derived import DerivedField, FieldCollector
+from .edge_faces import EdgeFace
+from .edge_state import EdgeState
+from .faces import SPACING
+from .primitives import gate, upwind
+from .resolution import Structure
+
+_MOST_PRODUCTS = 12
+
+
+@dataclass(frozen=True)
+class Crossing(Transition):
+    """What leaves a compartment under one condition, over the cell's size. It may be negative."""
+
+    boundary: Boundary
+
+    @property
+    def label(self) -> str:
+        return self.boundary.label
+
+
+class Edges:
+    """The edges of a scheme whose model has boundaries.
+
+    Attributes:
+        given: The expression of each condition but those of no flux, in the scheme's symbols.
+        states: The edge state on each kind of face that has such a condition.
+        arrows: What crosses the edge under each such condition, and then the counters of that.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        collector: FieldCollector,
+        forms: Mapping[int, FluxForm],
+        given_maps: list[sympy.Symbol],
+    ) -> None:
+        model, self._collector, self._structure = structure.model, collector, structure
+        self._cells = list(map(symbol, model.compartments))
+        self.given = {
+            each: collector.lower(collector.inline(each.expression))
+            for each in model.boundaries
+            if not each.is_closed
+        }
+        fields = collector.fields
+        self._refuse_slopes(
+            sympy.Tuple(*(each.symbol for each in fields)), "a condition or a coefficient of a flux"
+        )
+        moving = {form.density: form for form in forms.values()}
+        for boundary in self.given:
+            _refuse_cross_term(boundary, moving.get(symbol(boundary.compartment)))
+        slots = self._cells + [each.symbol for each in fields if each.moving]
+        # A finer map's factors belong to the faces between cells.
+        maps = [each for each in given_maps if not each.name.startswith("_fine_")]
+        maps += [each.symbol for each in fields if not each.moving]
+        used = sympy.Tuple(*self.given.values(), *(form.flux for form in forms.values()))
+        self._all_maps, self._used = maps, used.free_symbols
+        self.states: dict[EdgeFace, EdgeState] = {}
+        for face in dict.fromkeys(face for each in self.given for face in self.faces(each)):
+            here = [each for each in self.given if face in self.faces(each)]
+            self.states[face] = EdgeState(
+                face,
+                {symbol(each.compartment): (each.kind, self.given[each]) for each in here},
+                {cell: form.along(face.axis) for cell, form in moving.items()},
+                slots,
+                maps,
+                structure.scheme,
+                collector.slope,
+            )
+        crossings = [Crossing(b.compartment, None, self._outflow(b), b) for b in self.given]
+        counted = [each for each in crossings if each.label in model.counters]
+        self.arrows = [
+            *crossings,
+            *(Transition(None, model.counters[each.label], each.rate) for each in counted),
+        ]
+        collector.at_edges = self._in_derivative
+
+    def faces(self, boundary: Boundary) -> list[EdgeFace]:
+        """Return the kinds of face on which a condition holds."""
+        sides = covered_sides(boundary, self._structure.model.boundaries)
+        kinds = product(range(self._structure.dimensions), (-1, 1), (False, True))
+        return [face for face in starmap(EdgeFace, kinds) if face.side in sides]
+
+    @property
+    def maps(self) -> list[sympy.Symbol]:
+        """The maps that are needed on the faces."""
+        return [each for each in self._all_maps if each in self._used - {*COORDINATES}]
+
+    @property
+    def symbols(self) -> list[sympy.Symbol]:
+        """The maps that describe the faces."""
+        found = []
+        for face in self.states:
+            found += [face.present, *face.share.free_symbols]
+            found += [kind(each) for each in self.maps for kind in (face.at, face.slope)]
+        return found
+
+    def _in_derivative(self, operator: str, axis: int | None, *of: sympy.Expr) -> sympy.Expr:
+        """Return what the conditions add to a derivative that was taken with mirror images.
+
+        With δ for the value on the edge less that in the cell, the image lies 2δ too low.
+        """
+        self._refuse_slopes(sympy.Tuple(*of), "another derivative")
+        terms = []
+        for face, state in self.states.items():
+            if axis not in (None, face.axis) or not any(e.has(*state.conditions) for e in of):
+                continue
+            self._used |= sympy.Tuple(*of).free_symbols
+            h, a, b = SPACING[face.axis], state.change(of[0]), state.change(of[-1])
+            added = {
+                "partial": face.outward * a / h,
+                "laplace": 2 * a / h**2,
+                "graddot": 2 * a * b / h**2,
+                "divergence": 2 * (of[0] + a) * b / h**2,
+            }
+            terms.append((face, added[operator]))
+        return self._in_edge_cells(terms) if terms else sympy.S.Zero
+
+    def _refuse_slopes(self, expression: sympy.Basic, place: str) -> None:
+        """Such a derivative would need the compartment's curvature on the edge."""
+        for field, boundary in product(self._collector.fields, self.given):
+            if is_slope(field, boundary.compartment) and expression.has(field.symbol):
+                raise InputError(
+                    f"A derivative of {boundary.compartment} stands within {place}, "
+                    f"where it cannot follow {boundary}. Remove one of the two."
+                )
+
+    def _outflow(self, boundary: Boundary) -> sympy.Expr:
+        cell = symbol(boundary.compartment)
+        return self._in_edge_cells(
+            [(f, self.states[f].outflow(cell) / SPACING[f.axis]) for f in self.faces(boundary)]
+        )
+
+    def _in_edge_cells(self, terms: list[tuple[EdgeFace, sympy.Expr]]) -> sympy.Expr:
+        """Add up terms that hold on some faces only, with one map for each changing factor."""
+        fields = (each.symbol for each in self._collector.fields if each.moving)
+        dynamic = {T, *self._cells, *fields}
+        sums: dict[sympy.Expr, sympy.Expr] = {}
+        here = sympy.Ne(sympy.Add(*(face.present for face, _ in terms)), 0)
+        for face, term in terms:
+            for changing, fixed in _by_changing_factor(term, dynamic).items():
+                if fixed != 0:
+                    sums[changing] = sums.get(changing, sympy.S.Zero) + gate(face.present, fixed)
+        # Away from the edge, a condition need not even be finite.
+        return sympy.Add(
+            *(
+                fixed * changing
+                if changing.is_polynomial(*dynamic) and changing.free_symbols <= dynamic
+                else sympy.Piecewise((fixed * changing, here), (0, True))
+                for changing, fixed in sums.items()
+            )
+        )
+
+
+def is_slope(field: DerivedField, compartment: str) -> bool:
+    """Whether a derived field is a derivative of something that holds a compartment."""
+    return field.operator in ("partial", "laplace") and field.argument.has(symbol(compartment))
+
+
+def _refuse_cross_term(boundary: Boundary, form: FluxForm | None) -> None:
+    if form is not None and form.axes and not form.diffusion.is_diagonal():
+        raise InputError(
+            f"The diffusion tensor of {boundary.compartment} has off-diagonal entries, which work "
+            f"only with closed edges, and not with {boundary}. Turn the axes so that the tensor "
+            "is diagonal, or remove the condition."
+        )
+
+
+def _by_changing_factor(
+    node: sympy.Expr, dynamic: set[sympy.Symbol]
+) -> dict[sympy.Expr, sympy.Expr]:
+    """Return an expression as a sum of fixed coefficients times factors that change."""
+    if node.free_symbols.isdisjoint(dynamic):
+        return {sympy.S.One: node}
+    if isinstance(node, upwind) and node.args[0].free_symbols.isdisjoint(dynamic):
+        drift, before, after = node.args
+        node = upwind(drift, 1, 0) * before + upwind(drift, 0, 1) * after
+    if not (node.is_Add or node.is_Mul):
+        return {node: sympy.S.One}
+    parts = [_by_changing_factor(each, dynamic) for each in node.args]
+    if node.is_Add:
+        pairs = [pair for part in parts for pair in part.items()]
+    elif sum(len(part) > 1 for part in parts) > 1 and math.prod(map(len, parts)) > _MOST_PRODUCTS:
+        return {node: sympy.S.One}
+    else:
+        choices = product(*(part.items() for part in parts))
+        pairs = [(sympy.Mul(*(a for a, _ in c)), sympy.Mul(*(b for _, b in c))) for c in choices]
+    sums: dict[sympy.Expr, sympy.Expr] = {}
+    for changing, fixed in pairs:
+        sums[changing] = sums.get(changing, sympy.S.Zero) + fixed
+    return sums
