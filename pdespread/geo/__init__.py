@@ -5,3 +5,4 @@ from .maps import read_map
 from .place import Place
 from .place_loading import GRID_KEYS, load_place
 from .regions import named_regions, region_weights
+from .subgrid import Subgrid

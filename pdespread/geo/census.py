@@ -11,12 +11,14 @@ import numpy as np
 from ..errors import InputError, PdespreadWarning
 from .country import Country, country_land
 from .formats import is_map_format
-from .land import land_around
+from .land import land_around, land_step
 from .options import Options, choice, positive
+from .pixel_shares import PixelShares, subdivided, trimmed
+from .pixels import MAX_FINE_PIXELS, round_pixel, split_cells
 from .place import grid_around, square_cells
 from .projection import LONLAT, equal_area_around
 from .rasters import Raster, no_projection
-from .regrid import outline, overlay, scatter
+from .regrid import longest_side, outline, overlay, scatter
 from .shapes import Shape
 from .towns import Towns, spread_out
 
@@ -30,34 +32,60 @@ _MARGIN_KM = 20.0
 _OFFSHORE_KM = 10.0
 _RURAL_SPREAD_KM = 20.0
 _LAND_UNDER_A_TOWN_KM2 = 1.0
+_TOWN_PIXEL_KM = 1.0
+_MOST_TOWN_PIXELS = 3_000_000
+_TRACE = 1e-30
 
 
 @dataclass
 class Census:
-    """People in each cell, and the share of it that is land."""
+    """People in each cell, and the share of it that is land.
+
+    On a fine map, `grid` is that of the pixels, and `cells` the one that it divides.
+    """
 
     grid: CartesianGrid
     people: np.ndarray
     land: np.ndarray
     crs: str | None
     extent: np.ndarray | None = None
+    cells: CartesianGrid | None = None
+    shares: PixelShares | None = None
 
 
-def from_raster(raster: Raster, options: Options, cell_km: float, part: Shape | None) -> Census:
-    """Count a raster of people per pixel, or per km²."""
+def from_raster(
+    raster: Raster, options: Options, cell_km: float, part: Shape | None, fine: bool = False
+) -> Census:
+    """Count a raster of people per pixel, or per km², on the cells or on a `fine` map."""
     _check_counts(raster)
     per_km2 = choice(options, "units", ("people", "density")) == "density"
     if raster.crs is None or "pixel_km" in options:
-        return _from_picture(raster, options, cell_km, per_km2)
+        return _from_picture(raster, options, cell_km, per_km2, fine)
     if part is None:
         _warn_of_unmarked_sea(raster)
-    raster = _cropped(raster, part)
+    whole, raster = raster, _cropped(raster, part)
     crs = equal_area_around(*outline(raster, LONLAT))
     x, y = outline(raster, crs)
     # The edges of large pixels are curved, and bulge a little past their corners.
     bulge = 0.05 * max(np.ptp(x), np.ptp(y)) / max(raster.values.shape)
     grid = grid_around(x, y, cell_km + bulge, cell_km)
-    return Census(grid, *scatter(raster, grid, crs, per_km2=per_km2), crs)
+    if not fine:
+        return Census(grid, *scatter(raster, grid, crs, per_km2=per_km2), crs)
+
+    side = longest_side(raster, crs)
+    pixels = split_cells(grid, round_pixel(side))
+    # A border must be drawn on pixels no larger than the fine map's.
+    if (parts := round(side / pixels.discretization[0] + 0.25)) > 1:
+        uncut = whole.with_values(np.where(np.isnan(raster.values), np.nan, whole.values))
+        raster, side = _cropped(subdivided(trimmed(uncut), parts, per_km2), part), side / parts
+    raster = trimmed(raster)
+    if raster.values.size > 2 * MAX_FINE_PIXELS:  # too large to keep, and far finer than the map
+        return Census(pixels, *scatter(raster, pixels, crs, per_km2=per_km2), crs, None, grid)
+    # With a trace of people on it, empty land is shared out by its area.
+    raster = raster.with_values(raster.values.astype(float) + _TRACE * np.nanmax(raster.values))
+    people, land = scatter(raster, pixels, crs, per_km2=per_km2, pixel_km=side)
+    shares = PixelShares(raster, side, part, pixels, crs, people.copy(), per_km2)
+    return Census(pixels, people, land, crs, None, grid, shares)
 
 
 def _edge(raster: Raster) -> np.ndarray:
@@ -92,7 +120,9 @@ def _warn_of_unmarked_sea(raster: Raster) -> None:
         )
 
 
-def _from_picture(raster: Raster, options: Options, cell_km: float, per_km2: bool) -> Census:
+def _from_picture(
+    raster: Raster, options: Options, cell_km: float, per_km2: bool, fine: bool
+) -> Census:
     height, width = raster.values.shape
     if "extent" in options:
         extent = np.array(options["extent"], dtype=float)
@@ -100,12 +130,17 @@ def _from_picture(raster: Raster, options: Options, cell_km: float, per_km2: boo
         extent = np.array([[0, width], [0, height]]) * positive(options, "pixel_km", cell_km)
     else:
         raise no_projection(raster.path, "or give the size of its pixels, as in pixel_km = 1")
-    grid = square_cells(extent[:, 0], extent[:, 1], cell_km)
+    grid = cells = square_cells(extent[:, 0], extent[:, 1], cell_km)
+    if fine:
+        grid = split_cells(cells, float(min(np.diff(extent)[:, 0] / (width, height))))
     pixel_km2 = np.prod(np.diff(extent)) / raster.values.size
     values = raster.upright()
     people = overlay(values, extent, grid) / (1 if per_km2 else pixel_km2)
-    land = overlay(1.0 * ~np.isnan(values), extent, grid) / cell_km**2
-    return Census(grid, people, np.minimum(land, 1), None, extent)
+    land = (
+        overlay(1.0 * ~np.isnan(values), extent, grid)
+        / (grid.discretization[0] if fine else cell_km) ** 2
+    )
+    return Census(grid, people, np.minimum(land, 1), None, extent, cells)
 
 
 def _cropped(raster: Raster, part: Shape | None) -> Raster:
@@ -137,34 +172,35 @@ def _towns_inside(towns: Towns, part: Shape | None) -> Towns:
     return towns.only(inside)
 
 
-def from_towns(towns: Towns, cell_km: float, part: Shape | None, country: Country | None) -> Census:
+def from_towns(
+    towns: Towns, cell_km: float, part: Shape | None, country: Country | None, fine: bool = False
+) -> Census:
     """Spread towns over the land: that of `part` or `country`, or else all that is near them."""
     margin = max(_MARGIN_KM, 4 * towns.spread.max())
     if towns.crs is None:
         corners = np.array([[towns.x.min(), towns.y.min()], [towns.x.max(), towns.y.max()]])
         low = np.floor((corners[0] - margin) / cell_km) * cell_km
-        grid = square_cells(low, corners[1] + margin, cell_km)
+        coarse = square_cells(low, corners[1] + margin, cell_km)
+        grid = split_cells(coarse, _TOWN_PIXEL_KM, _MOST_TOWN_PIXELS) if fine else coarse
         land = np.ones(grid.shape)
-        return Census(grid, spread_out(towns, grid, land), land, None)
+        return Census(grid, spread_out(towns, grid, land), land, None, None, coarse)
 
     trusted = country is not None and towns is country.towns
     towns = _towns_inside(towns, part).to(LONLAT)
     crs = equal_area_around(towns.x, towns.y)
     projected = towns.to(crs)
     grid_around(projected.x, projected.y, 0, cell_km)  # refuses a huge grid before the slow part
-    if country is not None:
-        ground = country_land(country, cell_km, part)
-    elif part is not None:
-        lon, lat = part.to(LONLAT).dense_points.T
-        ground = land_around(lon, lat, cell_km)
-    else:
-        ground = land_around(towns.x, towns.y, cell_km, margin)
-    towns = projected
-    points = np.array([towns.x, towns.y])
+    ground, points = _ground(towns, cell_km, part, country, margin), [[projected.x, projected.y]]
     if not np.isnan(ground.values).all():
-        ground = _cropped(ground, part)
-        points = np.hstack([points, outline(ground, crs)])
-    grid = grid_around(points[0], points[1], cell_km, cell_km)
+        points.append(list(outline(ground, crs)))
+    x, y = np.hstack(points)
+    grid = coarse = grid_around(x, y, cell_km, cell_km)
+    if fine:
+        grid = split_cells(coarse, _TOWN_PIXEL_KM, _MOST_TOWN_PIXELS)
+        if land_step(detail := 3 * grid.discretization[0]) < land_step(cell_km):
+            ground = _ground(towns, detail, part, country, margin)
+        cell_km = float(grid.discretization[0])
+    towns = projected
     land = scatter(ground, grid, crs)[1]
     if not trusted:
         _check_ashore(towns, grid, land, "outside the country" if country else "at sea")
@@ -175,7 +211,20 @@ def from_towns(towns: Towns, cell_km: float, part: Shape | None, country: Countr
     if country is not None and trusted:
         share = len(towns.x) / len(country.towns.x)
         people += share * country.rural_people * _countryside(cells, land, cell_km)
-    return Census(grid, people, land, crs)
+    return Census(grid, people, land, crs, None, coarse)
+
+
+def _ground(
+    towns: Towns, cell_km: float, part: Shape | None, country: Country | None, margin: float
+) -> Raster:
+    if country is not None:
+        ground = country_land(country, cell_km, part)
+    elif part is not None:
+        lon, lat = part.to(LONLAT).dense_points.T
+        ground = land_around(lon, lat, cell_km)
+    else:
+        ground = land_around(towns.x, towns.y, cell_km, margin)
+    return ground if np.isnan(ground.values).all() else _cropped(ground, part)
 
 
 def _check_ashore(towns: Towns, grid: CartesianGrid, land: np.ndarray, astray: str) -> None:

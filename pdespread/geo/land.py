@@ -34,9 +34,14 @@ def longitude_range(lon: np.ndarray) -> tuple[float, float]:
     return float(west), float(west + 360 - gaps[widest])
 
 
+def land_step(cell_km: float) -> int:
+    """Return how many of the mask's pixels make one that is fine enough for `cell_km`."""
+    return max(1, int(cell_km * _PER_DEGREE / KM_PER_DEGREE / _PIXELS_PER_CELL))
+
+
 def land_around(lon: np.ndarray, lat: np.ndarray, cell_km: float, margin_km: float = 0) -> Raster:
     """Return the land near these points as 0 and the sea as NaN, fine enough for `cell_km`."""
-    step = max(1, int(cell_km * _PER_DEGREE / KM_PER_DEGREE / _PIXELS_PER_CELL))
+    step = land_step(cell_km)
     rim = margin_km / KM_PER_DEGREE
     south, north = max(lat.min() - rim, -90), min(lat.max() + rim, 90)
     wide_rim = rim / max(math.cos(math.radians(max(-south, north))), 0.05)

@@ -26,7 +26,7 @@ def locate(point: Options, mask: np.ndarray, place: Place) -> tuple[float, ...]:
     grid = place.grid
     if "x" in point:
         position = np.array([number(point, axis) for axis in "xy"])
-        distance, nearest = _nearest_land(position, grid, mask)
+        distance, nearest = nearest_land(position, grid, mask)
         if distance <= _SHORE_KM:
             return nearest
         what = _listed(tuple(position))
@@ -40,13 +40,10 @@ def locate(point: Options, mask: np.ndarray, place: Place) -> tuple[float, ...]:
     what = f"lon = {lon:g}, lat = {lat:g}"
     check_lonlat(lon, lat, what)
     position = np.array(place.to_xy(lon, lat))
-    distance, nearest = _nearest_land(position, grid, mask)
+    distance, nearest = nearest_land(position, grid, mask)
     if distance <= _SHORE_KM:
         return nearest
-    if (
-        abs(lon) <= 90
-        and _nearest_land(np.array(place.to_xy(lat, lon)), grid, mask)[0] <= _SHORE_KM
-    ):
+    if abs(lon) <= 90 and nearest_land(np.array(place.to_xy(lat, lon)), grid, mask)[0] <= _SHORE_KM:
         raise InputError(
             f"{what} is off the map's land. Longitude and latitude seem to be swapped: "
             f"write lon = {lat:g}, lat = {lon:g}."
@@ -69,7 +66,7 @@ def _on_grid(position: np.ndarray, grid: CartesianGrid) -> bool:
     return bool(np.all((position >= low) & (position <= high)))
 
 
-def _nearest_land(
+def nearest_land(
     position: np.ndarray, grid: CartesianGrid, inside: np.ndarray
 ) -> tuple[float, tuple[float, ...]]:
     """Return the distance to the mask, and the point itself or else the nearest cell's centre."""
@@ -78,6 +75,8 @@ def _nearest_land(
         cell = np.minimum((position - low) // spacing, np.array(grid.shape) - 1).astype(int)
         if inside[tuple(cell)]:
             return 0.0, tuple(map(float, position))
+    if not inside.any():
+        return np.inf, tuple(map(float, position))
     centres = low + (np.argwhere(inside) + 0.5) * spacing
     distances = np.linalg.norm(np.maximum(np.abs(centres - position) - spacing / 2, 0), axis=1)
     return float(distances.min()), tuple(map(float, centres[distances.argmin()]))

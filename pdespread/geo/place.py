@@ -32,6 +32,7 @@ class Place:
         crs: The projection as WKT, or None for a map that is not tied to the Earth.
         extent: The ranges of x and y over which a picture without coordinates is laid.
         versions: The version of each package whose data or methods made the map.
+        subgrid: The fine map under the cells, for pdespread's own use. None if `subgrid = false`.
     """
 
     grid: CartesianGrid
@@ -41,6 +42,7 @@ class Place:
     crs: str | None
     extent: np.ndarray
     versions: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    subgrid: Any = field(default=None, kw_only=True, repr=False)
 
     def to_xy(self, lon: Any, lat: Any) -> tuple[Any, Any]:
         """Project points of the Earth on to the grid.

@@ -68,6 +68,15 @@ def outline(raster: Raster, crs: str) -> np.ndarray:
     return points
 
 
+def longest_side(raster: Raster, crs: str) -> float:
+    """Return the longest side in km of a raster's pixels, from a sample of those with a value."""
+    step = max(1, math.isqrt(np.count_nonzero(~np.isnan(raster.values))) // 100)
+    row, column = (each[:: step**2] for each in np.nonzero(~np.isnan(raster.values)))
+    corner = _projected(raster, column, row, crs)
+    ends = (_projected(raster, column + dx, row + 1 - dx, crs) for dx in (0, 1))
+    return float(max(np.hypot(*(end - corner)).max() for end in ends))
+
+
 def _known_pixels(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     rows = max(1, _POINTS_AT_ONCE // values.shape[1])
     for top in range(0, len(values), rows):
@@ -77,7 +86,7 @@ def _known_pixels(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]
 
 
 def scatter(
-    raster: Raster, grid: CartesianGrid, crs: str, *, per_km2: bool = False
+    raster: Raster, grid: CartesianGrid, crs: str, *, per_km2: bool = False, pixel_km: float = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Share each pixel's count among the cells under it. Return counts and the share covered.
 
@@ -86,6 +95,7 @@ def scatter(
 
     Pixels are cut into pieces of at most half a cell. Each piece is then taken for an upright
     rectangle, whose overlaps with up to four cells sum to one, so no count is lost on the grid.
+    Given the `pixel_km` of a whole raster, every part of it is cut alike.
     """
     corner, cell_km = bounds_of(grid)[:, :1], float(grid.discretization[0])
     size = np.array(grid.shape)[:, None]
@@ -104,7 +114,7 @@ def scatter(
             continue
         counts = raster.values[row, column] * (area if per_km2 else 1)
         amounts = np.array([counts, area / cell_km**2])
-        cuts = math.ceil(2 * sides[:, near].max())
+        cuts = math.ceil(2 * (pixel_km / cell_km or sides[:, near].max()))
         if cuts == 1:
             _deposit(sums, at[:, near], sides[:, near], amounts[:, near])
             continue

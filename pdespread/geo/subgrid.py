@@ -1,0 +1,130 @@
+"""The fine map under a place's cells, and what it says of the faces between them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from .conductance import across_faces, face_conductance, harmonic
+from .pieces import find_pieces, is_main
+from .pixels import blocks
+from .place import Place, bounds_of
+
+if TYPE_CHECKING:
+    from pde import CartesianGrid
+
+    from .pixel_shares import PixelShares
+
+Kept = TypeVar("Kept")
+_MOST_KEPT = 64
+_SAME = 1e-9
+
+
+class Subgrid:
+    """A fine map, with `split` × `split` pixels under each cell of `grid`.
+
+    Attributes:
+        fine: The fine map, as a place of its own.
+        shares: Finds the share of each fine pixel's people that a border holds.
+        home: For each pixel, the flat index of the cell that counts its people.
+        population: The density in each cell.
+        passable: For each face, as [axis, the cell before it], whether water leaves it open.
+        residents: Its conductance for residents, over the harmonic mean of the two densities.
+    """
+
+    def __init__(
+        self, grid: CartesianGrid, fine: Place, solid: np.ndarray, shares: PixelShares | None
+    ) -> None:
+        self.fine, self.shares, self._shape = fine, shares, tuple(grid.shape)
+        self.split = fine.grid.shape[0] // grid.shape[0]
+        pieces = find_pieces(fine.population, solid, self.split)
+        self.home, self._main = pieces.home, pieces.main
+        self.population = self.mean(fine.population)
+        self.land = np.minimum(self.mean(fine.land), 1)
+        self._joined = pieces.contact > 0
+        is_open = self.population > 0
+        self.passable = self._joined | ~(is_open & across_faces(is_open))
+        means = harmonic(self.population, across_faces(self.population))
+        self._flow = face_conductance(self._conductivity(True), self.split, self._joined)
+        flow = np.where(self._flow > 0, self._flow, np.minimum(pieces.contact, means))
+        self.residents = np.divide(flow, means, out=np.ones(flow.shape), where=means > 0)
+        self._kept: dict[Hashable, Any] = {}
+
+    def mean(self, values: np.ndarray, pixels: Any = slice(None)) -> np.ndarray:
+        """Return the mean over each cell of values on some pixels, given by their flat indices."""
+        sums = np.bincount(self.home.ravel()[pixels], values.ravel(), np.prod(self._shape))
+        return sums.reshape(self._shape) / self.split**2
+
+    def share(self, pixels: np.ndarray, shares: np.ndarray, *, of_land: bool = False) -> np.ndarray:
+        """Return the share of each cell's people, or of its land, in given shares of some pixels."""
+        fine, whole = (
+            (self.fine.land, self.land) if of_land else (self.fine.population, self.population)
+        )
+        inside = self.mean(fine.ravel()[pixels] * shares, pixels)
+        share = inside / np.where(whole > 0, whole, 1)
+        # A cell of open sea has only its area to go by.
+        share = np.where(whole > 0, share, self.mean(shares, pixels))
+        return np.where(share > 1 - _SAME, 1.0, share)
+
+    def pixel_near(self, point: Any) -> tuple[int, float]:
+        """Return the flat index of the pixel of land nearest to a point, and its distance."""
+        grid = self.fine.grid
+        at = (np.asarray(point) - bounds_of(grid)[:, 0]) / grid.discretization + 1e-9
+        low = np.maximum(at.astype(int) - 2 * self.split, 0)
+        near = self.fine.mask[tuple(slice(each, each + 4 * self.split + 1) for each in low)]
+        if not len(land := low + np.argwhere(near)):
+            return -1, np.inf
+        distances = np.linalg.norm(land + 0.5 - at, axis=1)
+        pixel = np.ravel_multi_index(tuple(land[distances.argmin()]), grid.shape)
+        return int(pixel), float(distances.min() * grid.discretization[0])
+
+    def kept(self, key: Hashable, build: Callable[[], Kept]) -> Kept:
+        """Return what `build` gave for the same key lately, as in an earlier run of a sweep."""
+        if (found := self._kept.pop(key, None)) is None:
+            found = build()
+        self._kept[key] = found
+        for old in list(self._kept)[:-_MOST_KEPT]:
+            self._kept.pop(old, None)
+        return found
+
+    def gain(self, scale: np.ndarray, residents: bool) -> np.ndarray:
+        """Return the factor by which a `scale` on the pixels changes each face's conductance.
+
+        Only faces next to a change of scale are solved again. Where a scale of 0 cuts a cell in
+        pieces, the most populous alone conducts, so that nothing crosses the cut.
+        """
+        base, split = self._conductivity(residents), self.split
+        least, most = (
+            extreme(blocks(np.where(self._main, scale, start), split), axis=(2, 3))
+            for extreme, start in ((np.min, np.inf), (np.max, 0.0))
+        )
+        lowest, highest = (
+            np.minimum(least, across_faces(least)),
+            np.maximum(most, across_faces(most)),
+        )
+        chosen = self._joined & (lowest < highest * (1 - _SAME))
+        scaled = base * scale
+        self._keep_main(scaled, (least == 0) & (most > 0))
+        before = self._flow if residents else face_conductance(base, split, chosen)
+        after = face_conductance(scaled, split, chosen)
+        # Cells that are joined through a third one's shore have no strip of their own.
+        plain = np.where(chosen, lowest, highest)
+        return np.divide(after, before, out=plain, where=chosen & (before > 0))
+
+    def _conductivity(self, residents: bool) -> np.ndarray:
+        return np.where(self._main, self.fine.population if residents else 1.0, 0.0)
+
+    def _keep_main(self, conductivity: np.ndarray, cut: np.ndarray) -> None:
+        """Leave only the most populous piece conducting, in each of the cells that are `cut`."""
+        from scipy import ndimage
+
+        cells = blocks(conductivity, self.split)
+        values, within_cell = cells[cut], np.zeros((3, 3, 3))
+        within_cell[1] = ndimage.generate_binary_structure(2, 1)
+        if (conducts := values > 0).any():
+            piece = ndimage.label(conducts, within_cell)[0][conducts] - 1
+            people = blocks(self.fine.population, self.split)[cut][conducts]
+            values[conducts] *= is_main(piece, np.nonzero(conducts)[0], people)
+            cells[cut] = values
