@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from .linear import Linear, NoConvergence, factorise
+from .one_way import balanced, downstream_vector
 
 PERRON_TOLERANCE = 1e-9
 _FLOOR = 1e-280
 _SOLVES_PER_FACTORISATION = 24
-_MOST_FACTORISATIONS = 100
+_USUAL_FACTORISATIONS, _MOST_FACTORISATIONS = 20, 100
 
 Apply = Callable[[np.ndarray], np.ndarray]
 
@@ -32,8 +34,26 @@ def perron_root(
     a bound from below meets that one, so a cluster of eigenvalues can neither stall nor fool it.
     Where several places tie, the vector keeps the shares that `start` gives them.
     """
+    with suppress(NoConvergence), np.errstate(over="ignore", invalid="ignore"):
+        return _noda(gains, losses, start, upper, tolerance, _USUAL_FACTORISATIONS)
+    # Under a strong flow, the vector spans more orders of magnitude than a number can.
+    even_gains, even_losses = balanced(gains, losses)
+    root, _ = _noda(even_gains, even_losses, start, upper, tolerance, _MOST_FACTORISATIONS)
+    if root == 0:
+        return root, start
+    return root, downstream_vector(lambda gap: root * (1 + gap) * losses - gains, gains, start)
+
+
+def _noda(
+    gains: scipy.sparse.csr_array,
+    losses: scipy.sparse.csr_array,
+    start: np.ndarray,
+    upper: float,
+    tolerance: float,
+    factorisations: int,
+) -> tuple[float, np.ndarray]:
     x, least = start, 1e-14 * upper
-    for _ in range(_MOST_FACTORISATIONS):
+    for _ in range(factorisations):
         shift = upper * (1 + tolerance)
         # Without pivoting, the factors of an M-matrix keep even the far tails positive.
         factors = factorise(shift * losses - gains, pivoting=0.0)

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
 from . import perron
 from .linear import Linear, NoConvergence
+from .one_way import downstream_vector, tamed
 from .resolvent import Resolvent
 from .totals import Totals
 
@@ -44,6 +46,25 @@ def rightmost(jacobian: Linear, totals: Totals | None, pace: float, count: int) 
         return Spectrum(np.zeros(0, dtype=complex), np.zeros(size), rounding)
     if jacobian.norm == 0:
         return Spectrum(np.zeros(min(count, dimension), dtype=complex), np.zeros(size), rounding)
+    if jacobian.whole is not None or not (tame := tamed(jacobian.local, totals)):
+        return _search(jacobian, totals, pace, count, rounding)
+    found, one = (
+        _search(Linear(tame[0]), tame[1], pace, count, rounding),
+        scipy.sparse.eye_array(size),
+    )
+    value = found.values[0] if found.values[0].imag else found.values[0].real
+    start = found.vector if found.values[0].imag else found.vector.real
+    vector = downstream_vector(
+        lambda gap: (value + gap * jacobian.norm) * one - jacobian.local, one, start
+    )
+    return found._replace(vector=vector)
+
+
+def _search(
+    jacobian: Linear, totals: Totals | None, pace: float, count: int, rounding: float
+) -> Spectrum:
+    size = jacobian.size
+    dimension = size - (totals.count if totals else 0)
     if totals is None and jacobian.is_cooperative and (count == 1 or size > _DENSE_UP_TO):
         value, vector = perron.growth_rate(jacobian)
         exact = Spectrum(np.array([complex(value)]), vector, rounding)
