@@ -67,7 +67,8 @@ def _refuse_imports(problem: SteadyProblem, x: np.ndarray) -> None:
         if name in model.infected and rate.any():
             raise InputError(
                 f"There is no disease-free state: {name} changes even when nobody is infected. "
-                "Set the rate of imported infections to 0."
+                "Set the rate of imported infections to 0"
+                + (", on the edges too." if model.boundaries else ".")
             )
 
 

@@ -56,7 +56,8 @@ def find_invasion(snapshot: Snapshot) -> Invasion:
     if emptied and not _infects(snapshot, final) and _infects(snapshot, start):
         warnings.warn(
             "Even without infection, nobody stays susceptible in the end, as under lasting "
-            "vaccination. R0 and the growth rate are given for the starting population instead.",
+            f"vaccination{' or with a hostile edge' * bool(snapshot.model.boundaries)}. R0 and the "
+            "growth rate are given for the starting population instead.",
             PdespreadWarning,
             stacklevel=3,
         )

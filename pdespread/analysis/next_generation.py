@@ -15,6 +15,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from ..errors import ComputationError, InputError, PdespreadWarning
 from ..model import Split, Transition, UndefinedSplit, named_infections, split_rates
+from .edge_infections import EdgeInfections
 from .invasion import Invasion, find_invasion
 from .numerics import (
     PERRON_TOLERANCE,
@@ -53,14 +54,16 @@ class ReproductionNumber:
         self._snapshot = snapshot = invasion.snapshot
         self._seed = seed = invasion.seed
         self._split = split = split_rates(seed.model, named, seed.definitions, seed.span)
-        self.infections, self.split = split.labels, split.as_text()
-        self._gains, losses = _operators(seed, split)
+        self._edge = edge = EdgeInfections(seed, wanted=named is None)
+        self.infections = (*split.labels, *(each.label for each in edge.gains))
+        self.split = edge.in_split(split.as_text())
+        self._gains, losses = _operators(edge, split)
         try:
             if losses is None:
                 self.value, self._infected, self._cases = math.inf, None, None
             else:
-                self.value, self._infected, self._cases = _radius(
-                    self._gains, losses, _people(snapshot, seed)
+                self._gains, (self.value, self._infected, self._cases) = _settled_radius(
+                    edge, self._gains, losses, _people(snapshot, seed)
                 )
         except NoConvergence as failure:
             raise ComputationError(
@@ -173,7 +176,7 @@ def reproduction_number(
 def find_reproduction(invasion: Invasion, named: list[Transition] | None) -> ReproductionNumber:
     """Return R0, and warn of each gain that may not be new infections."""
     found = ReproductionNumber(invasion, named)
-    for doubt in found._split.doubts:
+    for doubt in (*found._split.doubts, *found._edge.doubts):
         warnings.warn(
             f"{doubt} R0 counts it as new infections. To choose, name them in `infections`.",
             PdespreadWarning,
@@ -182,8 +185,9 @@ def find_reproduction(invasion: Invasion, named: list[Transition] | None) -> Rep
     return found
 
 
-def _operators(seed: SteadyProblem, split: Split) -> tuple[Linear, Linear | None]:
-    """Return F and V. V is None if some infectious people can never leave the infected."""
+def _operators(edge: EdgeInfections, split: Split) -> tuple[Linear, Linear | None]:
+    """Return F without the edge's gains, and V, or None if the infectious may stay so for ever."""
+    seed = edge.scaled(0.0)
     infections, nobody = split.labels, np.zeros(len(seed.index))
     if not split.is_by_arrows:
         names = seed.model.infected
@@ -194,7 +198,21 @@ def _operators(seed: SteadyProblem, split: Split) -> tuple[Linear, Linear | None
     new = seed.jacobian(nobody, infections, transport=False)
     if (new.T @ np.ones(len(nobody))).min() < -1e-9 * new.norm:
         raise UndefinedSplit("a rate of new infections is negative.")
-    return new, _with_exits(seed, others, new)
+    return new, _with_exits(seed, others, edge.added_to(new, 1.0))
+
+
+def _settled_radius(
+    edge: EdgeInfections, inner: Linear, losses: Linear, start: np.ndarray
+) -> tuple[Linear, tuple[float, np.ndarray, np.ndarray]]:
+    """Return F and its `_radius`. The edge's part of F depends a little on R0 itself."""
+    value = 1.0
+    for _ in range(100):
+        gains = edge.added_to(inner, value)
+        found = _radius(gains, losses, start)
+        if not edge.gains or found[0] == 0 or math.isclose(found[0], value, rel_tol=1e-8):
+            return gains, found
+        value = found[0]
+    raise NoConvergence("the infections on the edge did not settle")
 
 
 def _people(snapshot: Snapshot, seed: SteadyProblem) -> np.ndarray:
@@ -204,12 +222,20 @@ def _people(snapshot: Snapshot, seed: SteadyProblem) -> np.ndarray:
     return np.maximum(people / people.max(), 1e-100) if people.any() else np.ones(len(people))
 
 
+def _ways_out(seed: SteadyProblem) -> list[str]:
+    """Return the conditions that let people go. A given slope does not, if one lets them in too."""
+    boundaries, size = seed.model.boundaries, len(seed.index)
+    sloped = [each.label for each in boundaries if each.kind == "derivative"]
+    inflow = sloped and (seed.jacobian(np.zeros(size), sloped, transport=False).local.max() > 0)
+    return [each.label for each in boundaries if not (inflow and each.label in sloped)]
+
+
 def _with_exits(seed: SteadyProblem, others: list[str], gains: Linear) -> Linear | None:
     """Return V, or None if some infectious people can never leave the infected compartments."""
     nobody, ones = np.zeros(gains.size), np.ones(gains.size)
     losses, reactions = (
         -seed.jacobian(nobody, others),
-        seed.jacobian(nobody, others, transport=False),
+        seed.jacobian(nobody, [*others, *_ways_out(seed)], transport=False),
     )
     # The mass of a kernel on a grid has fewer digits than the sum of a stencil.
     rounding = 1e-12 * np.abs(reactions.local.diagonal()) + 1e-6 * np.abs(reactions.distant(ones))

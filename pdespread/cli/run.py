@@ -133,6 +133,11 @@ def _report(name: str, scenario: Scenario, result: Result, simulation: Run) -> I
     if labels := [transition.label for transition in model.transitions]:
         counts = (f"{_number(result.cumulative(label)[-1])} ({label})" for label in labels)
         yield f"Transitions in all: {', '.join(counts)}."
+    if outflow := summary.get("outflow"):
+        counts = (
+            f'{_number(n)} ({c} through "{s}")' for c in outflow for s, n in outflow[c].items()
+        )
+        yield f"Net outflow in all: {', '.join(counts)}."
     switches = [switch for switch in simulation.switches if not switch[1].startswith("roads.")]
     for time, zone, is_on in switches[:_MOST_SWITCHES_SHOWN]:
         yield f"At time {time:.6g}, {zone} switched {'on' if is_on else 'off'}."

@@ -7,6 +7,7 @@ from ..lazy import on_first_use
 if TYPE_CHECKING:
     from .delays import delays_of, overdrawn, refuse_delays
     from .discrete import Discretisation, Formula
+    from .edge_checks import check_boundaries
     from .emit_implicit import BEFORE, IN_CELL, ImplicitWriter
     from .emit_screen import screen_kernel
     from .guards import check_signs, needs_watching, violation

@@ -15,6 +15,7 @@ from ..model import LARGEST_CONDITION, as_printed, ill_posed_conditions, inequal
 from .backward_diffusion import ROUNDING, first_backward_cell, size_of_terms
 from .coupling import Block, Coupling, watched_blocks, zero_entries
 from .discrete import Discretisation, Formula
+from .edges import Crossing
 from .system import System
 from .values import locate
 
@@ -48,7 +49,7 @@ class _Guards:
             if fixed is not None
         ]
         for each in scheme.transitions:
-            if each.source:
+            if each.source and not isinstance(each, Crossing):
                 fixed, moving = split_factors(each.rate, scheme.dynamic)
                 words = f"In the rate of '{each.label}', the factor {_shown(fixed)}"
                 products.append(_Product(words, fixed, moving, _BACKWARDS.format(each.source)))

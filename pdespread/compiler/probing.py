@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy
 
-from ..model import Model, check_kernel_use, names_in
+from ..model import Model, check_kernel_use, grad, laplace, names_in
 from .delays import refuse_delays
 from .reference_rate import reaction_rate
 from .system import System
@@ -39,11 +40,18 @@ def _probing_system(system: System, expression: sympy.Expr) -> tuple[System, lis
     unused = {each for each in model.counters.values() if not settings.mentions(each)}
     unused -= names_in(expression)
     kept = tuple(name for name in model.compartments if name not in unused)
-    probing = System(replace(settings, model=_probing_model(model, kept, expression)), system)
+    written = [each for each in settings.values.values() if isinstance(each, sympy.Expr)]
+    at_edges = bool(model.boundaries) and sympy.Tuple(expression, *written).has(grad, laplace)
+    probing_model = _probing_model(model, kept, expression, at_edges)
+    probing = System(replace(settings, model=probing_model), system)
     return probing, [model.compartments.index(name) for name in kept]
 
 
 @lru_cache(maxsize=64)
-def _probing_model(model: Model, kept: tuple[str, ...], expression: sympy.Expr) -> Model:
+def _probing_model(
+    model: Model, kept: tuple[str, ...], expression: sympy.Expr, at_edges: bool
+) -> Model:
+    """A derivative follows the boundary conditions, which in turn need the fluxes."""
     rates = {f"-> {kept[0]}": expression}
-    return model.replace(compartments=kept, transitions=rates, fluxes={}, requires={})
+    still: dict[str, Any] = {} if at_edges else {"fluxes": {}, "boundaries": {}}
+    return model.replace(compartments=kept, transitions=rates, requires={}, **still)

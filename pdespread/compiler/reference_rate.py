@@ -10,13 +10,13 @@ from .discrete import Discretisation, Formula
 from .system import System
 
 
-def reaction_rate(system: System, data: np.ndarray, t: float) -> np.ndarray:
-    """Return what the transitions alone do to each compartment."""
-    return _react(system, system.cell_values(data, t))
+def reaction_rate(system: System, data: np.ndarray, t: float, *, edges: bool = False) -> np.ndarray:
+    """Return what the transitions alone do to each compartment, or with what crosses the `edges`."""
+    return _react(system, system.cell_values(data, t), edges)
 
 
-def _react(system: System, cells: dict[str, Any]) -> np.ndarray:
-    reactions = system.scheme.once(_reactions)(cells)
+def _react(system: System, cells: dict[str, Any], edges: bool = True) -> np.ndarray:
+    reactions = system.scheme.once(_reactions, system.scheme.labels(None, edges))(cells)
     return np.array([system.geometry.inside(reaction) for reaction in reactions], dtype=float)
 
 
@@ -31,8 +31,8 @@ def numpy_rate(system: System, data: np.ndarray, t: float) -> np.ndarray:
     return rate
 
 
-def _reactions(scheme: Discretisation) -> Formula:
-    return scheme.formula(scheme.reactions())
+def _reactions(scheme: Discretisation, labels: tuple[str, ...] | None) -> Formula:
+    return scheme.formula(scheme.reactions(labels))
 
 
 def _fluxes(scheme: Discretisation, axis: int) -> Formula:

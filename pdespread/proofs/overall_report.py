@@ -26,7 +26,8 @@ def conservation(problem: Problem) -> Report:
     model = setting_of(problem).model
     checks = tuple(map(problem.check_conserved, model.conserved))
     blocks, notes = diffusion_blocks(setting_of(problem))
-    notes += [] if checks else ["The transitions conserve no sum of compartments."]
+    causes = "The transitions and boundaries" if model.boundaries else "The transitions"
+    notes += [] if checks else [f"{causes} conserve no sum of compartments."]
     title = model.name or f"Model of {', '.join(model.compartments)}"
     return Report(title, checks, model, notes=tuple(notes), diffusion=tuple(blocks))
 
@@ -54,6 +55,8 @@ def survey(problem: Problem, steady: Any, totals: Any, expand: int | None) -> Re
         value = derive(lambda: find_reproduction_number(setting), InputError, ComputationError)
         forms = {} if value is None else {"formula": _formula(setting, value), "value": value}
         notes += _about_reproduction(setting.model, value)
+        if value is not None and not all(each.is_closed for each in setting.model.boundaries):
+            notes.append("R0 leaves out the boundaries. `pdespread analyze` takes them in.")
     return replace(
         report,
         checks=(*report.checks, *(each.check for each in equilibria or ()), *claimed),

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import sympy
 
 from ..errors import InputError
 from ..model import (
+    GRID_SIDES,
     SpatialOperator,
     T,
+    covered_sides,
     laplace,
     symbol,
 )
@@ -23,7 +27,7 @@ from .setting import Setting, State
 
 
 def check_steady(setting: Setting, state: State, condition: str = "") -> Check:
-    """Check the equations inside the domain, and that nothing crosses its walls."""
+    """Check the equations inside the domain, and the conditions on its edge."""
     for name, density in state.items():
         if T in density.free_symbols:
             raise InputError(f"The density of {name} depends on t, so it is not a steady state.")
@@ -63,11 +67,12 @@ def _residuals(setting: Setting, state: State) -> dict[str, sympy.Expr]:
     residuals = {f"d{name}/dt": fields.rate(name) for name in model.compartments}
     crossing = {f"flux of {name}": fields.flux(name) for name in model.fluxes}
     inside = {f"flux of {name}": state[name] for name in model.fluxes}
+    governed = {f"flux of {name}": symbol(name) for name in model.fluxes}
     # Every Laplacian, in a rate or in a flux, has zero slope at the walls as its own condition.
     written = sympy.Tuple(*(each.rate for each in model.transitions), *model.fluxes.values())
     for term in sympy.ordered(setting.with_values(written).atoms(laplace)):
         label = f"slope of {term.args[0]}"
-        inside[label] = fields.value(term.args[0])
+        inside[label], governed[label] = fields.value(term.args[0]), term.args[0]
         crossing[label] = [partial_derivative(inside[label], axis) for axis in setting.axes]
 
     for label, components in crossing.items():
@@ -83,9 +88,39 @@ def _residuals(setting: Setting, state: State) -> dict[str, sympy.Expr]:
                     jump = _at_wall(value, axis, end) - _at_wall(value, axis, start)
                     residuals[f"jump of {what} across {axis} = {end}"] = jump
             else:
-                for wall in (start, end):
-                    residuals[f"{label} at {axis} = {wall}"] = _at_wall(flux, axis, wall)
-    return residuals
+                for wall, side in ((start, f"{axis}-"), (end, f"{axis}+")):
+                    if not governed[label].has(*_with_conditions(setting, side)):
+                        residuals[f"{label} at {axis} = {wall}"] = _at_wall(flux, axis, wall)
+    return residuals | dict(_on_edges(setting, fields))
+
+
+def _with_conditions(setting: Setting, side: str) -> list[sympy.Symbol]:
+    stated = setting.model.boundaries
+    return [
+        symbol(b.compartment)
+        for b in stated
+        if side in covered_sides(b, stated) and not b.is_closed
+    ]
+
+
+def _on_edges(setting: Setting, fields: Fields) -> Iterator[tuple[str, sympy.Expr]]:
+    """Yield what each condition leaves unmet. An edge whose place is unknown may be anywhere."""
+    stated = setting.model.boundaries
+    for boundary in stated:
+        density, given = fields.state[boundary.compartment], fields.value(boundary.expression)
+        along = [partial_derivative(density, axis) for axis in setting.axes]
+        along = fields.flux(boundary.compartment) if boundary.kind == "flux" else along
+        for side, (k, axis), end in product(
+            covered_sides(boundary, stated), enumerate(setting.axes), (0, 1)
+        ):
+            if side not in ("mask", GRID_SIDES[2 * k + end]) or (
+                side != "mask" and setting.periodic[k]
+            ):
+                continue
+            unmet = (density if boundary.kind == "value" else (2 * end - 1) * along[k]) - given
+            if side != "mask" and setting.limits:
+                unmet = _at_wall(unmet, axis, setting.box[k][1 + end])
+            yield f"{boundary}, towards {GRID_SIDES[2 * k + end]}", unmet
 
 
 def _at_wall(value: sympy.Expr, axis: sympy.Symbol, wall: sympy.Expr) -> sympy.Expr:

@@ -14,7 +14,7 @@ from ..plotting import Names, position
 from . import export, measures
 from .frames import Frames
 from .stored import StoredFrames
-from .summary import summarise
+from .summary import outflows, summarise
 from .times import Time, frame_at
 
 if TYPE_CHECKING:
@@ -143,10 +143,13 @@ class Result:
 
         Returns:
             The "time", and under "total", "mean", "min" and "max" a number for each compartment.
+            With open boundaries, "outflow" holds what has left, by compartment and side.
         """
         fields, volume = self._frames.frame(-1).fields, self._scene.cell_volume
         inside = ~np.isnan(fields[0])
-        return summarise(self.times[-1], self.compartments, fields, inside, volume)
+        summary = summarise(self.times[-1], self.compartments, fields, inside, volume)
+        counts = self._totals(None)[-1, len(self.compartments) :]
+        return summary | outflows(dict(zip(self.transitions, counts, strict=True)))
 
     def cumulative(self, transition: str | None = None, *, region: str | None = None) -> np.ndarray:
         """Count a transition from the start: ∫₀ᵗ ∫ rate dx dt.

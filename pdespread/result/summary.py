@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+
+from ..model import crossing_of
 
 
 def summarise(
@@ -22,3 +24,12 @@ def summarise(
         "min": dict(zip(names, inside.min(axis=1).tolist(), strict=True)),
         "max": dict(zip(names, inside.max(axis=1).tolist(), strict=True)),
     }
+
+
+def outflows(counts: Mapping[str, float]) -> dict[str, Any]:
+    """Return the summary's "outflow" by compartment and side, from the counts of any edges."""
+    found: dict[str, dict[str, float]] = {}
+    for label, count in counts.items():
+        if crossing := crossing_of(label):
+            found.setdefault(crossing[0], {})[crossing[1]] = float(count)
+    return {"outflow": found} if found else {}

@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 
 from ..errors import PdespreadWarning
+from ..model import GRID_SIDES, covered_sides
 from ..schema import Plan
 
 _REACHED = 1e-3  # of the highest infected density so far
@@ -16,16 +17,20 @@ _STARTS_THERE = 0.5
 class EdgeWatch:
     """Watches the infected on every side of the grid, and warns once.
 
-    A side on which the epidemic starts is a mirror, or the back of a wave, and is left out.
+    A side on which the epidemic starts is a mirror, or the back of a wave, and is left out. So is
+    one on which an infected compartment has a condition, which makes it a real edge.
     """
 
     def __init__(self, plan: Plan) -> None:
         model, grid = plan.model, plan.domain.grid
         self._rows = [model.compartments.index(name) for name in model.infected]
+        stated = [each for each in model.boundaries if each.compartment in model.infected]
+        real = {side for each in stated for side in covered_sides(each, stated)}
         self._sides = {
             f"{name} = {bound:g}": (axis, index)
             for axis, name in enumerate(plan.domain.axes)
             for index, bound in zip((0, -1), grid.axes_bounds[axis], strict=True)
+            if GRID_SIDES[2 * axis - index] not in real
         }
         self._peak = 0.0
 

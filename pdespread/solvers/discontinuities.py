@@ -56,6 +56,7 @@ class _Forcing:
 
 def _expressions(scheme: Discretisation) -> Iterator[sympy.Expr]:
     yield from (each.rate for each in scheme.transitions)
+    yield from scheme.edges.given.values() if scheme.edges else ()
     for form in scheme.forms.values():
         yield from chain(
             form.diffusion if form.axes else [form.diffusion], *form.drift, *form.other

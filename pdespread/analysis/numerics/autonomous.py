@@ -28,6 +28,7 @@ def autonomous(system: System, t: float) -> System:
     model = model.replace(
         transitions={each.label: still(each.rate) for each in model.transitions},
         fluxes=all_still(model.fluxes),
+        boundaries=tuple(replace(b, expression=still(b.expression)) for b in model.boundaries),
         kernels={key: replace(k, shape=still(k.shape)) for key, k in model.kernels.items()},
         requires={still(condition): message for condition, message in model.requires.items()},
     )

@@ -32,7 +32,7 @@ from ...compiler import (
 )
 from ...equation import Equation, system_of
 from ...errors import ComputationError
-from ...model import grad, laplace, symbol
+from ...model import Boundary, grad, laplace, symbol
 from ...solvers import Integrator, is_timed
 from .autonomous import autonomous
 from .linear import Linear
@@ -74,9 +74,10 @@ class SteadyProblem:
 
     @property
     def moves_by_derivatives(self) -> bool:
-        """Whether a transition holds a derivative, which need not keep a compartment's total."""
+        """Whether movement need not keep a total: a rate holds a derivative, or an edge is open."""
         rates = sympy.Tuple(*(each.rate for each in self.model.transitions))
-        return bool(sympy.Tuple(rates, *self.definitions.values()).has(grad, laplace))
+        is_open = not all(each.is_closed for each in self.model.boundaries)
+        return is_open or bool(sympy.Tuple(rates, *self.definitions.values()).has(grad, laplace))
 
     def read(self, state: Any) -> np.ndarray:
         """Return a user's state as a checked array of its own, with 0 outside the domain."""
@@ -130,6 +131,18 @@ class SteadyProblem:
     def with_transitions(self, rates: Mapping[str, sympy.Expr]) -> SteadyProblem:
         """Return the problem with other transitions, and the same fluxes and values."""
         return self._changed(model=self.model.replace(transitions=rates, requires={}))
+
+    @property
+    def value_names(self) -> set[str]:
+        """The names that have a value."""
+        return set(self._system.settings.values)
+
+    def with_boundaries(
+        self, boundaries: tuple[Boundary, ...], values: Mapping[str, float]
+    ) -> SteadyProblem:
+        """Return the problem with other boundary conditions, and the further values they need."""
+        model = self.model.replace(boundaries=boundaries)
+        return self._changed(model=model, values={**self._system.settings.values, **values})
 
     def _changed(self, **changes: Any) -> SteadyProblem:
         system = System(replace(self._system.settings, **changes), self._system)
@@ -186,10 +199,10 @@ class SteadyProblem:
         """Return the rate of change of the unknowns."""
         return self.pack(self.whole_rate(x))
 
-    def reactions(self, x: np.ndarray) -> np.ndarray:
-        """Return the part of `rate` that the transitions make."""
+    def reactions(self, x: np.ndarray, *, edges: bool = False) -> np.ndarray:
+        """Return the part of `rate` that the transitions make, and if asked the `edges`."""
         with np.errstate(all="ignore"):
-            return self.pack(reaction_rate(self._system, self.unpack(x), self.t))
+            return self.pack(reaction_rate(self._system, self.unpack(x), self.t, edges=edges))
 
     def jacobian(
         self, x: np.ndarray, transitions: Iterable[str] | None = None, *, transport: bool = True

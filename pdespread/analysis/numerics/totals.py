@@ -85,7 +85,7 @@ def find_totals(problem: SteadyProblem, typical: np.ndarray) -> Totals:
     for sample in samples:
         level = 10 ** random.uniform(-1, 0.3, compartments)[problem.rows]
         sample[problem.index] = problem.reactions(
-            sizes * level * random.uniform(0.3, 1, len(level))
+            sizes * level * random.uniform(0.3, 1, len(level)), edges=True
         )
     rates = np.nan_to_num(samples, posinf=0, neginf=0).reshape(-1, compartments, problem.cells)
     links = _links(problem, sizes * random.uniform(0.3, 1, len(sizes)))
