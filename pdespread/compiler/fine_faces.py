@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from .values import Value
 
 POPULATION = "population"
+# The key of the faces among the scales. No name of a user's starts with an underscore.
+FACES = "_faces"
 Side = Callable[[sympy.Symbol], sympy.Symbol]
 
 

@@ -4,5 +4,5 @@ from .locations import locate
 from .maps import read_map
 from .place import Place
 from .place_loading import GRID_KEYS, load_place
-from .regions import named_regions, region_weights
+from .regions import named_regions, pixel_weights, region_weights
 from .subgrid import Subgrid

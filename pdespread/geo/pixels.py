@@ -33,7 +33,7 @@ def round_pixel(side_km: float) -> float:
 
 
 def split_cells(grid: CartesianGrid, pixel_km: float, most: int = MAX_FINE_PIXELS) -> CartesianGrid:
-    """Return the grid with its cells cut into squares of at most `pixel_km`, or of `most` in all."""
+    """Cut a grid's cells into squares of at most `pixel_km`, but into no more than `most`."""
     from pde import CartesianGrid
 
     for side in (pixel_km, *_ROUND_SIZES[pixel_km < _ROUND_SIZES]):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -53,10 +53,43 @@ def region_weights(
     return weights
 
 
+def pixel_weights(where: Options, place: Place, base: Path) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the shares of each fine pixel's area and of its people that a shape or a file covers.
+
+    A picture with one pixel for each cell knows nothing finer, and gives None.
+    """
+    fine, finer = place.subgrid.fine, place.subgrid.shares
+    shape, whole, area = Shape(), None, None
+    if (kind := _kind(where)) != "file":
+        area = region_weights(where, fine.grid, fine, base)
+        shape = drawn_shape(kind, where, ("invert",))
+    else:
+        region_weights(where, place.grid, place, base)  # which refuses what is wrong
+        path, options = file_options(where, base)
+        if path.suffix.lower() in GEOJSON_SUFFIXES:
+            shape, whole = _chosen_and_whole(path, options, ("width", "invert"))
+    if not (shape.crs and shape.polygons and not shape.lines):
+        try:
+            return (
+                area := region_weights(where, fine.grid, fine, base) if area is None else area
+            ), area
+        except InputError:
+            return None
+    people = np.zeros(fine.grid.shape)
+    np.put(people, *finer.finder(whole)(shape))
+    people = 1 - people if flag(where, "invert") else people
+    if whole is not None and (ferries := fine.mask & (fine.land == 0)).any():
+        people[ferries] = region_weights(where, fine.grid, fine, base)[ferries]
+    return (people, people) if area is None else (area, np.where(fine.land > 0, people, area))
+
+
 def named_regions(
     spec: Options, grid: CartesianGrid, place: Place | None, base: Path
-) -> dict[str, np.ndarray]:
-    """Return the weights of each region of a GeoJSON file that lies on the map, by its name."""
+) -> dict[str, Any]:
+    """Return the weights of each region of a GeoJSON file that lies on the map, by its name.
+
+    On a fine map, they are a pair: the flat indices of some pixels, and the share of each.
+    """
     path, options = file_options(spec, base)
     if path.suffix.lower() not in GEOJSON_SUFFIXES:
         raise InputError(f"{path}: named regions come from a .geojson file.")
@@ -72,15 +105,32 @@ def named_regions(
     crs = features[0].shape.crs
     whole = Shape.union((feature.shape for feature in everything), crs)
     _checked(whole, lambda shape: _cover(shape, options, grid, place), str(path), place)
-    to_land = coast_fitter(whole, place)
-    regions = {}
-    for name, shapes in groups.items():
-        weights = to_land(_cover(Shape.union(shapes, crs), options, grid, place))
-        if _on_land(weights, place):
-            regions[name] = weights
+    weigh = _weigher(whole, options, grid, place)
+    weighed = ((name, weigh(Shape.union(shapes, crs))) for name, shapes in groups.items())
+    regions = {name: weights for name, weights in weighed if weights is not None}
     if not regions:
         raise InputError(f"No region chosen from {path} lies on the map.")
     return regions
+
+
+def _weigher(
+    whole: Shape, options: Options, grid: CartesianGrid, place: Place | None
+) -> Callable[[Shape], Any]:
+    """Return a function from a part of `whole` to its weights, or to None if it misses the land."""
+    subgrid = place and place.subgrid
+    find = subgrid.shares.finder(whole) if subgrid and whole.crs else None
+    to_land = coast_fitter(whole, None if subgrid else place)
+    under = subgrid.fine if subgrid else place
+
+    def weigh(shape: Shape) -> Any:
+        if find and not shape.lines:
+            return found if len((found := find(shape))[0]) else None
+        weights = to_land(_cover(shape, options, under.grid if under else grid, under))
+        if not _on_land(weights, under):
+            return None
+        return (np.flatnonzero(weights), weights[weights != 0]) if subgrid else weights
+
+    return weigh
 
 
 def read_shape(where: Options, base: Path, more_keys: tuple[str, ...] = ()) -> Shape:

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from .pixel_shares import PixelShares
 
 Kept = TypeVar("Kept")
-_MOST_KEPT = 64
+# Each takes 32 bytes for a cell.
+_CELLS_KEPT = 4_000_000
 _SAME = 1e-9
 
 
@@ -58,7 +59,7 @@ class Subgrid:
         return sums.reshape(self._shape) / self.split**2
 
     def share(self, pixels: np.ndarray, shares: np.ndarray, *, of_land: bool = False) -> np.ndarray:
-        """Return the share of each cell's people, or of its land, in given shares of some pixels."""
+        """Return the share of each cell's people, or of its land, in shares of some pixels."""
         fine, whole = (
             (self.fine.land, self.land) if of_land else (self.fine.population, self.population)
         )
@@ -68,26 +69,42 @@ class Subgrid:
         share = np.where(whole > 0, share, self.mean(shares, pixels))
         return np.where(share > 1 - _SAME, 1.0, share)
 
-    def pixel_near(self, point: Any) -> tuple[int, float]:
-        """Return the flat index of the pixel of land nearest to a point, and its distance."""
+    def pixel_near(self, point: Any) -> int | None:
+        """Return the flat index of the pixel of land nearest to a point, if one is near."""
         grid = self.fine.grid
         at = (np.asarray(point) - bounds_of(grid)[:, 0]) / grid.discretization + 1e-9
         low = np.maximum(at.astype(int) - 2 * self.split, 0)
         near = self.fine.mask[tuple(slice(each, each + 4 * self.split + 1) for each in low)]
         if not len(land := low + np.argwhere(near)):
-            return -1, np.inf
+            return None
         distances = np.linalg.norm(land + 0.5 - at, axis=1)
         pixel = np.ravel_multi_index(tuple(land[distances.argmin()]), grid.shape)
-        return int(pixel), float(distances.min() * grid.discretization[0])
+        return int(pixel)
 
     def kept(self, key: Hashable, build: Callable[[], Kept]) -> Kept:
         """Return what `build` gave for the same key lately, as in an earlier run of a sweep."""
         if (found := self._kept.pop(key, None)) is None:
             found = build()
         self._kept[key] = found
-        for old in list(self._kept)[:-_MOST_KEPT]:
+        for old in list(self._kept)[: -max(4, _CELLS_KEPT // self.population.size)]:
             self._kept.pop(old, None)
         return found
+
+    def factors(self, scale: np.ndarray, on_cells: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+        """Return the gain of a `scale` on the pixels, over the harmonic mean of that `on_cells`.
+
+        The first index is 0 for plain diffusion and 1 for residents. `is_open` is 0 in walls.
+        """
+        found = []
+        for residents in (False, True):
+            mean = harmonic(on_cells, across_faces(on_cells))
+            if not is_open.all():
+                mean *= self.gain(is_open, residents)
+            gain = self.gain(scale * is_open, residents)
+            found.append(
+                np.divide(gain, mean, out=np.ones(mean.shape), where=self._joined & (mean > 0))
+            )
+        return np.array(found)
 
     def gain(self, scale: np.ndarray, residents: bool) -> np.ndarray:
         """Return the factor by which a `scale` on the pixels changes each face's conductance.
@@ -110,7 +127,7 @@ class Subgrid:
         before = self._flow if residents else face_conductance(base, split, chosen)
         after = face_conductance(scaled, split, chosen)
         # Cells that are joined through a third one's shore have no strip of their own.
-        plain = np.where(chosen, lowest, highest)
+        plain = np.where(chosen, lowest, np.where(self._joined, highest, 1))
         return np.divide(after, before, out=plain, where=chosen & (before > 0))
 
     def _conductivity(self, residents: bool) -> np.ndarray:

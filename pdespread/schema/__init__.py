@@ -11,7 +11,7 @@ from .model_table import read_model
 from .outbreaks import Outbreak
 from .plan import Plan, new_plan, read_plan
 from .reader import names_in, needs
-from .region import check_open
+from .region import Region, check_open
 from .run_table import as_date, days_since
 from .schedules import is_schedule
 from .sources import Sources

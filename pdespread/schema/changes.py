@@ -97,7 +97,7 @@ def read_change(value: Any, key: str, reader: Reader) -> Event:
     if action == "wall":
         fate = checks.choice(spec.get("people", "move"), f"{key}.people", ("move", "remove"))
         region = read_region(spec["where"], f"{key}.where", reader)
-        if region.weights.max() < 0.5:
+        if (region.pixels or region).weights.max() < 0.5:
             raise InputError(f"{key}.where: it covers half of no cell. Widen it, or use a line.")
         return Wall(key, time, region, checks.flag(content, inner), keeps_people=fate == "move")
     region = read_open_region(spec["where"], f"{key}.where", reader)

@@ -15,8 +15,10 @@ from .sources import Sources
 if TYPE_CHECKING:
     import pde
 
-    from ..geo import Place
+    from ..geo import Place, Subgrid
 
+# Kept among the sources, so that variants and copies of a resumed scenario inherit it.
+SUBGRID_BY_DEFAULT = "subgrid"
 _BOX_KEYS = ("bounds", "cells", "periodic")
 _FILE_KEYS = {"crs", "nodata", "units", "band", "total"}
 # The state, the stages of the leanest solver, and the copies that leave it.
@@ -35,6 +37,11 @@ class Domain:
     def axes(self) -> tuple[str, ...]:
         """The names of the coordinates."""
         return ("x", "y")[: len(self.grid.shape)]
+
+    @property
+    def subgrid(self) -> Subgrid | None:
+        """The fine map under the cells, if there is one."""
+        return None if self.place is None else self.place.subgrid
 
     @property
     def cell_volume(self) -> float:
@@ -67,7 +74,10 @@ def read_domain(value: Any, sources: Sources, compartments: int) -> Domain:
             f"grid: '{box[0]}' and '{real[0]}' do not go together. Give bounds and cells, "
             "or else population (or country) and cell_km."
         )
-    domain = sources.get(["grid", spec], lambda: _place(spec, sources) if real else _box(spec))
+    by_default = sources.get(SUBGRID_BY_DEFAULT, lambda: False)
+    domain = sources.get(
+        ["grid", spec], lambda: _place(spec, sources, by_default) if real else _box(spec)
+    )
     cells = math.prod(domain.grid.shape)
     with naming("grid"):
         limits.check_memory(
@@ -82,11 +92,11 @@ def count_axes(value: Any) -> int:
     return len(_bounds(table["bounds"])) if "bounds" in table else 2
 
 
-def _place(spec: Table, sources: Sources) -> Domain:
+def _place(spec: Table, sources: Sources, subgrid: bool) -> Domain:
     from .. import geo
 
     with naming("grid"):
-        place = geo.load_place(spec, sources.base)
+        place = geo.load_place(spec, sources.base, subgrid=subgrid)
     return Domain(place.grid, place, spec)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,13 +13,20 @@ from . import checks
 from .checks import Table
 from .domain import Domain
 from .reader import Reader
+from .region import Region
+
+if TYPE_CHECKING:
+    from ..geo import Subgrid
 
 KEYS = ("x", "y", "lon", "lat", "people", "move", "radius")
 
 
 @dataclass(frozen=True, eq=False)
 class Outbreak:
-    """Moves exactly `people`, from each of `cells` in proportion to those who are there."""
+    """Moves exactly `people`, from each of `cells` in proportion to those who are there.
+
+    On a fine map, `region` says what share of each cell is within the outbreak's radius.
+    """
 
     key: str
     time: float
@@ -27,6 +34,7 @@ class Outbreak:
     people: float
     source: str | None
     target: str
+    region: Region | None = None
 
 
 def read_outbreak(spec: Table, key: str, time: float, reader: Reader) -> Outbreak:
@@ -43,11 +51,14 @@ def read_outbreak(spec: Table, key: str, time: float, reader: Reader) -> Outbrea
     for name in filter(None, (source, target)):
         checks.choice(name, f"{key}.move", reader.model.compartments, "compartment")
     radius = reader.number(spec.get("radius", 0), f"{key}.radius", least=0)
-    cells = _cells_near(_point(spec, key, reader), radius, reader.domain)
+    point, region = _point(spec, key, reader), None
+    cells = _cells_near(point, radius, reader.domain)
+    if subgrid := reader.domain.subgrid:
+        cells, region = _on_fine_map(point, radius, subgrid, cells, reader.extent)
     if reader.extent is not None and not reader.extent.flat[cells].any():
         raise InputError(f"{key}: that point is outside the mask, at sea or in a wall. Move it.")
     people = reader.number(spec["people"], f"{key}.people", least=0)
-    return Outbreak(key, time, cells, people, source or None, target)
+    return Outbreak(key, time, cells, people, source or None, target, region)
 
 
 def _point(spec: Table, key: str, reader: Reader) -> Any:
@@ -72,6 +83,21 @@ def _point(spec: Table, key: str, reader: Reader) -> Any:
         if not low <= value <= high:
             raise InputError(f"{key}.{name}: {value:g} is outside the grid: {domain.describe()}.")
     return list(point.values())
+
+
+def _on_fine_map(
+    point: Any, radius: float, subgrid: Subgrid, cells: np.ndarray, is_open: Any
+) -> tuple[np.ndarray, Region | None]:
+    """Return the cells that count the land at a point or round it, and their shares in a disc."""
+    pixel, fine = subgrid.pixel_near(point), subgrid.fine
+    if pixel is None or not is_open.flat[subgrid.home.flat[pixel]]:
+        return cells, None
+    if radius == 0:
+        return subgrid.home.flat[[pixel]], None
+    near = _cells_near(point, radius, Domain(fine.grid, fine, {}))
+    near = np.union1d(near[fine.mask.flat[near]], pixel)
+    region = Region.from_pixels(subgrid, Region(fine.grid.shape, near, np.ones(len(near))))
+    return region.cells, region
 
 
 def _cells_near(point: Any, radius: float, domain: Domain) -> np.ndarray:

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..geo import Subgrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,11 +20,17 @@ class Region:
     """Some cells, by flat index, and the share of each that is inside.
 
     Only those cells are stored, as a painted scenario has thousands of small regions.
+
+    On a fine map, `weights` are shares of the people and `areas` those of the land, and `pixels`
+    is the same region on the fine grid. Without `pixels`, a cell's share lies evenly over it.
     """
 
     shape: tuple[int, ...]
     cells: np.ndarray
     weights: np.ndarray
+    areas: np.ndarray | None = None
+    pixels: Region | None = None
+    is_line: bool = False
 
     @classmethod
     def from_weights(cls, weights: np.ndarray) -> Region:
@@ -26,15 +38,37 @@ class Region:
         cells = np.flatnonzero(weights)
         return cls(weights.shape, cells, weights.ravel()[cells].astype(float))
 
-    def dense(self) -> np.ndarray:
+    @classmethod
+    def from_pixels(cls, subgrid: Subgrid, pixels: Region, people: Region | None = None) -> Region:
+        """Make a region from the shares of the fine pixels, and those of their `people`."""
+        people = people or pixels
+        region = cls.from_weights(subgrid.share(people.cells, people.weights))
+        areas = subgrid.share(pixels.cells, pixels.weights, of_land=True).flat[region.cells]
+        return replace(region, areas=areas, pixels=pixels)
+
+    def on_pixels(self, subgrid: Subgrid) -> Region:
+        """Return the region on the fine grid."""
+        return self.pixels or Region.from_weights(self.dense().flat[subgrid.home])
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Equal for equal regions."""
+        own = hashlib.sha256(self.cells.tobytes() + self.weights.tobytes()).digest()
+        return own + (self.pixels.digest if self.pixels else b"")
+
+    def shares(self, *, of_area: bool = False) -> np.ndarray:
+        """Return the share of the people in each of its cells, or that of their area."""
+        return self.areas if of_area and self.areas is not None else self.weights
+
+    def dense(self, *, of_area: bool = False) -> np.ndarray:
         """Return the share of every cell of the grid."""
         weights = np.zeros(self.shape)
-        weights.flat[self.cells] = self.weights
+        weights.flat[self.cells] = self.shares(of_area=of_area)
         return weights
 
     def whole_cells(self) -> np.ndarray:
-        """Return True for the cells that are at least half inside."""
-        return self.dense() >= 0.5
+        """Return True for the cells that are at least half inside, or all along a fine line."""
+        return self.dense() > 0 if self.is_line else self.dense() >= 0.5
 
 
 def check_open(region: Region, key: str, mask: np.ndarray | None) -> None:

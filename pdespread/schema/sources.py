@@ -53,6 +53,7 @@ class Sources:
             else:  # a domain, a place, a region or a sparse matrix
                 for name in (
                     "place",
+                    "subgrid",
                     "population",
                     "cells",
                     "weights",

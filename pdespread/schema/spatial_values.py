@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, naming
 from . import checks
 from .document import is_file_name
-from .reader import SCHEDULE_HINT, Reader, Value
+from .reader import SCHEDULE_HINT, Reader, Value, names_in, needs
 from .where import read_region
 
 
@@ -32,7 +32,13 @@ def read_field(value: Any, key: str, reader: Reader, also: Collection[str] = ())
 
 def _painted(spec: checks.Table, key: str, reader: Reader) -> np.ndarray:
     checks.table(spec, key, ["where", "inside", "outside"])
-    share = read_region(spec["where"], f"{key}.where", reader).dense()
+    # A density that is laid evenly goes by area. One that follows the people goes by them.
+    is_even = key.startswith("initial.") and not any(
+        "population"
+        in needs(names_in(reader.expression(spec[side], f"{key}.{side}")), reader.values)
+        for side in spec.keys() & {"inside", "outside"}
+    )
+    share = read_region(spec["where"], f"{key}.where", reader).dense(of_area=is_even)
     inside, outside = (
         reader.fixed_field(reader.expression(spec.get(side, default), f"{key}.{side}"), key)
         for side, default in (("inside", 1), ("outside", 0))

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy
 
+from ..compiler import evaluate
 from ..errors import InputError, naming
 from ..model import parse_condition
 from . import checks
 from .document import is_file_name
-from .reader import Reader
+from .reader import Reader, names_in, needs
 from .region import Region, check_open
 
 _RUN_OF_CELLS = re.compile(r"\s*([0-9]{1,12})\s*(?:-\s*([0-9]{1,12})\s*)?")
@@ -60,8 +62,8 @@ def _region(where: Any, key: str, reader: Reader) -> Region:
                     f"in {{ box = ... }} or {{ polygon = ... }}."
                 )
             return _region(reader.array(where, key), key, reader)
-        parts = [read_region(part, f"{key}.{i}", reader).dense() for i, part in enumerate(where)]
-        return Region.from_weights(np.minimum(sum(parts), 1.0))
+        parts = [read_region(part, f"{key}.{i}", reader) for i, part in enumerate(where)]
+        return _union(parts, reader)
     if isinstance(where, str):
         return _from_text(where, key, reader)
     if not isinstance(where, dict):
@@ -79,11 +81,27 @@ def _region(where: Any, key: str, reader: Reader) -> Region:
         from .. import geo
 
         domain = reader.domain
+        place, base = domain.place, reader.sources.base
         with naming(key):
-            weights = geo.region_weights(where, domain.grid, domain.place, reader.sources.base)
-        return Region.from_weights(weights)
+            if place and place.subgrid and (fine := geo.pixel_weights(where, place, base)):
+                region = Region.from_pixels(place.subgrid, *map(Region.from_weights, fine))
+                return replace(region, is_line="line" in where and not where.get("invert"))
+            return Region.from_weights(geo.region_weights(where, domain.grid, place, base))
 
     return reader.on_grid("region", where, from_place)
+
+
+def _union(parts: list[Region], reader: Reader) -> Region:
+    subgrid = reader.domain.subgrid
+    if subgrid is None or not any(part.pixels for part in parts):
+        return Region.from_weights(np.minimum(sum(part.dense() for part in parts), 1.0))
+
+    def on_pixels() -> Region:
+        shares = np.minimum(sum(part.on_pixels(subgrid).dense() for part in parts), 1.0)
+        region = Region.from_pixels(subgrid, Region.from_weights(shares))
+        return replace(region, is_line=all(part.is_line for part in parts))
+
+    return reader.on_grid("union", [part.digest.hex() for part in parts], on_pixels)
 
 
 def _from_text(where: str, key: str, reader: Reader) -> Region:
@@ -99,7 +117,19 @@ def _from_text(where: str, key: str, reader: Reader) -> Region:
         )
     with naming(key):
         condition = sympy.Piecewise((1, parse_condition(where)), (0, True))
-    return Region.from_weights(np.broadcast_to(reader.fixed_field(condition, key), shape))
+    weights = reader.fixed_field(condition, key)
+    given = {
+        n: reader.values[n] for n in sorted(needs(names_in(condition), reader.values) - {*"xy"})
+    }
+    subgrid = reader.domain.subgrid
+    if subgrid is None or not np.ndim(weights) or any(map(np.ndim, given.values())):
+        return Region.from_weights(np.broadcast_to(weights, shape))
+
+    def on_pixels() -> Region:
+        shares = np.asarray(evaluate(condition, subgrid.fine.grid, given, what=key))
+        return Region.from_pixels(subgrid, Region.from_weights(shares))
+
+    return reader.on_grid("condition", [where, given], on_pixels)
 
 
 def _decode_cells(where: checks.Table, key: str, shape: tuple[int, ...]) -> Region:
@@ -135,6 +165,11 @@ def read_named_regions(value: Any, reader: Reader) -> None:
         domain = reader.domain
         with naming("regions"):
             named = geo.named_regions(spec, domain.grid, domain.place, reader.sources.base)
+        if subgrid := domain.subgrid:
+            fine = subgrid.home.shape
+            return {
+                n: Region.from_pixels(subgrid, Region(fine, *pair)) for n, pair in named.items()
+            }
         return {name: Region.from_weights(weights) for name, weights in named.items()}
 
     reader.regions.update(reader.on_grid("regions", spec, from_file))
