@@ -134,6 +134,11 @@ class Recorder:
             self._kept.append(frame)
         self._last_time = t
 
+    @property
+    def run_id(self) -> str | None:
+        """The random name of the stored run, once its file exists."""
+        return self._writer.run_id if self._writer else None
+
     def finish(self) -> Result:
         """Close the file, if there is one, and return what was recorded."""
         with self:

@@ -10,6 +10,7 @@ from ..schema import NewValues, Plan, ScheduleRow, Wall
 from .environment import Environment
 from .equations import update_equation
 from .events import apply_events
+from .lags import check_lags, equation_lags, in_lags
 
 if TYPE_CHECKING:
     from ..equation import Equation
@@ -21,7 +22,7 @@ def check_later_values(plan: Plan, equation: Equation) -> None:
         return
     equation, environment = copy.copy(equation), Environment(plan)
     apply_events(environment, 0.0, None)
-    scales = environment.scales()
+    scales, lags = environment.scales(), equation_lags(equation)
     for time, keys in sorted(moments.items()):
         later = environment.copy()
         apply_events(later, time, None)
@@ -29,6 +30,7 @@ def check_later_values(plan: Plan, equation: Equation) -> None:
         later_scales = later.scales()
         with naming(f"{', '.join(keys[:3])}, at time {time:g}"):
             update_equation(equation, environment, scales, later, later_scales)
+            check_lags(lags, equation)
         environment, scales = later, later_scales
 
 
@@ -43,8 +45,11 @@ def _doubtful_moments(plan: Plan) -> dict[float, list[str]]:
     for name, its_rows in rows.items():
         for extreme in (min, max):
             found.append((extreme(its_rows, key=lambda row: row.value).time, f"parameters.{name}"))
+    lengths = in_lags(plan) if plan.zones else set()
     for zone in plan.zones:
-        if not all(isinstance(factor, float) for factor in zone.scale.values()):
+        if lengths & zone.scale.keys() or not all(
+            isinstance(factor, float) for factor in zone.scale.values()
+        ):
             found.append((max(zone.start, 0.0), zone.key))
 
     moments: dict[float, list[str]] = {}

@@ -27,8 +27,8 @@ def add_frame(recorder: Recorder, run: Run) -> None:
     """Record the present state of a run."""
     active = {zone.key for zone in run.active_zones}
     zones_on = [zone.key in active for zone in run.plan.zones]
-    state = run.t, run.data, run.checkpoint()
-    recorder.add(*state, mask=run.mask, zones_on=zones_on)
+    checkpoint = {key: value for key, value in run.checkpoint().items() if key != "history"}
+    recorder.add(run.t, run.data, checkpoint, mask=run.mask, zones_on=zones_on)
 
 
 def open_recorder(

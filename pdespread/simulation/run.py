@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from .edge_watch import EdgeWatch
 from .environment import Environment
 from .equations import compile_equation, scalable, update_equation
 from .events import apply_events
+from .lags import check_lags, equation_lags, in_lags
 from .triggers import Watch, switch_due, watched_zones
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class Run:
         self._values: dict[str, float] = {}  # given to `restart`, and not yet in `_plan`
         self._model = plan.model.with_counters() if counters else plan.model
         self._walls = editable is not False
-        self._reserved = scalable(plan, editable)
+        self._reserved = scalable(plan, editable) - (in_lags(plan) if editable else set())
         self.switches: list[tuple[float, str, bool]] = []
         """The time, the zone's name and its new state, for each switch since the start."""
         with naming(plan.name):
@@ -132,8 +133,12 @@ class Run:
         self._start_watching(data)
 
     def checkpoint(self) -> dict[str, Any]:
-        """Return what `restore` needs beside the time and the densities, in JSON's types."""
-        return {"triggered": sorted(self._environment.triggered)}
+        """Return what `restore` needs beside the time and the densities, in JSON's types.
+
+        For a model with a lag it also holds the "history", which is no JSON but can be pickled.
+        """
+        past = {"history": self._integrator.history} if self._lags() else {}
+        return {"triggered": sorted(self._environment.triggered), **past}
 
     def resume(
         self, plan: Plan, data: np.ndarray, t: float, checkpoint: Mapping[str, Any] | None
@@ -150,7 +155,13 @@ class Run:
             environment = Environment(plan, walls=self._walls)
             apply_events(environment, t, None)
             environment.triggered = frozenset((checkpoint or {}).get("triggered", ()))
-            self._enter(environment, np.asarray(data, dtype=float))
+            if t > 0 and any(self._lags().values()) and "history" not in (checkpoint or {}):
+                raise InputError(
+                    "A model with a lag goes on from its past, and not from one state. Give what "
+                    "checkpoint() returned at that moment."
+                )
+            history = (checkpoint or {}).get("history")
+            self._enter(environment, np.asarray(data, dtype=float), lambda: history)
         self._plan, self._values = plan, {}
         self.switches = [switch for switch in self.switches if switch[0] <= t]
 
@@ -252,21 +263,38 @@ class Run:
         apply_events(environment, self.t, data)
         switch_due(environment, data)
         # Where nobody has moved, the solver goes on with the step size that it has found.
-        self._enter(environment, None if np.array_equal(data, self.data) else data)
+        moved = None if np.array_equal(data, self.data) else data
+        self._enter(environment, moved, lambda: self._integrator.history, is_same_run=self.t > 0)
         after = {zone.key: zone.name for zone in self.active_zones}
         self.switches += [(self.t, name, False) for key, name in before.items() if key not in after]
         self.switches += [(self.t, name, True) for key, name in after.items() if key not in before]
 
-    def _enter(self, environment: Environment, data: np.ndarray | None) -> None:
-        """Go over to `environment`, and to any `data`. If either is refused, nothing changes."""
+    def _lags(self) -> dict[str, float]:
+        return equation_lags(self.equation)
+
+    def _enter(
+        self,
+        environment: Environment,
+        data: np.ndarray | None,
+        history: Callable[[], Any] = lambda: None,
+        *,
+        is_same_run: bool = False,
+    ) -> None:
+        """Go over to `environment`, and to any `data`. If either is refused, nothing changes.
+
+        The `history` is asked for under the new values, so that it knows of their jump.
+        """
+        lags = self._lags()
         old, new = (
             (self._environment, self._scales),
             (environment, environment.scales(self._reserved)),
         )
         update_equation(self.equation, *old, *new)
         try:
+            if is_same_run:
+                check_lags(lags, self.equation)
             if data is not None:
-                self._integrator.reset(data, environment.t)
+                self._integrator.reset(data, environment.t, history=history())
         except InputError:
             update_equation(self.equation, *new, *old)
             raise

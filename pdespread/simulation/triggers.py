@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiler import evaluate
+from ..compiler import evaluate, numpy_rate
 from ..errors import InputError
 from ..schema import Zone
 from .environment import Environment
+from .lags import equation_lags
 
 _NEAR = 0.25  # of the threshold; a step that starts and ends further off is not searched
 _TIME_TOLERANCE = 1e-10  # of a step
@@ -50,6 +51,13 @@ def switch_due(environment: Environment, data: np.ndarray) -> None:
             environment.triggered = environment.triggered ^ {zone.key}
 
 
+class _Sample(NamedTuple):
+    t: float
+    data: np.ndarray
+    gaps: dict[str, float]
+    history: Any
+
+
 class Watch:
     """Takes the solver's steps one at a time, and stops it where a trigger fires."""
 
@@ -70,20 +78,24 @@ class Watch:
             self._go_to(t)
             return zone
         if self._searched:
-            self._integrator.reset(self._end[1], self._end[0])
+            self._return_to(self._end)
         return None
 
-    def _sample(self) -> tuple[float, np.ndarray, dict[str, float]]:
+    def _sample(self) -> _Sample:
         t, data = self._integrator.t, self._integrator.data
-        return t, data, {zone.key: gap(zone, self._environment, data, t) for zone in self._zones}
+        gaps = {zone.key: gap(zone, self._environment, data, t) for zone in self._zones}
+        return _Sample(t, data, gaps, self._integrator.history)
+
+    def _return_to(self, sample: _Sample) -> None:
+        self._integrator.reset(sample.data, sample.t, history=sample.history)
 
     def _go_to(self, t: float) -> None:
         self._searched = True
-        self._integrator.reset(self._start[1], self._start[0])
+        self._return_to(self._start)
         self._integrator.advance(t)
 
     def _crossing(self, zone: Zone) -> float | None:
-        (start, _, before), (end, _, after) = self._start, self._end
+        (start, _, before, _), (end, _, after, _) = self._start, self._end
         if before[zone.key] >= 0:
             return start
         if after[zone.key] < 0 and not self._may_peak_inside(zone):
@@ -121,9 +133,16 @@ class Watch:
         rise = self._change(zone, self._start, step)
         return rise > 0 and nearest + max(rise, fall) >= 0
 
-    def _change(self, zone: Zone, sample: Any, step: float) -> float:
+    def _change(self, zone: Zone, sample: _Sample, step: float) -> float:
         """Return the gap's rate of change at a sample, times the step."""
-        t, data, gaps = sample
+        t, data, gaps, history = sample
         nudge = 1e-4 * step
-        ahead = data + nudge * self._equation.rate(data, t)
+        if equation_lags(self._equation):
+            from ..equation import system_of
+
+            system = system_of(self._equation)
+            rate = numpy_rate(system, history.slots(system, data, t) if history else data, t)
+        else:
+            rate = self._equation.rate(data, t)
+        ahead = data + nudge * rate
         return (gap(zone, self._environment, ahead, t + nudge) - gaps[zone.key]) * 1e4

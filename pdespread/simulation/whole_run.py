@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, naming
 from ..schema import Plan
+from .history_file import HistoryFile
 from .later_values import check_later_values
 from .progress import Progress
 from .recording import add_frame, frame_times, open_recorder, reopen_recorder
@@ -51,15 +52,17 @@ def record_run(
         recorder, stored = reopen_recorder(plan, len(times), out)
     with recorder:
         run = _start(plan, counters=True)
+        past = HistoryFile(out, recorder, run)
         if stored:
-            run.resume(plan, *stored)
+            past.resume(plan, times, *stored)
         else:
             add_frame(recorder, run)
         trackers = Trackers(tracker, plan, run)
         try:
             with Progress(run, plan.run.until, progress) as bar:
-                _run_through(times[times > run.t], bar, run, recorder, trackers)
+                _run_through(times[times > run.t], bar, run, recorder, trackers, past)
         finally:
+            past.save()
             trackers.finalize()
         return recorder.finish(), run
 
@@ -77,6 +80,7 @@ def _run_through(
     run: Run,
     recorder: Recorder,
     trackers: Trackers,
+    past: HistoryFile,
 ) -> None:
     if not trackers.handle():
         return
@@ -86,5 +90,6 @@ def _run_through(
             bar.advance(min(float(time), trackers.next_time))
             going = trackers.handle()
         add_frame(recorder, run)
+        past.note()
         if not going:
             return

@@ -158,9 +158,9 @@ def lags_of(system: System) -> dict[str, float]:
     return {text: delay.tau for text, delay in delays_of(system).items()}
 
 
-def check_same_lags(before: Mapping[str, float], system: System) -> None:
+def check_same_lags(before: Mapping[str, float], now: Mapping[str, float]) -> None:
     """Refuse values under which a run would need a past that it has not kept."""
-    for text, tau in lags_of(system).items():
+    for text, tau in now.items():
         if tau != before.get(text, 0.0):
             change = f"goes from {before[text]:g} to {tau:g}" if text in before else "is new"
             raise InputError(

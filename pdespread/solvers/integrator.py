@@ -137,7 +137,7 @@ class Integrator:
         if history is not None:
             history = _continued(history, system, data, self.t)
         elif self._has_past:
-            check_same_lags({}, system)
+            check_same_lags({}, lags_of(system))
         self._start(system, data, self.t, history)
         self._stepper.ledger[PEAK] = peaks
 
@@ -280,8 +280,8 @@ def _continued(history: History, system: System, data: np.ndarray, t: float) -> 
     shapes = {pieces[-1].values.shape[1:] for pieces in history.pieces.values()}
     if history.t != t or shapes - {data.shape[1:]}:
         raise InputError(f"The history is that of another grid, or of another time than {t:g}.")
-    check_same_lags(history.lags, system)
-    if not (lags := lags_of(system)):
+    check_same_lags(history.lags, lags := lags_of(system))
+    if not lags:
         return None
     kept = {text: pieces for text, pieces in history.pieces.items() if text in lags}
     history = replace(history, lags=lags, pieces=kept)

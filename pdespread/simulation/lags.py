@@ -1,0 +1,36 @@
+"""The lengths of a run's lags, which must stay as they are until it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import sympy
+
+from ..model import expressions_of, lag, names_in
+from ..schema import Plan, needs
+
+if TYPE_CHECKING:
+    from ..equation import Equation
+
+
+def equation_lags(equation: Equation) -> dict[str, float]:
+    """Return the length of each of an equation's lags, by its text."""
+    from ..equation import system_of
+    from ..solvers import lags_of
+
+    return lags_of(system_of(equation))
+
+
+def check_lags(before: Mapping[str, float], equation: Equation) -> None:
+    """Refuse an update during a run that has changed the length of a lag."""
+    from ..solvers import check_same_lags
+
+    check_same_lags(before, equation_lags(equation))
+
+
+def in_lags(plan: Plan) -> set[str]:
+    """Return the parameters that set the length of a lag, and so must stay one number."""
+    given = [*expressions_of(plan.model).values(), *plan.values.values()]
+    lags = {node for each in given if isinstance(each, sympy.Basic) for node in each.atoms(lag)}
+    return needs({name for node in lags for name in names_in(node.args[1])}, plan.values)
