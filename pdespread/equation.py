@@ -85,7 +85,7 @@ class Equation(StockEquation):
         check_signs(system)
         delays_of(system)
         system.once(rate_constants)
-        self._system = system
+        self._system, self.model = system, system.model
 
     def update(
         self,

@@ -15,6 +15,7 @@ from ..model import (
     as_table,
     names_in,
     new_name,
+    with_values,
 )
 from .values import (
     Value,
@@ -67,7 +68,8 @@ class Settings:
         cells = self.mask if mask is UNCHANGED else _read_mask(mask, self.grid, values)
         if cells is not None and self.mask is not None and np.array_equal(cells, self.mask):
             cells = self.mask
-        return replace(self, values=values, scales=factors, mask=cells)
+        model = with_values(self.model, self.grid.dim, (values, factors), for_scheme=True)
+        return replace(self, model=model, values=values, scales=factors, mask=cells)
 
     def mentions(self, name: str) -> bool:
         """Whether a value or a scale is written in terms of a name."""

@@ -50,6 +50,7 @@ def infection_arrows(
         for arrow in model.transitions
         if arrow.target in people
         and arrow.source not in infected
+        and not arrow.note
         and (among is None or arrow.source in among or arrow.target in among)
     }
     for term in TermReader(model, definitions, lambda _: None).terms():

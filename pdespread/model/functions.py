@@ -11,8 +11,9 @@ from sympy.logic.boolalg import ITE, BooleanAtom, BooleanFunction
 
 from ..errors import InputError
 from ..limits import MAX_CASES, MAX_EXPRESSION_DEPTH
+from .calculus import diff
 from .vectors import keep_pairs
-from .vocabulary import Abs, Max, Min, conv, convT, grad, integral, lag, laplace
+from .vocabulary import Abs, Max, Min, conv, convT, div, grad, integral, lag, laplace
 
 _LARGEST_EXPONENT = 1000
 _LARGEST_EXACT_BITS = 4000
@@ -124,6 +125,7 @@ _ONE_ARGUMENT: dict[str, Callable[..., sympy.Expr]] = {
     "ceil": sympy.ceiling,
     "cos": sympy.cos,
     "cosh": sympy.cosh,
+    "div": lambda value: div(keep_pairs(value)),
     "erf": sympy.erf,
     "erfc": sympy.erfc,
     "exp": _exp,
@@ -149,6 +151,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., sympy.Expr], int, int]] = {
     "atan2": (sympy.atan2, 2, 2),
     "conv": (conv, 2, 2),
     "convT": (convT, 2, 2),
+    "diff": (diff, 2, 4),
     "hypot": (lambda a, b: sympy.sqrt(keep_pairs(a) ** 2 + keep_pairs(b) ** 2), 2, 2),
     "lag": (_lag, 2, 2),
     "max": (Max, 2, 16),

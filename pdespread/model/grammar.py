@@ -57,7 +57,7 @@ class Step(sympy.Basic):
     """One operation on its operands, as it was written. Nothing simplifies it.
 
     The operation is a function's name, "sum", "product", "negative", "inverse", "power", "and",
-    "or", "not", or the signs of a chain of comparisons, such as "< <=".
+    "or", "not", "vector", "tensor", or the signs of comparisons in a chain, such as "< <=".
     """
 
     def __new__(cls, operation: str | Str, *operands: sympy.Basic) -> Step:
@@ -158,6 +158,8 @@ class Reader:
             if not self._take(")"):
                 raise self._unexpected()
             return value
+        if self._take("["):
+            return _array(self._listed("]"))
         token = self._tokens[-1] if self._tokens else ""
         if re.fullmatch(_NUMBER, token):
             return _literal(self._tokens.pop())
@@ -169,19 +171,32 @@ class Reader:
         return sympy.pi if token in {"pi", "π"} else symbol(token)
 
     def _call(self, name: str) -> sympy.Basic:
-        if name == "div":
-            raise InputError("div is not a function. Give what it acts on as a flux")
         if name not in FUNCTIONS:
             raise InputError(
                 f"'{name}' is not a function, and a product needs '*'.{suggest(name, FUNCTIONS)}"
             )
-        arguments = [self._deeper(self._disjunction)]
-        while self._take(","):
-            arguments.append(self._deeper(self._disjunction))
-        if not self._take(")"):
-            raise self._unexpected()
+        arguments = self._listed(")")
         _, fewest, most = FUNCTIONS[name]
         if not fewest <= len(arguments) <= most:
             count = str(fewest) if fewest == most else f"{fewest} to {most}"
             raise InputError(f"{name} takes {count} argument{'s' * (most > 1)}")
         return Step(name, *arguments)
+
+    def _listed(self, closing: str) -> list[sympy.Basic]:
+        entries = [self._deeper(self._disjunction)]
+        while self._take(","):
+            entries.append(self._deeper(self._disjunction))
+        if not self._take(closing):
+            raise self._unexpected()
+        return entries
+
+
+def _array(entries: list[sympy.Basic]) -> Step:
+    """Return the vector [a, b], or the tensor [[a, b], [c, d]]."""
+    rows = [e.operands for e in entries if isinstance(e, Step) and e.operation == "vector"]
+    if len(entries) != 2 or len(rows) == 1:
+        raise InputError(
+            "square brackets hold a vector [a, b] or a tensor [[a, b], [b, c]]. "
+            "Group terms with round brackets"
+        )
+    return Step("tensor", *rows[0], *rows[1]) if rows else Step("vector", *entries)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import copy
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -16,12 +17,16 @@ from .boundaries import Boundary, leaks, read_boundaries
 from .flux import FluxForm, split_flux
 from .parser import parse, parse_condition
 from .parts import Kernel, Transition, read_kernel, read_transition
+from .printed import Printed, Roles, read_equations, recover, with_compartments
 from .vocabulary import COORDINATES, RESERVED_NAMES, T, div, grad, names_in, symbol
 
 if TYPE_CHECKING:
     import pde
 
     from ..equation import Equation
+
+
+_FLUX_FORM = ("equations", "transitions", "fluxes")
 
 
 class Model:
@@ -32,7 +37,9 @@ class Model:
     model never changes; `replace` makes a new one.
 
     Args:
-        compartments: The names of the densities.
+        compartments: The names of the densities. By default, the keys of `equations`.
+        equations: Each compartment's time derivative as a paper prints it, in place of
+            `transitions` and `fluxes`, which are then found from it.
         infected: The compartments that carry the infection.
         transitions: The total rate for each arrow: "S -> I", "I ->" or "-> S".
         fluxes: The flux of each compartment that moves, written with `grad`.
@@ -57,8 +64,9 @@ class Model:
 
     def __init__(
         self,
-        compartments: Iterable[Any],
+        compartments: Iterable[Any] | None = None,
         *,
+        equations: Mapping[Any, Any] | Sequence[sympy.Eq] | None = None,
         infected: Iterable[Any] = (),
         transitions: Mapping[str, Any] | None = None,
         fluxes: Mapping[Any, Any] | None = None,
@@ -69,6 +77,8 @@ class Model:
         boundaries: Mapping[Any, Any] | tuple[Boundary, ...] | None = None,
     ) -> None:
         self.name = name
+        sides = None if equations is None else read_equations(equations, transitions, fluxes)
+        compartments = sides if compartments is None else compartments
         if isinstance(compartments, set | frozenset):
             raise InputError("compartments must be a list, since a set has no order.")
         self.compartments = name_checks.name_list(compartments, "compartments")
@@ -88,7 +98,23 @@ class Model:
             for condition, message in name_checks.as_table(requires, "requires").items()
         }
         self._counters: dict[str, str] = {}
+        self._printed: Printed | None = None
+        if sides is not None:
+            roles = Roles(self.compartments, self.infected, self.auxiliary)
+            self._take_flux_form(with_compartments(sides, roles, self._kernels))
         self._check_kernels()
+
+    def _take_flux_form(self, printed: Printed) -> None:
+        """Fill in the transitions and fluxes of a model that is being made. Counters stay."""
+        self._printed = printed
+        self.transitions, self._fluxes, _ = recover(printed)
+        self.transitions += tuple(
+            Transition(None, self._counters[each.label], each.rate)
+            for each in self.transitions
+            if each.label in self._counters
+        )
+        for cached in ("parameters", "_leaks"):
+            vars(self).pop(cached, None)
 
     def _read_transitions(self, given: Mapping[str, Any]) -> tuple[Transition, ...]:
         read: dict[str, Transition] = {}
@@ -209,8 +235,9 @@ class Model:
 
         Args:
             **changes: Arguments of the constructor. Each replaces its part whole, so `fluxes={}`
-                removes all movement. Unless `requires` is among them, a condition on parameters
-                is dropped if the new rates and fluxes use none of those parameters.
+                removes all movement. `equations` replaces the transitions and the fluxes, and
+                either of those ends a model's printed form. Unless `requires` is among them, a
+                condition on parameters is dropped if the new rates and fluxes use none of them.
 
         Returns:
             The new model.
@@ -226,9 +253,16 @@ class Model:
             "name": self.name,
             "boundaries": self.boundaries,
         }
-        for key in changes.keys() - arguments.keys():
-            raise InputError(f"A model has no '{key}'.{suggest(key, arguments)}")
+        for key in changes.keys() - {*arguments, "equations"}:
+            raise InputError(f"A model has no '{key}'.{suggest(key, [*arguments, 'equations'])}")
+        printed = self._printed
+        if changes.get("equations") is not None:
+            arguments |= {"compartments": None, "transitions": None, "fluxes": None}
+        elif printed and not self._counters and changes.keys().isdisjoint(_FLUX_FORM):
+            arguments |= {"equations": dict(printed.sides), "transitions": None, "fluxes": None}
         model = Model(**{**arguments, **changes})
+        if printed and model._printed and "equations" not in changes:
+            model._take_flux_form(model._printed.knowing(printed))
         if "requires" in changes:
             return model
         gone = _in_equations(self) - _in_equations(model)
@@ -246,10 +280,7 @@ class Model:
         if self._counters:
             return self
         counters: dict[str, str] = {}
-        wanted = {
-            each.label: f"{each.source or 'outside'}_to_{each.target or 'outside'}"
-            for each in self.transitions
-        }
+        wanted = {each.label: each.counter for each in self.transitions}
         wanted |= {each.label: each.counter for each in self.boundaries if not each.is_closed}
         for label, counter in wanted.items():
             while counter in {*self.compartments, *self.parameters, *counters.values()}:
@@ -323,13 +354,39 @@ class Model:
     def _content(self) -> tuple[Any, ...]:
         tables = (self._fluxes, self._kernels, self._requires, self._counters)
         names = (self.compartments, self.infected, self.auxiliary, self.boundaries)
-        return (*names, self.transitions, *(frozenset(each.items()) for each in tables))
+        return (self._printed, *names, self.transitions, *(frozenset(each.items()) for each in tables))
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Model) and self._content() == other._content())
 
     def __hash__(self) -> int:
         return hash((self.compartments, self.parameters))
+
+
+def with_values(
+    model: Model,
+    dimensions: int | None,
+    values: Iterable[Mapping[str, Any]],
+    *,
+    for_scheme: bool = False,
+) -> Model:
+    """Return a model whose printed equations are read for a grid and for tables of values.
+
+    A model that was given in flux form is returned as it is.
+    """
+    if model._printed is None:
+        return model
+    printed = model._printed.given(dimensions, values, for_scheme)
+    if printed == model._printed:
+        return model
+    read = copy.copy(model)
+    read._take_flux_form(printed)
+    return read
+
+
+def solved_as_written(model: Model) -> dict[str, sympy.Expr] | None:
+    """Return the terms of printed equations that are no divergence, or None for the flux form."""
+    return model._printed and recover(model._printed).as_written
 
 
 def _in_equations(model: Model) -> set[str]:

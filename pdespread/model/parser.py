@@ -14,18 +14,21 @@ from sympy.core.function import AppliedUndef
 
 from ..errors import InputError, suggest
 from ..limits import MAX_EXPRESSION_CHARACTERS, MAX_EXPRESSION_NODES
+from .calculus import product, tensor, vector, without_div
 from .functions import FUNCTIONS, as_condition, as_number, finite
 from .grammar import COMPARISONS, Reader, Step, is_name
 from .literals import exact, exact_call, exact_power, held_if_delicate, within_limits
 from .numeric import can_evaluate
-from .vectors import keep_pairs, multiply
-from .vocabulary import SpatialOperator, symbol
+from .vectors import keep_pairs
+from .vocabulary import SpatialOperator, div, symbol
 
 _NOT_FINITE = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I)
 _LOGIC = {"and": sympy.And, "or": sympy.Or, "not": sympy.Not}
 _ARITHMETIC: dict[str, Callable[..., sympy.Expr]] = {
     "sum": sympy.Add,
-    "product": multiply,
+    "product": product,
+    "vector": vector,
+    "tensor": tensor,
     "negative": lambda value: -value,
     "inverse": lambda value: 1 / keep_pairs(value),
     "power": exact_power,
@@ -42,6 +45,11 @@ def parse(source: Any, what: str = "the expression") -> sympy.Expr:
     return as_number(_read(source, what))
 
 
+def parse_equation(source: Any, what: str) -> sympy.Expr:
+    """Return a right side, in which `div` stays as it is written. `what` names it in an error."""
+    return as_number(_read(source, what, keeps_div=True))
+
+
 def parse_condition(source: Any, what: str = "the condition") -> sympy.Basic:
     """Return `source` as a SymPy condition. `what` names it in an error."""
     return as_condition(_read(source, what))
@@ -52,12 +60,11 @@ def as_written(text: str) -> sympy.Basic:
     return Reader(text).read()
 
 
-def _read(source: Any, what: str) -> sympy.Basic:
+def _read(source: Any, what: str, keeps_div: bool = False) -> sympy.Basic:
     try:
-        if isinstance(source, str):
-            return _read_text(source)
-        if isinstance(source, sympy.Basic):
-            return _adopt(source)
+        if isinstance(source, str | sympy.Basic):
+            read = _read_text(source) if isinstance(source, str) else _adopt(source)
+            return read if keeps_div or not read.has(div) else without_div(read)
         if isinstance(source, numbers.Real | Decimal) and not isinstance(source, bool):
             return exact(source)
         raise InputError(f"it must be text, a number or SymPy, not {type(source).__name__}")
@@ -135,6 +142,8 @@ def _checked(expression: sympy.Basic) -> sympy.Basic:
             raise InputError("a constant in it is infinite, undefined or not real")
         if node.is_Rational:
             within_limits(node)
+        if isinstance(node, tensor):
+            raise InputError("a tensor must multiply a vector, as in [[a, b], [b, c]]*grad(u)")
         if not (isinstance(node, SpatialOperator) or can_evaluate(node)):
             raise InputError(f"SymPy's {type(node).__name__} is not supported")
     return expression

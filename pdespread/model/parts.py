@@ -14,6 +14,7 @@ from .parser import parse
 from .vocabulary import KERNEL_VARIABLES, RESERVED_NAMES, SpatialOperator, names_in
 
 EDGES = ("closed", "reflect")
+AS_WRITTEN = "as written"
 
 
 @dataclass(frozen=True)
@@ -24,16 +25,25 @@ class Transition:
         source: The compartment that people leave, or None if they come from outside.
         target: The compartment that they enter, or None if they leave the system.
         rate: The density that makes the transition per unit of time, as a SymPy expression.
+        note: "as written" if the rate is movement that has no flux form, and else empty.
     """
 
     source: str | None
     target: str | None
     rate: sympy.Expr
+    note: str = ""
 
     @property
     def label(self) -> str:
         """The arrow, such as "S -> I"."""
-        return f"{self.source or ''} -> {self.target or ''}".strip()
+        arrow = f"{self.source or ''} -> {self.target or ''}".strip()
+        return f"{arrow} ({self.note})" if self.note else arrow
+
+    @property
+    def counter(self) -> str:
+        """The name of the compartment that counts it, such as "S_to_I"."""
+        ends = f"{self.source or 'outside'}_to_{self.target or 'outside'}"
+        return "_".join([ends, *self.note.split()])
 
 
 @dataclass(frozen=True)
@@ -65,8 +75,10 @@ class Kernel:
 
 def read_transition(label: str, rate: Any, compartments: Collection[str]) -> Transition:
     """Read an arrow such as "S -> I", "I ->" or "-> S"."""
-    ends = [end.strip() or None for end in re.split("->|→", str(label))]
-    if len(ends) != 2 or ends[0] == ends[1]:
+    arrow = str(label).removesuffix(f" ({AS_WRITTEN})")
+    ends = [end.strip() or None for end in re.split("->|→", arrow)]
+    note = "" if arrow == str(label) else AS_WRITTEN
+    if len(ends) != 2 or ends[0] == ends[1] or (note and ends[0]):
         raise InputError(
             f"The transition '{label}' must read \"A -> B\" for two different compartments, "
             '"A ->" or "-> A".'
@@ -77,7 +89,7 @@ def read_transition(label: str, rate: Any, compartments: Collection[str]) -> Tra
                 f"The transition '{label}' names '{end}', which is not a compartment."
                 + suggest(end, compartments)
             )
-    return Transition(ends[0], ends[1], parse(rate, f"the rate of '{label}'"))
+    return Transition(ends[0], ends[1], parse(rate, f"the rate of '{label}'"), note)
 
 
 def read_kernel(name: str, given: Any) -> Kernel:

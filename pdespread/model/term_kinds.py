@@ -105,6 +105,9 @@ class LineSorter:
         for (arrow, name), line in self._evidence.lines.items():
             active = [term for term in line if term.slopes]
             is_named = named is not None and arrow in named and name == arrow.target
+            if arrow.note:
+                kinds |= dict.fromkeys(active, MOVEMENT)
+                continue
             if arrow.source in self._infected and arrow.target in self._infected:
                 kind = NEW if is_named else TRANSFER if name == arrow.target else LOSS
                 kinds |= dict.fromkeys(active, kind)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..model import Model, crossing_of, definitions_in, infection_arrows
+from ..model import Model, crossing_of, definitions_in, infection_arrows, with_values
 from ..plotting import position
 from .frames import Frames, Header
 
@@ -51,16 +51,20 @@ def _infections(header: Header, among: Sequence[str] | None) -> list[str]:
     with suppress(tomllib.TOMLDecodeError):
         tables = tomllib.loads(header.scenario)
     written = tables.get("model", {})
+    plain = {label: 1 for label in header.transitions if not crossing_of(label)}
     model = Model(
         scene.compartments,
         infected=scene.infected,
         auxiliary=scene.auxiliary,
         # A catalog model's rates are not in the text, and its arrows are all plain.
-        transitions=written.get("transitions")
-        or {label: 1 for label in header.transitions if not crossing_of(label)},
+        transitions=None if "equations" in written else written.get("transitions") or plain,
+        equations=written.get("equations"),
         kernels=dict.fromkeys(written.get("kernels", ()), 1),
     )
-    definitions = definitions_in(tables.get("parameters", {}) | tables.get("maps", {}))
+    values = tables.get("parameters", {}) | tables.get("maps", {})
+    definitions = definitions_in(values)
+    known = dict.fromkeys([*values, "population"]) | {k.name: v for k, v in definitions.items()}
+    model = with_values(model, scene.grid.dim, [known])
     return [arrow.label for arrow in infection_arrows(model, definitions, among)]
 
 

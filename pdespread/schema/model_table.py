@@ -7,7 +7,7 @@ import json
 
 from .. import catalog
 from ..errors import InputError, naming
-from ..model import Model
+from ..model import Model, with_values
 from . import checks
 from .checks import Table
 from .document import is_file_name
@@ -17,6 +17,7 @@ _WRITTEN_KEYS = (
     "compartments",
     "infected",
     "auxiliary",
+    "equations",
     "transitions",
     "fluxes",
     "kernels",
@@ -40,10 +41,20 @@ def read_model(document: Table) -> tuple[Model, Table, Table]:
             )
     if files:  # The matrix takes the place of this shape when the model is compiled.
         spec["kernels"] = {**kernels, **dict.fromkeys(files, "1")}
-    model, defaults = _build(json.dumps(spec, default=str), count_axes(document.get("grid")))
+    axes = count_axes(document.get("grid"))
+    model, defaults = _build(json.dumps(spec, default=str), axes)
     if boundaries := checks.table(document.get("boundaries", {}), "boundaries"):
         model = _with_boundaries(model, model.name, json.dumps(boundaries, default=str))
+    tables = (checks.table(document.get(key, {}), key) for key in ("parameters", "maps"))
+    names = {name for table in tables for name in table} | _given_by_grid(document.get("grid"))
+    with naming("model"):
+        model = with_values(model, axes, [dict.fromkeys(names)])
     return model, dict(defaults), files
+
+
+def _given_by_grid(grid: object) -> set[str]:
+    """A real place, which has no bounds, brings its population."""
+    return {"population"} if isinstance(grid, dict) and "bounds" not in grid else set()
 
 
 @functools.lru_cache(maxsize=32)
@@ -80,9 +91,10 @@ def _from_catalog(spec: Table, axes: int) -> tuple[Model, Table]:
 
 def _written_out(spec: Table) -> Model:
     checks.table(spec, "model", ["name", *_WRITTEN_KEYS])
-    if "compartments" not in spec:
+    if "compartments" not in spec and "equations" not in spec:
         raise InputError(
-            'model: give a catalog model as name = "...", or your own with compartments = [...].'
+            'model: give a catalog model as name = "...", or your own under [model.equations], '
+            "or with compartments = [...]."
         )
     for key in ("compartments", "infected", "auxiliary"):
         names = spec.get(key, [])
@@ -90,9 +102,9 @@ def _written_out(spec: Table) -> Model:
             raise InputError(
                 f'model.{key}: expected a list of names like ["S", "I"], not {checks.shown(names)}.'
             )
-    for key in ("transitions", "fluxes", "requires"):
+    for key in ("equations", "transitions", "fluxes", "requires"):
         for name, entry in checks.table(spec.get(key, {}), f"model.{key}").items():
             if key == "requires" or not checks.is_number(entry):
                 checks.text(entry, f"model.{key}.{name}")
     with naming("model"):
-        return Model(spec.pop("compartments"), **spec)
+        return Model(**spec)

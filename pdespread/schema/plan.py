@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, PdespreadWarning, naming
-from ..model import Model
+from ..model import Model, with_values
 from . import checks, outbreaks
-from .changes import Event, ScheduleRow, Wall, read_change, read_time
+from .changes import Event, NewValues, ScheduleRow, Wall, read_change, read_time
 from .checks import Table
 from .document import SECTIONS, plain, words
 from .domain import Domain, read_domain
@@ -142,6 +142,9 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
     events = sorted([*rows, *_read_outbreaks(document, reader), *changes], key=lambda e: e.time)
     switches = {time for zone in zones for time in (zone.start, zone.end) if time < np.inf}
     initial = _read_initial(document.get("initial", {}), reader)
+    later = [event.values for event in events if isinstance(event, NewValues)]
+    with naming("model"):
+        model = with_values(model, None, [reader.values, *later, *map(_as_maps, zones)])
 
     return Plan(
         tables=document,
@@ -162,13 +165,18 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
         events=events,
         stops=sorted(switches | {event.time for event in events}),
         declared=reader.declared,
-        used=reader.used | set(model.parameters),
+        used=reader.used | set(reader.model.parameters),
         scheduled=reader.scheduled,
         fixed=reader.fixed | reader.scheduled,
         initial_needs=needs(
             (n for value in initial.values() for n in names_in(value)), reader.values
         ),
     )
+
+
+def _as_maps(zone: Zone) -> dict[str, Any]:
+    """Return a stand-in for each of a zone's scales, which varies in space if the scale does."""
+    return zone.scale if zone.is_uniform else dict.fromkeys(zone.scale, zone.region.weights)
 
 
 def _read_mask(where: Any, reader: Reader) -> np.ndarray | None:

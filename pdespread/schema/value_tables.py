@@ -55,7 +55,7 @@ def declare_values(document: Table, defaults: Table, reader: Reader) -> dict[str
 
 
 def _first_use(name: str, model: Table) -> str:
-    for section in ("transitions", "fluxes", "kernels"):
+    for section in ("equations", "transitions", "fluxes", "kernels"):
         for key, entry in model.get(section, {}).items():
             if re.search(rf"\b{re.escape(name)}\b", str(entry)):
                 return f"model.{section}.{key}"

@@ -1,0 +1,359 @@
+"""Find the flux in the right side of a printed equation.
+
+The right side equals −∇·flux + movement + reactions for all values that the `Medium` allows. The
+movement is what diffuses or drifts and is no divergence.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import sympy
+
+from .algebra import Shield, derivative, factored, terms
+from .calculus import along, divergence, joined, slope, without_div
+from .vectors import Vector, split_vector
+from .vocabulary import (
+    COORDINATES,
+    KINKED,
+    SpatialOperator,
+    X,
+    Y,
+    conv,
+    convT,
+    div,
+    graddot,
+    integral,
+    laplace,
+)
+
+# The coefficient of each product of derivatives.
+Pool = dict[sympy.Expr, sympy.Expr]
+_DERIVATIVES = (div, graddot, laplace)
+_MOST_TERMS, _HIGHEST_POWER = 500, 4
+_ZERO, _ONE = sympy.S.Zero, sympy.S.One
+
+
+@dataclass(frozen=True)
+class Medium:
+    """What varies in space: the `states` and what is defined through them, and the `maps`."""
+
+    axes: tuple[sympy.Symbol, ...]
+    states: frozenset[sympy.Symbol]
+    maps: frozenset[sympy.Symbol]
+    for_scheme: bool = False
+
+    def moves(self, e: sympy.Expr) -> bool:
+        """Whether an expression follows the state at its own place."""
+        return not self.states.isdisjoint(_local_symbols(e))
+
+    def varies(self, e: sympy.Expr) -> bool:
+        """Whether an expression differs from place to place."""
+        return not _local_symbols(e).isdisjoint({*self.states, *self.maps, *self.axes})
+
+    def partial(self, e: sympy.Expr, axis: sympy.Symbol) -> sympy.Expr:
+        """Differentiate by the chain rule, down to names, steps and spatial operators."""
+        shield = Shield(lambda node: isinstance(node, (SpatialOperator, *KINKED)))
+        hidden = shield.hide(e)
+        return sympy.Add(
+            *(
+                shield.reveal(derivative(hidden, atom)) * slope(shield.reveal(atom), axis)
+                for atom in hidden.free_symbols
+                if self.varies(shield.reveal(atom))
+            )
+        )
+
+
+class FluxFinder:
+    """Takes the right side of one density apart, by the product rule read backwards.
+
+    Attributes:
+        flux: The flux.
+        movement: The terms that move the density, and are no divergence.
+        reactions: The other terms.
+        as_written: The terms of the equation from which `movement` comes.
+    """
+
+    def __init__(self, right_side: sympy.Expr, density: sympy.Symbol, medium: Medium) -> None:
+        self._u, self._medium = density, medium
+        self._flux: Vector = {}
+        self.movement = self.as_written = _ZERO
+        self._pool = self._pooled(right_side)
+        self._join_laplacians()
+        self._take_divergences()
+        for axis in medium.axes:
+            self._take_drift(axis)
+        self.flux = self._gathered_flux()
+        local = self._pool.pop(_ONE, _ZERO)
+        self.reactions = local + self._gathered(self._pool)
+        self.movement, self.as_written = map(self._tidy, (self.movement, self.as_written))
+
+    def _pooled(self, expression: sympy.Expr) -> Pool:
+        pool: Pool = {}
+        for c, key in _spread(expression):
+            for k, part in _spread(self._in_components(key)):
+                pool[part] = pool.get(part, _ZERO) + c * k
+        return pool
+
+    def _in_components(self, key: sympy.Expr) -> sympy.Expr:
+        """Write a product of gradients in the slopes of names, so that spellings compare."""
+        partial, axes = self._medium.partial, self._medium.axes
+        if along(key) or key.has(div, laplace):
+            return key
+        return key.xreplace(
+            {
+                node: sympy.Add(*(partial(node.args[0], k) * partial(node.args[1], k) for k in axes))
+                for node in key.atoms(graddot)
+                if not any(each.has(*_DERIVATIVES) for each in node.args)
+            }
+        )
+
+    def _join_laplacians(self) -> None:
+        """c·(a_xx + a_yy) is c·Δa, and so is c·a_xx on a line."""
+        for key in list(self._pool):
+            outer = along(key)
+            if outer and (inner := along(outer[0])) and outer[1] == inner[1] == X:
+                twins = [slope(slope(inner[0], axis), axis) for axis in self._medium.axes]
+                c = self._pool[key]
+                if all(factored(self._pool.get(twin, _ZERO) - c) == 0 for twin in twins):
+                    self._pool = {k: v for k, v in self._pool.items() if k not in twins}
+                    self._add(laplace(inner[0]), c)
+
+    def _add(self, key: sympy.Expr, c: sympy.Expr) -> None:
+        self._pool[key] = self._pool.get(key, _ZERO) + c
+
+    def _take(self, c: sympy.Expr, parts: Vector) -> None:
+        """Count ∇·(c·parts) as the divergence of a flux."""
+        for a, k in parts.items():
+            self._flux[a] = self._flux.get(a, _ZERO) - c * k
+
+    def _take_divergences(self) -> None:
+        """Take each c·∇·F whose companion ∇c·F is there too. For a uniform c, that is 0."""
+        found = {
+            key: parts
+            for key in sympy.ordered(self._pool)
+            if (parts := _under_divergence(key)) and self._medium.moves(self._pool[key] * key)
+        }
+        higher = [key for key in found if not (along(key) and along(key)[0].is_Symbol)]
+        for keys in (higher, *([key] for key in higher), *([k] for k in found if k not in higher)):
+            self._by_product_rule({key: found[key] for key in keys if key in self._pool})
+        for key, parts in found.items():
+            if key in self._pool and (key in higher or along(key)[0] != self._u):
+                self._take_in_part(key, parts)
+
+    def _by_product_rule(self, chosen: dict[sympy.Expr, Vector]) -> None:
+        partial, axes = self._medium.partial, self._medium.axes
+        companions = sympy.Add(
+            *(
+                k * partial(self._pool[key], axis) * partial(a, axis)
+                for key, parts in chosen.items()
+                for a, k in parts.items()
+                for axis in axes
+            )
+        )
+        needed = self._pooled(companions)
+        rests = {key: _less(self._pool.get(key, _ZERO), c) for key, c in needed.items()}
+        if None in rests.values() or any(factored(needed.get(key, _ZERO)) != 0 for key in chosen):
+            return
+        for key, parts in chosen.items():
+            self._take(self._pool.pop(key), parts)
+        for key in rests.keys() - chosen.keys():
+            self._pool[key] = rests[key]
+        self._pool = {key: c for key, c in self._pool.items() if c != 0}
+
+    def _take_in_part(self, key: sympy.Expr, parts: Vector) -> None:
+        """Take the share of a coefficient that does not follow the state."""
+        medium, u = self._medium, self._u
+        moving, fixed = _partition(self._pool[key], medium.moves)
+        if (moving * key).free_symbols & medium.states == {u}:
+            return  # as in (1 − 2u)·Δu, which is one process
+        self._pool[key] = moving
+        if not medium.varies(fixed):
+            self._take(fixed, parts)
+        elif key == laplace(u):
+            self._take_outer_diffusion(fixed)
+        else:
+            self._add(key, fixed)
+
+    def _take_outer_diffusion(self, d: sympy.Expr) -> None:
+        """Take d·Δu = ∇·(d∇u) − ∇d·∇u, so that the edge keeps the condition of a uniform d.
+
+        For the scheme it is ∇·(d∇u − u∇d) + uΔd. Between cells i and j, both schemes make that flux
+        dⱼuᵢ − dᵢuⱼ, so the sum is dᵢ·Σ(uⱼ − uᵢ)/h² on any map, with no derivative of u in a rate.
+        """
+        u, medium = self._u, self._medium
+        self.as_written += d * laplace(u)
+        smooth = Shield(lambda node: isinstance(node, KINKED)).hide(d)
+        is_rough = d.has(*KINKED) or not d.free_symbols.isdisjoint(medium.maps)
+        if not (medium.for_scheme and is_rough):
+            self._take(d, {u: _ONE})
+            self.movement -= graddot(*sympy.ordered([d, u]))
+        elif smooth.has(*COORDINATES) or any(e.has(u) for e in self._slopes_in_flux()):
+            self.movement += d * laplace(u)
+        else:
+            self._take(_ONE, {u: d, d: -u})
+            self.movement += u * laplace(d)
+
+    def _slopes_in_flux(self) -> Iterator[sympy.Expr]:
+        yield from self._flux
+        yield from joined(self._flux).atoms(graddot)
+
+    def _take_drift(self, axis: sympy.Symbol) -> None:
+        """Take q·uⁿ·u_x as (q·U)_x − q_x·U, with U = uⁿ⁺¹/(n + 1)."""
+        u, medium, key = self._u, self._medium, slope(self._u, axis)
+        by_power: dict[sympy.Expr, sympy.Expr] = {}
+        whole, rest = self._pool.pop(key, _ZERO), _ZERO
+        for term, number in terms(whole).items():
+            q, n = term.as_coeff_exponent(u)
+            # u_x/x is the curvature of a radial problem, and carries nobody across the edge.
+            if medium.moves(q) or not (n.is_Integer and n >= 0) or q.as_powers_dict()[axis] == -1:
+                rest += number * term
+            else:
+                by_power[n] = by_power.get(n, _ZERO) + number * q
+        if rest != 0:
+            self._add(key, rest if by_power else whole)
+        elif by_power.keys() == {0}:
+            by_power = {_ZERO: whole}
+        for n, q in by_power.items():
+            amount = u ** (n + 1) / (n + 1)
+            self._take(q, {axis: amount})
+            if medium.partial(q, axis) != 0:
+                self.as_written += q * u**n * key
+                number, q = q.as_coeff_Mul()
+                self.movement -= number * amount * slope(q, axis)
+
+    def _gathered_flux(self) -> sympy.Expr:
+        """Write k·(a_x∇x + a_y∇y) as k∇a, and so k·a_x∇x on a line."""
+        axes, flux = self._medium.axes, self._flux
+        rows = [_by_key(_spread(flux.pop(axis, _ZERO))) for axis in axes]
+        for key in list(rows[0]):
+            for a, k in _slopes_along_x(key):
+                twins = [k * slope(a, axis) for axis in axes]
+                c = rows[0][key]
+                if all(factored(r.get(t, _ZERO) - c) == 0 for r, t in zip(rows, twins)):  # noqa: B905
+                    flux[a] = flux.get(a, _ZERO) + c * k
+                    for row, twin in zip(rows, twins, strict=True):
+                        row.pop(twin, None)
+                    break
+        for axis, row in zip(axes, rows, strict=True):
+            flux[axis] = sympy.Add(*(c * key for key, c in row.items()))
+        return joined({self._tidy(a): self._tidy(c) for a, c in flux.items()})
+
+    def _gathered(self, pool: Pool) -> sympy.Expr:
+        """Add up a pool, with a_x·b_x + a_y·b_y as ∇a·∇b."""
+        for key in list(pool):
+            pair = [along(f) for base, n in key.as_powers_dict().items() for f in [base] * int(n)]
+            if len(pair) == 2 and all(each and each[1] == X for each in pair):
+                a, b = (each[0] for each in pair)
+                twin = slope(a, Y) * slope(b, Y)
+                if twin in pool and factored(pool[twin] - pool[key]) == 0:
+                    pool[graddot(*sympy.ordered([a, b]))] = pool.pop(key)
+                    del pool[twin]
+        return self._tidy(sympy.Add(*(c * key for key, c in pool.items())))
+
+    def _tidy(self, expression: sympy.Expr) -> sympy.Expr:
+        expression = without_div(expression)
+        return _paired_slopes(expression) if len(self._medium.axes) == 1 else expression
+
+
+def _paired_slopes(node: sympy.Basic) -> sympy.Basic:
+    """On a line, write a_xx as Δa and a_x·b_x as ∇a·∇b, whose stencils are compact."""
+    if not node.has(graddot):
+        return node
+    if (outer := along(node)) and outer[0].has(graddot):
+        parts: Vector = {}
+        for c, key in _spread(outer[0]):
+            a, k = next(_slopes_along_x(key), (X, key))
+            parts[a] = parts.get(a, _ZERO) + _paired_slopes(c * k)
+        return divergence(parts)
+    if not (node.is_Mul or node.is_Pow):
+        return node.func(*map(_paired_slopes, node.args))
+    plain, single = _ONE, []
+    for factor in sympy.Mul.make_args(node):
+        base, n = factor.as_base_exp()
+        if (found := along(base)) and n.is_Integer and n > 0 and not found[0].has(graddot):
+            plain *= graddot(found[0], found[0]) ** (n // 2)
+            single += [found[0]] * (n % 2)
+        else:
+            plain *= _paired_slopes(base) ** _paired_slopes(n)
+    pairs = itertools.zip_longest(single[::2], single[1::2], fillvalue=X)
+    return plain * sympy.Mul(*(graddot(*sympy.ordered(pair)) for pair in pairs))
+
+
+def _slopes_along_x(key: sympy.Expr) -> Iterator[tuple[sympy.Expr, sympy.Expr]]:
+    """Yield a and k for each way to write a product as k·a_x."""
+    for factor in sympy.Mul.make_args(key):
+        base, n = factor.as_base_exp()
+        if (found := along(base)) and found[1] == X and n.is_Integer and n > 0:
+            yield found[0], key / base
+
+
+def _under_divergence(key: sympy.Expr) -> Vector:
+    """Return F if the key is ∇·F. A mixed derivative is shared between the two axes."""
+    if isinstance(key, div):
+        return split_vector(without_div(key.args[0]))[1]
+    if isinstance(key, laplace):
+        return {key.args[0]: _ONE}
+    if not (outer := along(key)):
+        return {}
+    e, axis = outer
+    if (inner := along(e)) and inner[1] != axis:
+        return {axis: e / 2, inner[1]: slope(inner[0], axis) / 2}
+    return {axis: e}
+
+
+def _spread(node: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
+    """Multiply out the brackets that hold derivatives, into coefficients and their products."""
+    if isinstance(node, _DERIVATIVES):
+        return [(_ONE, node)]
+    if not node.has(*_DERIVATIVES):
+        return [(node, _ONE)]
+    if node.is_Add:
+        return [pair for each in node.args for pair in _spread(each)]
+    factors = node.args if node.is_Mul else ()
+    if node.is_Pow and node.exp.is_Integer and 1 < node.exp <= _HIGHEST_POWER:
+        factors = (node.base,) * int(node.exp)
+    lists = [_spread(factor) for factor in factors]
+    if not lists or math.prod(map(len, lists)) > _MOST_TERMS:
+        return [(node, _ONE)]
+    return [
+        (sympy.Mul(*(c for c, _ in chosen)), sympy.Mul(*(key for _, key in chosen)))
+        for chosen in itertools.product(*lists)
+    ]
+
+
+def _by_key(pairs: Iterable[tuple[sympy.Expr, sympy.Expr]]) -> Pool:
+    pool: Pool = {}
+    for c, key in pairs:
+        pool[key] = pool.get(key, _ZERO) + c
+    return pool
+
+
+def _less(have: sympy.Expr, needed: sympy.Expr) -> sympy.Expr | None:
+    """Return what is left of a sum without the needed terms, or None if it lacks one of them."""
+    if factored(needed) == 0:
+        return have
+    if factored(have - needed) == 0:
+        return _ZERO
+    present, wanted = terms(have), terms(needed)
+    if any(present.get(term, 0) / number < 1 for term, number in wanted.items()):
+        return None
+    return sympy.Add(*((n - wanted.get(term, 0)) * term for term, n in present.items()))
+
+
+def _partition(total: sympy.Expr, test: Callable[[sympy.Expr], bool]) -> tuple[sympy.Expr, sympy.Expr]:
+    """Return the sum of the terms that pass a test, and that of the others."""
+    parts = [number * term for term, number in terms(total).items()]
+    passed = [each for each in parts if test(each)]
+    if len(passed) in (0, len(parts)):
+        return (total, _ZERO) if passed else (_ZERO, total)
+    return sympy.Add(*passed), sympy.Add(*parts) - sympy.Add(*passed)
+
+
+def _local_symbols(e: sympy.Expr) -> set[sympy.Symbol]:
+    """Return the symbols outside integrals over the domain. A convolution feels the edge."""
+    local = e.xreplace({each: sympy.Dummy() for each in e.atoms(integral)})
+    return local.free_symbols | ({X} if local.has(conv, convT) else set())
