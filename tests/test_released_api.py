@@ -25,10 +25,11 @@ def signature(member):
 
 
 def is_extension(old, new):
-    """Tell whether `new` is `old`, apart from further options that are given by keyword."""
+    """Tell whether `new` is `old`, apart from further keywords and further defaults."""
     if not old:
         return True
     before, after = (re.findall(r"[^,\s(][^,]*", text[1:-1]) for text in (old, new))
+    after = [bare if (bare := each.partition("=")[0]) in before else each for each in after]
     if "*" in after and "*" not in before:
         end = len(before) - any(each.startswith("**") for each in before)
         before.insert(end, "*")

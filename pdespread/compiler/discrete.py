@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -13,7 +14,6 @@ from ..model import (
     Evaluator,
     FluxForm,
     T,
-    Transition,
     derivative,
     net_reactions,
     symbol,
@@ -80,9 +80,7 @@ class Discretisation:
         self.edges = (
             Edges(structure, collector, self.forms, given_maps) if model.boundaries else None
         )
-        self.transitions = [
-            Transition(each.source, each.target, lower(each.rate)) for each in model.transitions
-        ]
+        self.transitions = [replace(each, rate=lower(each.rate)) for each in model.transitions]
         self.transitions += self.edges.arrows if self.edges else []
         conditions = {lower(condition): text for condition, text in model.requires.items()}
         self.forms = self.forms or read_forms()

@@ -59,7 +59,7 @@ class ArrowFinder:
         ]
         for name in self._roles.compartments:
             rate = self._rate((None, name), self._moving.get(name, [])) + movement.get(name, 0)
-            found.append(Transition(None, name, rate, AS_WRITTEN))
+            found.append(Transition(None, name, rate, note=AS_WRITTEN))
         return tuple(each for each in found if each.rate != 0)
 
     def _as_source(self, loss: Process) -> tuple[object, ...]:
@@ -83,7 +83,7 @@ class ArrowFinder:
         )
         for chosen in _subsets(gains) if loss in self._open else ():
             rest = loss.plus(chosen)
-            if rest is None or not exactly and self._is_share(loss, rest, chosen):
+            if rest is None or (not exactly and self._is_share(loss, rest, chosen)):
                 self._open = [each for each in self._open if each not in (loss, *chosen)]
                 self._open += [rest] if rest else []
                 for gain in chosen:
@@ -118,7 +118,9 @@ class ArrowFinder:
         """Put what has no match on the arrows from and to the outside."""
         derivatives = [each for each in processes if has_derivative(each.base.state)]
         # As in (1 − u)·Δu, derivatives can stand for infection at a distance.
-        if not any(a.sign > 0 > b.sign and a.is_lessened_by(b) for a in derivatives for b in derivatives):
+        if not any(
+            a.sign > 0 > b.sign and a.is_lessened_by(b) for a in derivatives for b in derivatives
+        ):
             self._moving[name] = derivatives
             processes = [each for each in processes if each not in derivatives]
         places: dict[Process, Ends] = {}

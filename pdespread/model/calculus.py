@@ -51,7 +51,7 @@ def diff(e: sympy.Expr, *by: sympy.Expr) -> sympy.Expr:
     for each in by:
         if each == T:
             raise InputError(
-                "a time derivative cannot stand on a right side. Put its own right side in its place"
+                "a time derivative cannot stand on a right side. Write out what it equals"
             )
         if axes and each.is_Integer and each > 0:
             axes += axes[-1:] * (min(int(each), 3) - 1)

@@ -105,7 +105,9 @@ class FluxFinder:
             return key
         return key.xreplace(
             {
-                node: sympy.Add(*(partial(node.args[0], k) * partial(node.args[1], k) for k in axes))
+                node: sympy.Add(
+                    *(partial(node.args[0], k) * partial(node.args[1], k) for k in axes)
+                )
                 for node in key.atoms(graddot)
                 if not any(each.has(*_DERIVATIVES) for each in node.args)
             }
@@ -344,7 +346,9 @@ def _less(have: sympy.Expr, needed: sympy.Expr) -> sympy.Expr | None:
     return sympy.Add(*((n - wanted.get(term, 0)) * term for term, n in present.items()))
 
 
-def _partition(total: sympy.Expr, test: Callable[[sympy.Expr], bool]) -> tuple[sympy.Expr, sympy.Expr]:
+def _partition(
+    total: sympy.Expr, test: Callable[[sympy.Expr], bool]
+) -> tuple[sympy.Expr, sympy.Expr]:
     """Return the sum of the terms that pass a test, and that of the others."""
     parts = [number * term for term, number in terms(total).items()]
     passed = [each for each in parts if test(each)]

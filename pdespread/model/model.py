@@ -354,7 +354,12 @@ class Model:
     def _content(self) -> tuple[Any, ...]:
         tables = (self._fluxes, self._kernels, self._requires, self._counters)
         names = (self.compartments, self.infected, self.auxiliary, self.boundaries)
-        return (self._printed, *names, self.transitions, *(frozenset(each.items()) for each in tables))
+        return (
+            self._printed,
+            *names,
+            self.transitions,
+            *(frozenset(each.items()) for each in tables),
+        )
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Model) and self._content() == other._content())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy
@@ -31,7 +31,7 @@ class Transition:
     source: str | None
     target: str | None
     rate: sympy.Expr
-    note: str = ""
+    note: str = field(default="", kw_only=True)
 
     @property
     def label(self) -> str:
@@ -89,7 +89,7 @@ def read_transition(label: str, rate: Any, compartments: Collection[str]) -> Tra
                 f"The transition '{label}' names '{end}', which is not a compartment."
                 + suggest(end, compartments)
             )
-    return Transition(ends[0], ends[1], parse(rate, f"the rate of '{label}'"), note)
+    return Transition(ends[0], ends[1], parse(rate, f"the rate of '{label}'"), note=note)
 
 
 def read_kernel(name: str, given: Any) -> Kernel:

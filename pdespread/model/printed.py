@@ -216,7 +216,9 @@ def _recover(printed: Printed, sides: Mapping[str, sympy.Expr], dimensions: int)
     found = {}
     for name, side in sides.items():
         if dimensions == 1 and any(Y in node.args for node in side.atoms(grad, graddot)):
-            raise _unreadable(name, "it has a derivative or a direction along y, and the grid is 1D")
+            raise _unreadable(
+                name, "it has a derivative or a direction along y, and the grid is 1D"
+            )
         try:
             scalar = on_an_axis(side) if dimensions == 1 else in_a_plane(side)
             found[name] = FluxFinder(scalar, symbol(name), medium)

@@ -72,7 +72,9 @@ class Process:
         total: dict[sympy.Expr, Piece] = {}
         for piece in (piece for each in (self, *others) for piece in each.pieces):
             before = total[piece.value].number if piece.value in total else 0
-            total[piece.value] = replace(total.get(piece.value, piece), number=before + piece.number)
+            total[piece.value] = replace(
+                total.get(piece.value, piece), number=before + piece.number
+            )
         pieces = tuple(piece for piece in total.values() if piece.number != 0)
         return replace(self, pieces=pieces) if pieces else None
 
