@@ -12,6 +12,7 @@ nav:
       - docs/maps.md
       - docs/nonlocal.md
       - docs/analysis.md
+      - docs/seasons.md
       - docs/waves.md
       - docs/proofs.md
       - docs/refine.md

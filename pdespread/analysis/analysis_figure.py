@@ -84,22 +84,46 @@ def draw_reproduction(
     """Draw the population, the cases that one case causes, and where new infections arise."""
     log = _wants_log(scene, snapshot)
     healthy = [name for name in healthy_names(snapshot.model) if name in scene.people]
-    per_area = (
-        "share per km²" if scene.crs else f"share per unit {('length', 'area')[scene.grid.dim - 1]}"
-    )
     fields: list[tuple[Any, ...]] = []
     if healthy:
         people, label = snapshot.data[scene.rows(healthy)].sum(axis=0), density_label(scene)
         fields.append(("Population without infection", healthy[0], people, label, log))
     if secondary_cases is not None:
         fields.append(("Infected by one case here", scene.lead, secondary_cases, "cases", False))
-    fields.append(("Where new infections arise", scene.lead, new_infections, per_area, log))
+    fields.append(("Where new infections arise", scene.lead, new_infections, _per_area(scene), log))
     for axes, (title, *field) in zip(
         row.subplots(1, len(fields), squeeze=False)[0], fields, strict=True
     ):
         _draw_field(axes, scene, snapshot, *field)
         axes.set_title(title)
     return "$R_0$ is infinite" if math.isinf(value) else f"$R_0$ = {value:.5g}"
+
+
+def draw_seasons(
+    row: Any,
+    scene: Scene,
+    snapshot: Snapshot,
+    value: float,
+    times: np.ndarray,
+    totals: np.ndarray,
+    shape: np.ndarray,
+) -> str:
+    """Draw the healthy and a small infection through a period, and where the infected are."""
+    curves = dict(zip(scene.compartments, totals, strict=True))
+    healthy = [
+        name for name in healthy_names(snapshot.model) if snapshot.data[scene.rows([name])].any()
+    ]
+    *first, growth, place = row.subplots(1, 2 + bool(healthy))
+    for axes in first:
+        draw_curves(axes, scene, times, [(name, curves[name]) for name in healthy])
+        axes.set(title="Without infection", xlabel="time", ylabel="total")
+        include_zero(axes)
+    draw_curves(growth, scene, times, [(name, curves[name]) for name in scene.infected])
+    growth.set(title="A small infection", xlabel="time", ylabel="log₁₀ of its growth")
+    log = _wants_log(scene, snapshot)
+    _draw_field(place, scene, snapshot, scene.lead, shape, _per_area(scene), log)
+    place.set_title("Where the infected are, on average")
+    return "Periodic " + ("$R_0$ is infinite" if math.isinf(value) else f"$R_0$ = {value:.5g}")
 
 
 def draw_steady(
@@ -170,6 +194,11 @@ def _draw_field(
     if not inside.all():
         draw_coast(axes, scene, ~inside)
     add_colour_bar(axes, image, label, "min" if scale.log else "neither")
+
+
+def _per_area(scene: Scene) -> str:
+    unit = "km²" if scene.crs else f"unit {('length', 'area')[scene.grid.dim - 1]}"
+    return f"share per {unit}"
 
 
 def include_zero(axes: Axes) -> None:

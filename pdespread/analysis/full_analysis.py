@@ -18,6 +18,7 @@ from . import report_text
 from .diagram import Diagram
 from .invasion import Invasion, find_invasion
 from .next_generation import ReproductionNumber, find_reproduction
+from .seasons import PeriodicReproductionNumber, SeasonalInvasion
 from .snapshot import Snapshot, TimeDependence, take_snapshot
 from .steady import SteadySolution, steady_state
 from .waves import linear_speed
@@ -45,14 +46,18 @@ class FullAnalysis:
         time: float | None,
         steady: bool | None,
         infections: Sequence[str] | None,
+        period: float | None = None,
     ) -> None:
         self._scenario, self._time, self._infections = scenario, time, infections
-        self.content: dict[str, Any] = {"time": time or 0.0, "frozen": False}
+        self.content: dict[str, Any] = {"time": time or 0.0, "period": period, "frozen": False}
         self.content |= dict.fromkeys((*_OF_R0, *_OF_INVASION, *_OTHERS, "ill_posed"))
         self.skipped: dict[str, str] = {}
         self.drawable: list[Any] = []
         self._text: list[str] = []
         self._split: Split | UndefinedSplit | None = None
+        if period is not None:
+            self._add_seasons(period)
+            return
         try:
             snapshot = take_snapshot(scenario, None, time)
         except (TimeDependence, ComputationError) as error:
@@ -80,7 +85,9 @@ class FullAnalysis:
     def lines(self) -> Iterator[str]:
         """Yield the report for a reader."""
         moment = self._time or 0.0
-        if moment or self.content["frozen"]:
+        if period := self.content["period"]:
+            yield f"The times {moment:g} to {moment + period:g} are repeated for ever."
+        elif moment or self.content["frozen"]:
             yield f"The values, zones and walls of time {moment:g} are held for ever; see --time."
         yield ""
         yield from self._text
@@ -117,13 +124,7 @@ class FullAnalysis:
             return
         found = self._attempt(_OF_R0, "R0", lambda: self._reproduction(invasion))
         if found is not None:
-            self.content.update(
-                R0=found.value, infections=list(found.infections), split=found.split
-            )
-            if math.isinf(found.value):
-                self.skipped["R0"] = "R0 is infinite, because the infectious never recover."
-            self._text.append(self.skipped.get("R0", f"R0 = {found.value:.6g}"))
-            self._text += [f"  {line}" for line in report_text.split_lines(found)]
+            self._report_r0("R0", found)
         rate = self._attempt("growth_rate", "Growth rate", lambda: invasion.growth_rate)
         if rate is not None:
             self.content["growth_rate"] = rate
@@ -134,6 +135,38 @@ class FullAnalysis:
         state = SteadySolution(invasion.snapshot)
         self.content["disease_free"] = {"total": state.totals, "mean": state.means}
         self._text.append(f"  Without infection: {report_text.means(state)}.")
+
+    def _report_r0(self, title: str, found: Any) -> None:
+        self.content.update(R0=found.value, infections=list(found.infections), split=found.split)
+        if math.isinf(found.value):
+            self.skipped["R0"] = "R0 is infinite, because the infectious never recover."
+        self._text.append(self.skipped.get("R0", f"{title} = {found.value:.6g}"))
+        self._text += [f"  {line}" for line in report_text.split_lines(found)]
+
+    def _add_seasons(self, period: float) -> None:
+        scenario, title = self._scenario, "Periodic R0"
+        self.skipped |= dict.fromkeys(_OTHERS, "It is not found for a whole period.")
+        invasion = self._attempt(
+            (*_OF_R0, *_OF_INVASION),
+            title,
+            lambda: SeasonalInvasion(scenario, period, None, self._time),
+        )
+        if invasion is None:
+            return
+        floquet = self._attempt((*_OF_R0, *_OF_INVASION), title, lambda: invasion.floquet)
+        if floquet is None:
+            return
+        named = named_infections(scenario.model, self._infections)
+        found = self._attempt(_OF_R0, title, lambda: PeriodicReproductionNumber(invasion, named))
+        if found is not None:
+            self._report_r0(title, found)
+            self.drawable.append(found)
+        self.content["growth_rate"] = rate = floquet[0]
+        self._text.append(f"Floquet exponent = {rate:.6g}")
+        self._text.append(f"  {report_text.growth(rate, invasion.error)}")
+        state = SteadySolution(invasion.snapshot.with_data(invasion.course.healthy))
+        self.content["disease_free"] = {"total": state.totals, "mean": state.means}
+        self._text.append(f"  Without infection, over the period: {report_text.means(state)}.")
 
     def _reproduction(self, invasion: Invasion) -> ReproductionNumber:
         named = named_infections(self._scenario.model, self._infections)
@@ -257,4 +290,5 @@ class FullAnalysis:
 
 def in_flags(message: str) -> str:
     """Return a message with the command's options in place of Python's arguments."""
+    message = message.replace("use `periodic_reproduction_number`", "give --period")
     return message.replace("`time`", "--time").replace("in `infections`", "with --infection")

@@ -89,8 +89,8 @@ def take_snapshot(system: Scenario | Equation, state: Any, time: float | None) -
     if time is None and problem.is_timed:
         raise TimeDependence(
             "The equations depend on t, and no single moment of them decides whether an infection "
-            "lasts. Run the model to see that. To analyse one moment as if it lasted for ever, "
-            "choose it with `time`."
+            "lasts. If they repeat, use `periodic_reproduction_number`. To analyse one moment as "
+            "if it lasted for ever, choose it with `time`."
         )
     problem.warn_of_jumps(data := problem.read(state))
     return Snapshot(problem, data, crs, has_run, seed_is_moved)

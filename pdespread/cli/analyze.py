@@ -15,6 +15,7 @@ _EXAMPLES = """\
 examples:
   pdespread analyze mortality --figure analysis.png
   pdespread analyze town.toml --time 45 --no-steady --json
+  pdespread analyze seasonal.toml --period 365
   pdespread analyze two-factor-taxis --set a1=0.02 --set b1=0 --set b2=-0.04 \\
       --vary a2=0.01:0.04 --compartment S --figure loop.png"""
 _FEWEST_POINTS, _MOST_POINTS = 3, 1001
@@ -39,6 +40,12 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument(
         "--time", type=float, metavar="T", help="analyse the scenario as it stands at T, not at 0"
+    )
+    parser.add_argument(
+        "--period",
+        type=float,
+        metavar="T",
+        help="give R0 and the Floquet exponent of a scenario that repeats after T",
     )
     parser.add_argument(
         "--infection",
@@ -69,6 +76,13 @@ def _analyze(args: argparse.Namespace) -> int:
     varied = _read_range(args.vary) if args.vary else None
     if args.time is not None and not 0 <= args.time < math.inf:
         raise InputError(f"--time {args.time:g}: a time must be finite, and not negative.")
+    if args.period is not None and not 0 < args.period < math.inf:
+        raise InputError(f"--period {args.period:g}: a period must be positive and finite.")
+    if args.period and (varied or args.steady):
+        raise InputError(
+            f"--period and {'--vary' if varied else '--steady'} do not go together, since a "
+            "scenario that changes with the seasons has no steady state."
+        )
     if args.compartment and not (varied and args.figure):
         raise InputError("--compartment chooses a curve to draw, so it needs --vary and --figure.")
     if args.figure:
@@ -103,7 +117,11 @@ def _analyze(args: argparse.Namespace) -> int:
             except ComputationError as error:
                 diagram = error
         report = FullAnalysis(
-            scenario, time=args.time, steady=args.steady, infections=args.infection
+            scenario,
+            time=args.time,
+            steady=args.steady,
+            infections=args.infection,
+            period=args.period,
         )
     cautions = list(dict.fromkeys(in_flags(str(each.message)) for each in caught))
     for message in cautions:
@@ -125,7 +143,7 @@ def _analyze(args: argparse.Namespace) -> int:
 
     required = ["continuation", *(["steady_state", "stability"] if args.steady else [])]
     if not report.drawable and report.content["growth_rate"] is None:
-        required.append("R0" if args.steady is False else "steady_state")
+        required.append("R0" if args.steady is False or args.period else "steady_state")
     for key in required:
         if key in report.skipped:
             print(f"error: {key.replace('_', ' ')}: {report.skipped[key]}", file=sys.stderr)

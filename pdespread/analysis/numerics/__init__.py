@@ -1,8 +1,10 @@
 """The numerical methods of the analysis. They work on flat vectors, and none is public."""
 
 from .arclength import Curve, Point
+from .floquet import log_multiplier, periodic_orbit
 from .linear import Linear, NoConvergence, factorise
 from .newton_method import newton, relax, verified
+from .period_map import PeriodMap
 from .perron import PERRON_TOLERANCE, dominant_root, perron_root
 from .resolvent import Resolvent
 from .spectrum import Spectrum, leading, rightmost

@@ -1,0 +1,95 @@
+"""One period of equations that repeat in time, crossed by the solvers of a run."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy
+
+from ...compiler import System
+from ...model import symbol
+from ...solvers import Integrator
+from .steady_problem import SteadyProblem
+
+# A seed this small obeys the linearised equations, and is far from underflow.
+_SEED, _LEEWAY = 1e-80, 1e20
+_STEPS_PER_LOOK = 200
+_MOST_CELLS_KEPT = 2_000_000
+
+
+class PeriodMap:
+    """Takes a state through a period. Each of the `stages` holds until the next one's time."""
+
+    def __init__(self, stages: Sequence[SteadyProblem], end: float, weight: str = "") -> None:
+        self.stages, self.start, self.end, self._weight = stages, stages[0].t, end, weight
+        model = stages[0].model
+        self._infected = np.isin(model.compartments, model.infected)
+        self._systems = [stage._system for stage in stages]
+        self._changes: dict[str, float] = {}
+        self._kept: dict[int, System] = {}
+
+    def at(self, t: float) -> SteadyProblem:
+        """Return the equations of a moment."""
+        index = bisect.bisect_right([stage.t for stage in self.stages], t) - 1
+        return SteadyProblem(self._systems[index], t)
+
+    def weighted(self, gains: Sequence[Mapping[str, sympy.Expr]]) -> PeriodMap:
+        """Return the map in which each stage's `gains` of the infected can be given a weight."""
+        first, name = self._systems[0].settings, "weight"
+        while name in {*first.values, *first.model.compartments, *first.model.kernels}:
+            name += "_"
+        stages = []
+        for stage, own in zip(self.stages, gains, strict=True):
+            rates = {each.label: each.rate for each in stage.model.transitions}
+            for target, gain in own.items():
+                label = f"-> {target}"
+                rates[label] = rates.get(label, 0) + (symbol(name) - 1) * gain
+            values = {**stage._system.settings.values, name: 1.0}
+            stages.append(stage._changed(values=values).with_transitions(rates))
+        return PeriodMap(stages, self.end, name)
+
+    def set_weight(self, value: float) -> None:
+        """Multiply the gains by a number."""
+        self._changes, self._kept = {self._weight: value}, {}
+
+    def run(
+        self, healthy: np.ndarray, seed: np.ndarray | None, times: Sequence[float], rtol: float
+    ) -> Iterator[tuple[np.ndarray, float]]:
+        """Yield the state at each time, and the logarithm of the factor on its infected rows.
+
+        The `seed`, an array over the infected compartments, is carried as a vanishing infection.
+        """
+        data, rows, log = healthy.copy(), self._infected, 0.0
+        small = _SEED * (np.abs(healthy).max() or 1.0)
+        if seed is not None:
+            data[rows], log = seed * (small / seed.max()), math.log(seed.max() / small)
+        ends, index = [*(stage.t for stage in self.stages[1:]), math.inf], 0
+        system = self._system(0)
+        run = Integrator(lambda: system, data, self.start, "auto", None, rtol, None)
+        for time in times:
+            while run.t < time:
+                if run.t >= ends[index]:
+                    system = self._system(index := index + 1)
+                run.advance(min(time, ends[index]), _STEPS_PER_LOOK)
+                size = np.abs((data := run.data)[rows]).max() / small
+                if seed is not None and size and not 1 / _LEEWAY < size < _LEEWAY:
+                    data[rows] /= size
+                    log += math.log(size)
+                    run.reset(np.maximum(data, 0.0), run.t)
+            yield run.data, log
+
+    def _system(self, index: int) -> System:
+        """Return a stage's system. Its tables for the kernel are kept only if all fit easily."""
+        if index in self._kept:
+            return self._kept[index]
+        base = self._systems[index]
+        system = System(
+            replace(base.settings, values={**base.settings.values, **self._changes}), base
+        )
+        if index == 0 or len(self.stages) * self.stages[0].cells <= _MOST_CELLS_KEPT:
+            self._kept[index] = system
+        return system
