@@ -1,4 +1,4 @@
-"""Derived fields: the convolutions and derivatives that stand inside rates and fluxes.
+"""Derived fields: the convolutions, integrals, lags and derivatives inside rates and fluxes.
 
 Each is a linear operator applied to a pointwise expression. They are computed in order before the
 kernel runs, which then reads them like compartments.
@@ -7,7 +7,8 @@ kernel runs, which then reads them like compartments.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import sympy
 
@@ -24,6 +25,8 @@ from ..model import (
     derivative,
     grad,
     graddot,
+    integral,
+    lag,
     laplace,
     paired,
     split_factors,
@@ -37,23 +40,25 @@ from .resolution import Structure, written_out
 class DerivedField:
     """`symbol` is `operator` applied to `argument`.
 
-    The operator is "conv" or "convT" with a kernel's name as `detail`, "laplace", or one of
-    "partial", "slope", "previous" and "next" with an axis. A field that is not `moving` is computed
-    once, like a map.
+    The operator is "conv" or "convT" with a kernel's name as `detail`, "lag" with its length,
+    "integral", "laplace", or one of "partial", "slope", "previous" and "next" with an axis. A field
+    that is not `moving` is computed once, like a map.
     """
 
     symbol: sympy.Symbol
     operator: str
-    detail: str | int | None
+    detail: Any
     argument: sympy.Expr
     moving: bool
     # Whether the operator itself changes in time.
     timed: bool
+    # A lag as it stands in the equations.
+    written: Any = None
 
     @property
     def is_integral(self) -> bool:
-        """Whether it is a convolution, rather than a derivative."""
-        return self.operator in ("conv", "convT")
+        """Whether it is a convolution or an integral, and so has no sparse matrix."""
+        return self.operator in ("conv", "convT", "integral")
 
 
 class FieldCollector:
@@ -64,7 +69,7 @@ class FieldCollector:
         self._definitions = {symbol(name): value for name, value in structure.definitions}
         self._moving = {T, *map(symbol, structure.model.compartments)}
         self._in_space = {*COORDINATES, *map(symbol, structure.maps), *self._moving} - {T}
-        self._found: dict[tuple[str, str | int | None, sympy.Expr], DerivedField] = {}
+        self._found: dict[tuple[str, Any, sympy.Expr], DerivedField] = {}
         self._strengths: dict[str, sympy.Expr] = {}
         self.shapes: dict[str, sympy.Expr] = {}
         # What boundary conditions add to a derivative, given its operator, axis and arguments.
@@ -134,6 +139,10 @@ class FieldCollector:
             if isinstance(node, conv):
                 return strength * self._field("conv", name, operand)
             return self._field("convT", name, strength * operand)
+        if isinstance(node, integral):
+            return self._field("integral", None, arguments[0])
+        if isinstance(node, lag):
+            return self._lagged(node, *arguments)
         if isinstance(node, laplace):
             mirrored = self._field("laplace", None, arguments[0])
             return mirrored + self.at_edges("laplace", None, arguments[0])
@@ -142,6 +151,17 @@ class FieldCollector:
         if isinstance(node, graddot):
             return self._scalar_product(*arguments)
         return node.func(*arguments)
+
+    def _lagged(self, node: sympy.Expr, argument: sympy.Expr, tau: sympy.Expr) -> sympy.Expr:
+        if not tau.free_symbols.isdisjoint(self._in_space | self._moving):
+            length = str(node.args[1]).replace("*_", "*").lstrip("_")
+            raise InputError(
+                f"The lag {length} varies with the place, the time or the state. In lag(e, tau), "
+                "tau must be one number, so no map, zone or schedule can change it."
+            )
+        name, key = self._field("lag", tau, argument), ("lag", tau, argument)
+        self._found[key] = replace(self._found[key], written=node)
+        return name
 
     def _scalar_product(self, a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
         """Return ∇a·∇b. For a map and a density it is (Δ(ab) − aΔb − bΔa)/2.
@@ -166,14 +186,17 @@ class FieldCollector:
         in_space = argument.free_symbols & self._in_space
         return in_space <= {*COORDINATES} and not (in_space and argument.has(*KINKED))
 
-    def _field(self, operator: str, detail: str | int | None, argument: sympy.Expr) -> sympy.Expr:
+    def _field(self, operator: str, detail: Any, argument: sympy.Expr) -> sympy.Expr:
         if operator in ("partial", "laplace") and argument.free_symbols.isdisjoint(self._in_space):
             return sympy.S.Zero
         key = (operator, detail, argument)
         if key not in self._found:
             shape = self.shapes.get(str(detail), sympy.S.One)
             timed = detail in self._structure.timed_kernels or shape.has(T)
-            moving = timed or not argument.free_symbols.isdisjoint(self._moving)
+            # Even a parameter has a past, in which it may have had another value.
+            moving = (
+                timed or operator == "lag" or not argument.free_symbols.isdisjoint(self._moving)
+            )
             name = symbol(f"_{operator}{len(self._found)}")
             self._found[key] = DerivedField(name, operator, detail, argument, moving, timed)
             self._in_space.add(name)

@@ -110,9 +110,14 @@ class System:
             self._built[key] = build(self, *arguments)
         return self._built[key]
 
-    def cell_values(self, slots: Iterable[np.ndarray], t: float) -> dict[str, Any]:
-        """Return the value of every name in the cells, computing the slots that are not given."""
-        values = {**self.numbers, "t": np.float64(t)}
+    def cell_values(
+        self, slots: Iterable[np.ndarray], t: float, known: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """Return the value of every name in the cells, computing the slots that are not given.
+
+        A lag that is neither given nor `known` takes its present value, as in a steady state.
+        """
+        values = {**self.numbers, **(known or {}), "t": np.float64(t)}
         values.update(zip((slot.name for slot in self.scheme.slots), slots, strict=False))
         for field in self.scheme.moving_fields:
             if field.symbol.name not in values:
@@ -130,6 +135,10 @@ class System:
 
     def operators(self, field: DerivedField) -> tuple[Operator, Operator]:
         """Return the linear operator of a derived field, and its transpose."""
+        if field.operator == "lag":
+            return (lambda values, t: values,) * 2
+        if field.operator == "integral":
+            return (self._integrate,) * 2
         if field.is_integral:
             kernel = self.once(System._convolution, field.detail)
             pair = kernel.apply, kernel.apply_transposed
@@ -140,8 +149,17 @@ class System:
             lambda values, t: (matrix.T @ values.ravel()).reshape(shape),
         )
 
+    def _integrate(self, values: np.ndarray, t: float) -> np.ndarray:
+        """The midpoint rule. As an operator on the cells it is symmetric, and of rank one."""
+        inside = self.geometry.inside
+        return inside(inside(values).sum() * np.prod(self.geometry.spacing))
+
     def stencil(self, field: DerivedField) -> Any:
-        """Return the sparse matrix of a field that is a derivative."""
+        """Return the sparse matrix of a field that is a derivative or a lag."""
+        if field.operator == "lag":
+            import scipy.sparse
+
+            return scipy.sparse.eye_array(int(np.prod(self.geometry.shape)), format="csr")
         if field.operator == "laplace":
             return self._kept("laplace", self.geometry.laplacian)
         build = getattr(self.geometry, field.operator)
