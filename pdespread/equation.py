@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
@@ -18,6 +19,7 @@ from .compiler import (
     as_array,
     as_fields,
     build_state,
+    check_boundaries,
     check_signs,
     delays_of,
     probe,
@@ -45,7 +47,7 @@ from .solvers import (
 
 
 class Equation(StockEquation):
-    """A model with a grid and values, ready to solve. Nothing crosses its walls.
+    """A model with a grid and values, ready to solve.
 
     A value is a number, an array over the grid, or an expression in x, y, t and other names.
 
@@ -58,6 +60,8 @@ class Equation(StockEquation):
         scales: For a name, a factor on its value wherever it is used. This is how zones act.
         kernels: For a kernel, a visiting matrix or a function of t that returns one.
         scheme: "fitted" for Scharfetter–Gummel fluxes, or "central" for arithmetic means.
+        habitat: The cells that belong to the domain even while `mask` leaves them out, as an
+            array. They are then walls, beside which a condition on "mask" does not hold.
     """
 
     def __init__(
@@ -71,6 +75,7 @@ class Equation(StockEquation):
         scales: Mapping[str, Any] | None = None,
         kernels: Mapping[str, Any] | None = None,
         scheme: str = "fitted",
+        habitat: np.ndarray | None = None,
     ) -> None:
         super().__init__()
         if not isinstance(grid, pde.CartesianGrid) or grid.dim > 2:
@@ -78,11 +83,14 @@ class Equation(StockEquation):
         check_cells(int(np.prod(grid.shape, dtype=object)))
         self.model, self.grid = model, grid
         settings = Settings(model, grid, scheme, matrices=dict(as_table(kernels, "kernels")))
+        if habitat is not None:
+            settings = replace(settings, habitat=settings.changed({}, {}, {}, habitat).mask)
         self._adopt(settings.changed(parameters, maps, scales, mask), None)
 
     def _adopt(self, settings: Settings, previous: System | None) -> None:
         system = System(settings, previous)
         check_signs(system)
+        check_boundaries(system, is_new=previous is None)
         delays_of(system)
         system.once(rate_constants)
         self._system, self.model = system, system.model

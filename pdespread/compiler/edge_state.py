@@ -63,12 +63,21 @@ class EdgeState:
             return self.face.share * self._linearised(self._on_edge(given))
         if cell not in self._forms:
             return ZERO
-        flux = self._over_half_cell(cell) if kind == "value" else self._by_slopes(cell)
-        return self._solved(flux)
+        if kind == "value":
+            return self._solved(self._over_half_cell(cell))
+        form = self._forms[cell]
+        terms = [(-form.diffusion, cell), *((cell * c, psi) for c, psi in form.drift), *form.other]
+        return self._solved(self._by_slopes(terms))
 
     def change(self, expression: sympy.Expr) -> sympy.Expr:
-        """Return an expression on the edge, less the same in the cell."""
-        return self._solved(self._on_edge(expression)) - expression
+        """Return an expression on the edge, less the same in the cell.
+
+        Unless a value is given, that is h/2 times the slope on the edge, as a Laplacian needs it.
+        """
+        names = expression.free_symbols
+        if any(kind == "value" and cell in names for cell, (kind, _) in self.conditions.items()):
+            return self._solved(self._on_edge(expression, names)) - expression
+        return self._half * self._solved(self._by_slopes([(ONE, expression)]))
 
     def grip(self, cell: sympy.Symbol) -> sympy.Expr:
         """Return how strongly a value or a derivative acts on its compartment's flux."""
@@ -108,15 +117,13 @@ class EdgeState:
         values |= {ACROSS: self._half, SPACING[self.face.axis]: self._half}
         return self.face.outward * self._half * flux.xreplace(values)
 
-    def _by_slopes(self, cell: sympy.Symbol) -> sympy.Expr:
-        """Return −D·∂u/∂n + u·Σc·∂ψ/∂n + Σg·∂φ/∂n on the edge itself, where ∂u/∂n is given."""
-        form = self._forms[cell]
-        terms = [(-form.diffusion, cell), *((cell * c, psi) for c, psi in form.drift), *form.other]
+    def _by_slopes(self, terms: Iterable[tuple[sympy.Expr, sympy.Expr]]) -> sympy.Expr:
+        """Return Σc·∂ψ/∂n on the edge itself, by the chain rule, for the pairs (c, ψ)."""
         return sympy.Add(
             *(
                 self._on_edge(c * derivative(psi, name)) * self._normal_slope(name)
                 for c, psi in terms
-                for name in psi.free_symbols
+                for name in sympy.ordered(psi.free_symbols)
                 if name in self._slots or name in self._maps
             )
         )

@@ -74,12 +74,12 @@ class Edges:
         moving = {form.density: form for form in forms.values()}
         for boundary in self.given:
             _refuse_cross_term(boundary, moving.get(symbol(boundary.compartment)))
-        slots = self._cells + [each.symbol for each in fields if each.moving]
+        slots = self._slots = list(self._cells)
         # A finer map's factors belong to the faces between cells.
         maps = [each for each in given_maps if not each.name.startswith("_fine_")]
-        maps += [each.symbol for each in fields if not each.moving]
         used = sympy.Tuple(*self.given.values(), *(form.flux for form in forms.values()))
         self._all_maps, self._used = maps, used.free_symbols
+        self._note_fields()
         self.states: dict[EdgeFace, EdgeState] = {}
         for face in dict.fromkeys(face for each in self.given for face in self.faces(each)):
             here = [each for each in self.given if face in self.faces(each)]
@@ -126,6 +126,7 @@ class Edges:
         With δ for the value on the edge less that in the cell, the image lies 2δ too low.
         """
         self._refuse_slopes(sympy.Tuple(*of), "another derivative")
+        self._note_fields()
         terms = []
         for face, state in self.states.items():
             if axis not in (None, face.axis) or not any(e.has(*state.conditions) for e in of):
@@ -140,6 +141,12 @@ class Edges:
             }
             terms.append((face, added[operator]))
         return self._in_edge_cells(terms) if terms else sympy.S.Zero
+
+    def _note_fields(self) -> None:
+        """Add the latest derived fields to the lists that the edge states share."""
+        for field in self._collector.fields:
+            known = self._slots if field.moving else self._all_maps
+            known += [field.symbol] * (field.symbol not in known)
 
     def _refuse_slopes(self, expression: sympy.Basic, place: str) -> None:
         """Such a derivative would need the compartment's curvature on the edge."""

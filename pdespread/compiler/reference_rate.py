@@ -11,7 +11,7 @@ from .system import System
 
 
 def reaction_rate(system: System, data: np.ndarray, t: float, *, edges: bool = False) -> np.ndarray:
-    """Return what the transitions alone do to each compartment, or with what crosses the `edges`."""
+    """Return what the transitions alone do to each compartment, and if asked the `edges`."""
     return _react(system, system.cell_values(data, t), edges)
 
 

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from .grammar import COMPARISONS, Step, exact, is_name
     from .infections import Split, hidden_carrier, named_infections, split_rates
     from .literals import HeldConstant, HeldPower, held_if_delicate, is_sign_blind
-    from .model import Model, expressions_of, solved_as_written, with_values
+    from .model import Model, expressions_of, leaks_of, solved_as_written, with_values
     from .name_checks import as_table, check_kernel_use, new_name
     from .numeric import Evaluator, can_evaluate, to_function
     from .parser import as_written, built, check_size, parse, parse_condition

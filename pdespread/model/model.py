@@ -389,6 +389,11 @@ def with_values(
     return read
 
 
+def leaks_of(model: Model) -> Mapping[str, sympy.Expr]:
+    """Return what each compartment may lose through the edge, with a symbol for each side."""
+    return model._leaks
+
+
 def solved_as_written(model: Model) -> dict[str, sympy.Expr] | None:
     """Return the terms of printed equations that are no divergence, or None for the flux form."""
     return model._printed and recover(model._printed).as_written

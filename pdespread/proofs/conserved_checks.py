@@ -13,6 +13,7 @@ import sympy
 from ..errors import InputError, suggest
 from ..model import (
     COORDINATES,
+    Boundary,
     Shield,
     SpatialOperator,
     T,
@@ -20,6 +21,7 @@ from ..model import (
     conv,
     convT,
     laplace,
+    leaks_of,
     names_in,
     symbol,
     terms,
@@ -62,13 +64,16 @@ def read_total(setting: Setting, given: Any) -> dict[str, sympy.Expr]:
 def check_conserved(setting: Setting, weights: Mapping[str, sympy.Expr]) -> Check:
     """Check that the integral of a weighted sum is constant, whatever the densities are.
 
-    No flux crosses a wall, so by the divergence theorem only the transitions count.
+    If nothing of it crosses the edge, by the divergence theorem only the transitions count.
     """
     total = sympy.Add(*(weight * symbol(name) for name, weight in weights.items()))
     claim = f"The integral of {total} is conserved"
     reactions = setting.model.reactions
     net = setting.explicit(sympy.Add(*(w * reactions[name] for name, w in weights.items())))
     scope = scope_of(setting, defined=tuple(weights.values()))
+
+    if leak := _leak(setting, weights, net):
+        return Check(claim, "undecided", note=f"Some of it may cross the edge, by {leak}.")
 
     def steps() -> Iterator[Check]:
         for label, change in _changes(setting, net):
@@ -82,6 +87,23 @@ def check_conserved(setting: Setting, weights: Mapping[str, sympy.Expr]) -> Chec
     if growth.verdict == "refuted" and not growth.residuals["net rate"].has(*COORDINATES):
         return replace(growth, note=f"{growth.note} The densities there are uniform.")
     return replace(check, note="The net rate holds terms whose integral SymPy cannot decide.")
+
+
+def _leak(setting: Setting, weights: Mapping[str, sympy.Expr], net: sympy.Expr) -> Boundary | None:
+    """Return a condition under which the total may cross the edge, as a flux or in a Laplacian."""
+    model, lost = setting.model, leaks_of(setting.model)
+    total = sympy.Add(*(w * lost.get(name, 0) for name, w in weights.items()))
+    cancels = not lost or multiplied_out(setting.explicit(total)) == 0
+    curved = sympy.Tuple(*net.atoms(laplace))
+    for each in model.boundaries:
+        if not (cancels or each.is_closed) and each.compartment in weights:
+            return each
+        is_level = each.kind != "value" and each.expression == 0
+        for term in curved:
+            u = symbol(each.compartment)
+            if term.has(u) and not (each.is_closed or (is_level and term.args[0] == u)):
+                return each
+    return None
 
 
 def _changes(setting: Setting, net: sympy.Expr) -> Iterator[tuple[str, sympy.Expr]]:

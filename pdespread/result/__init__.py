@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .export import check_geotiff
     from .recorder import Recorder
     from .result import Result, open_result
-    from .summary import summarise
+    from .summary import outflows, summarise
     from .times import date_text
 
 __getattr__, __dir__ = on_first_use(__name__)

@@ -29,14 +29,20 @@ def update_equation(
 
 def compile_equation(model: Any, environment: Environment, scales: dict[str, Any]) -> Equation:
     """Return the equation of a model under the given circumstances."""
-    plan = environment.plan
-    return model.compile(
+    from ..equation import Equation
+
+    plan, habitat = environment.plan, None
+    if model.boundaries and environment.mask is not None:
+        habitat = np.ones_like(environment.mask) if plan.mask is None else plan.mask
+    return Equation(
+        model,
         plan.domain.grid,
         parameters=environment.values,
         mask=environment.mask,
         scales=scales,
         kernels=plan.kernels,
         scheme=plan.run.scheme,
+        habitat=habitat,
     )
 
 

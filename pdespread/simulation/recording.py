@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def frame_times(plan: Plan) -> np.ndarray:
     """Return the times at which a run stores a frame."""
-    fields = len(plan.model.compartments) + len(plan.model.transitions)
+    fields = len(plan.model.compartments) + len(plan.model.transitions + plan.model.boundaries)
     return plan.run.frame_times(fields * math.prod(plan.domain.grid.shape))
 
 

@@ -20,15 +20,18 @@ if TYPE_CHECKING:
 
 
 def final_summary(plan: Plan) -> dict[str, Any]:
-    """Return the summary of a run, without the cost of its frames and counters."""
-    from ..result import summarise
+    """Return the summary of a run, without the cost of frames, or of needless counters."""
+    from ..result import outflows, summarise
 
-    run = _start(plan, counters=False)
+    is_open = not all(each.is_closed for each in plan.model.boundaries)
+    run = _start(plan, counters=is_open)
     with Progress(run, plan.run.until, None) as bar:
         for time in frame_times(plan) if plan.run.unbounded else [plan.run.until]:
             bar.advance(float(time))
     names, volume = plan.model.compartments, plan.domain.cell_volume
-    return summarise(run.t, names, run.data, run.mask, volume)
+    counts = zip(run.equation.model.counters, run.data[len(names) :], strict=True)
+    left = outflows({label: count.sum() * volume for label, count in counts})
+    return summarise(run.t, names, run.data, run.mask, volume) | left
 
 
 def record_run(
