@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .edge_checks import check_boundaries
     from .emit_implicit import BEFORE, IN_CELL, ImplicitWriter
     from .emit_screen import screen_kernel
+    from .fine_faces import FACES
     from .guards import check_signs, needs_watching, violation
     from .jacobian import local_jacobian, whole_jacobian
     from .kernel import CompiledKernel, rate_constants, rate_kernel

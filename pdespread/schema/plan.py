@@ -16,7 +16,7 @@ from . import checks, outbreaks
 from .changes import Event, NewValues, ScheduleRow, Wall, read_change, read_time
 from .checks import Table
 from .document import SECTIONS, plain, words
-from .domain import Domain, read_domain
+from .domain import SUBGRID_BY_DEFAULT, Domain, read_domain
 from .matrices import read_matrix
 from .model_table import read_model
 from .reader import Reader, Value, names_in, needs
@@ -43,6 +43,7 @@ class Plan:
     kernels: dict[str, Any]
     initial: dict[str, Value]
     mask: np.ndarray | None  # before any wall
+    outside: Region | None  # what grid.mask leaves out of a fine map
     regions: dict[str, Region]
     zones: list[Zone]
     events: list[Event]  # in the order in which they happen
@@ -61,6 +62,17 @@ class Plan:
     def with_tables(self, tables: Table) -> Plan:
         """Return the plan of other tables, reading no file that this one has read."""
         return read_plan(tables, Sources(self.sources.base, self.sources.loaded), self.name)
+
+    def as_first_released(self) -> Plan | None:
+        """Return the plan without the subgrid that it has by default, or None if it has none.
+
+        Its tables stay the same, as they are in the runs and sweeps stored without a subgrid.
+        """
+        if self.domain.subgrid is None or "subgrid" in self.domain.spec:
+            return None
+        sources = Sources(self.sources.base)
+        sources.get(SUBGRID_BY_DEFAULT, lambda: False)
+        return read_plan(self.tables, sources, self.name)
 
     def with_entry(self, table: str, entry: Table) -> Plan:
         """Return the plan with one more entry in a list of tables, such as `[[zones]]`."""
@@ -123,7 +135,7 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
     read_named_regions(document.get("regions", {}), reader)
     read_values(specs, reader, drawn=True)
 
-    mask = _read_mask(document["grid"].get("mask"), reader)
+    mask, outside = _read_mask(document["grid"].get("mask"), reader)
     changes = _read_changes(document, mask, reader)
     if "file" not in document.get("regions", {}):
         for name, region in reader.regions.items():
@@ -160,6 +172,7 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
         },
         initial=initial,
         mask=mask,
+        outside=outside,
         regions=reader.regions,
         zones=zones,
         events=events,
@@ -179,16 +192,16 @@ def _as_maps(zone: Zone) -> dict[str, Any]:
     return zone.scale if zone.is_uniform else dict.fromkeys(zone.scale, zone.region.weights)
 
 
-def _read_mask(where: Any, reader: Reader) -> np.ndarray | None:
+def _read_mask(where: Any, reader: Reader) -> tuple[np.ndarray | None, Region | None]:
     place = reader.domain.place
     land = None if place is None else place.mask
     if where is None:
-        return land
-    mask = read_region(where, "grid.mask", reader).whole_cells()
-    mask = mask if land is None else mask & land
+        return land, None
+    kept = read_region(where, "grid.mask", reader)
+    mask = kept.whole_cells() if land is None else kept.whole_cells() & land
     if not mask.any():
         raise InputError("grid.mask: it leaves no cell open. The mask names the cells to keep.")
-    return mask
+    return mask, kept.outside
 
 
 def _read_changes(document: Table, mask: np.ndarray | None, reader: Reader) -> list[Event]:

@@ -56,6 +56,14 @@ class Region:
         own = hashlib.sha256(self.cells.tobytes() + self.weights.tobytes()).digest()
         return own + (self.pixels.digest if self.pixels else b"")
 
+    @cached_property
+    def outside(self) -> Region | None:
+        """The fine pixels that are less than half inside, if there is a fine map."""
+        if self.pixels is None:
+            return None
+        pixels = Region.from_weights(self.pixels.dense() < 0.5)
+        return replace(Region.from_weights(~self.whole_cells()), pixels=pixels)
+
     def shares(self, *, of_area: bool = False) -> np.ndarray:
         """Return the share of the people in each of its cells, or that of their area."""
         return self.areas if of_area and self.areas is not None else self.weights
