@@ -10,17 +10,20 @@ import numpy as np
 
 from ..errors import InputError, PdespreadWarning
 from .country import Country, country_land
+from .degrees import warn_if_map_in_degrees
 from .formats import is_map_format
 from .land import land_around, land_step
-from .options import Options, choice, positive
+from .options import Options, is_real, positive
 from .pixel_shares import PixelShares, subdivided, trimmed
 from .pixels import MAX_FINE_PIXELS, round_pixel, split_cells
 from .place import grid_around, square_cells
 from .projection import LONLAT, equal_area_around
+from .raster_units import in_known_units
 from .rasters import Raster, no_projection
 from .regrid import longest_side, outline, overlay, scatter
 from .shapes import Shape
 from .towns import Towns, spread_out
+from .unsettled_land import with_empty_land
 
 if TYPE_CHECKING:
     from pde import CartesianGrid
@@ -58,10 +61,11 @@ def from_raster(
 ) -> Census:
     """Count a raster of people per pixel, or per km², on the cells or on a `fine` map."""
     _check_counts(raster)
-    per_km2 = choice(options, "units", ("people", "density")) == "density"
+    raster, per_km2 = in_known_units(raster, options)
+    raster = with_empty_land(raster, options, part)
     if raster.crs is None or "pixel_km" in options:
         return _from_picture(raster, options, cell_km, per_km2, fine)
-    if part is None:
+    if part is None and "fill" not in options:
         _warn_of_unmarked_sea(raster)
     whole, raster = raster, _cropped(raster, part)
     crs = equal_area_around(*outline(raster, LONLAT))
@@ -124,8 +128,13 @@ def _from_picture(
     raster: Raster, options: Options, cell_km: float, per_km2: bool, fine: bool
 ) -> Census:
     height, width = raster.values.shape
-    if "extent" in options:
-        extent = np.array(options["extent"], dtype=float)
+    if raster.extent is not None and ("extent" in options or "pixel_km" not in options):
+        extent = raster.extent * raster.km_per_unit
+        if len(extent) < 2:
+            raise InputError(f"{raster.path} has x and no y, but a population needs both.")
+        if "lonlat" not in options and raster.km_per_unit == 1:
+            people = options.get("total", 0 if per_km2 else np.nansum(raster.values))
+            warn_if_map_in_degrees(extent.T, people if is_real(people) else 0, str(raster.path))
     elif "pixel_km" in options or not is_map_format(raster.path):
         extent = np.array([[0, width], [0, height]]) * positive(options, "pixel_km", cell_km)
     else:

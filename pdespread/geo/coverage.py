@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..limits import check_memory
-
-Polygon = Sequence[np.ndarray]  # an outline and its holes, each as rows of (x, y)
+from .geometry import Polygon, without_overlaps
 
 _SCANS_PER_CELL = 16
 _FEWEST_SCANS = 1024
@@ -29,11 +28,14 @@ def polygon_cover(polygons: Iterable[Polygon], shape: tuple[int, ...]) -> np.nda
 
     The share is the mean, over level lines at y = (k + ½)/n, of the length of the line that is
     inside both the cell and a polygon. Inside is decided by the even–odd rule, which makes holes. n
-    is at least 16, and more for a small polygon, so that about 1,024 lines cross it. The shares of
-    several polygons add, up to 1.
+    is at least 16, and more for a small polygon, so that about 1,024 lines cross it. Ground that
+    several polygons cover counts once.
     """
     cover = np.zeros(shape)
-    for rings in polygons:
+    near = [
+        p for p in polygons if np.all(p[0].max(axis=0) > 0) and np.all(p[0].min(axis=0) < shape)
+    ]
+    for rings in without_overlaps(near):
         points = np.concatenate(rings)
         low = np.clip(np.floor(points.min(axis=0)), 0, shape).astype(int)
         high = np.clip(np.ceil(points.max(axis=0)), 0, shape).astype(int)

@@ -1,35 +1,51 @@
-"""Read GeoTIFF, ESRI ASCII, PNG, NPY and CSV grids as rasters."""
+"""Read GeoTIFF, NetCDF, ESRI ASCII, PNG, NPY and CSV grids as rasters."""
 
 from __future__ import annotations
 
 import codecs
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..errors import InputError, require
-from ..files import has_named_columns, read_grid, read_text
+from ..files import check_file, has_named_columns, read_grid, read_text
 from . import nodata
 from .images import IMAGE_SUFFIXES, grey_levels
-from .options import Options, choice, coordinates, flag, number, ranges
+from .options import Options, choice, coordinates, number, ranges
 from .projection import LONLAT, check_lonlat
-from .rasters import Raster, check_pixels, outline_in_pixels, spanning
+from .rasters import Raster, check_pixels, spanning, stated_crs, window
 from .shapes import Shape
+
+if TYPE_CHECKING:
+    from .netcdf import Variable
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-RASTER_SUFFIXES = (*TIFF_SUFFIXES, ".asc", *IMAGE_SUFFIXES, ".npy", *TEXT_SUFFIXES)
+NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf")
+RASTER_SUFFIXES = (
+    *TIFF_SUFFIXES,
+    *NETCDF_SUFFIXES,
+    ".asc",
+    *IMAGE_SUFFIXES,
+    ".npy",
+    *TEXT_SUFFIXES,
+)
 
 _OWN_KEYS = {
     **dict.fromkeys(TIFF_SUFFIXES, ("band",)),
     **dict.fromkeys(IMAGE_SUFFIXES, ("range",)),
     **dict.fromkeys(TEXT_SUFFIXES, ("encoding", "decimal")),
+    **dict.fromkeys(NETCDF_SUFFIXES, ("variable", "select", "content")),
     ".npy": ("layout",),
 }
+_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _ESRI_HEADER = re.compile(r"\s*((?!nan)[a-z_]+)[ \t]+(\S+)[ \t]*\n", re.IGNORECASE)
 
 
@@ -63,10 +79,19 @@ def is_table(path: Path, options: Options) -> bool:
 
 
 def read_raster(path: Path, options: Options, part: Shape | None = None) -> Raster:
-    """Read a raster. Of a GeoTIFF, only the pixels round `part` are read."""
+    """Read a raster. Of a GeoTIFF or a NetCDF file, only the pixels round `part` are read."""
     suffix = path.suffix.lower()
     if suffix in TIFF_SUFFIXES:
         raster = _read_tiff(path, options, None if "extent" in options else part)
+    elif suffix in NETCDF_SUFFIXES:
+        with open_variable(path, options) as variable:
+            if variable.times is not None:
+                raise InputError(
+                    f"{path} has maps for {len(variable.times.stamps):,} times, and only an entry "
+                    "of [maps] or [parameters] can follow them. Choose one, as in "
+                    f"{{ file = ..., select = {{ {variable.time} = ... }} }}."
+                )
+            raster = variable.raster(0, None if "extent" in options else part)
     elif _is_esri_ascii(path):
         raster = _read_esri_ascii(path, options)
     elif suffix in IMAGE_SUFFIXES:
@@ -78,6 +103,22 @@ def read_raster(path: Path, options: Options, part: Shape | None = None) -> Rast
         encoding, decimal = options.get("encoding"), options.get("decimal")
         raster = Raster(read_grid(path, encoding=encoding, decimal=decimal), path)
         _blank(raster.values, options)
+    return checked(raster, options, part)
+
+
+@contextmanager
+def open_variable(path: Path, options: Options) -> Iterator[Variable]:
+    """Give the variable of a NetCDF file that the options choose."""
+    from ..files import open_netcdf
+    from .netcdf import Variable
+
+    with open_netcdf(path, options.get("content")) as dataset:
+        yield Variable(dataset, path, options)
+
+
+def checked(raster: Raster, options: Options, part: Shape | None = None) -> Raster:
+    """Refuse a raster without usable values, and apply the options that say where it lies."""
+    path = raster.path
     if np.isinf(raster.values).any():
         raise InputError(f"{path} holds an infinite value. Replace it with a number or nodata.")
     if np.isnan(raster.values).all():
@@ -87,25 +128,21 @@ def read_raster(path: Path, options: Options, part: Shape | None = None) -> Rast
 
 def positioned(raster: Raster, options: Options) -> Raster:
     """Apply the options that say where a raster lies."""
-    crs = _stated_crs(options) or raster.crs
+    crs = stated_crs(options) or raster.crs
     if "extent" in options:
         extent = ranges(options, "extent", 2)
         if crs == LONLAT:
             check_lonlat(extent[0], extent[1], f"The extent of {raster.path}")
         transform = spanning(extent, raster.values.shape)
-        return replace(raster, transform=transform, crs=_stated_crs(options))
+        return replace(
+            raster, transform=transform, crs=stated_crs(options), extent=extent, km_per_unit=1.0
+        )
     if crs is not None and raster.transform is None:
         raise InputError(
             f"{raster.path} does not say where it lies. "
             "Add extent = [[west, east], [south, north]]."
         )
     return replace(raster, crs=crs)
-
-
-def _stated_crs(options: Options) -> str | None:
-    if "crs" in options:
-        return str(options["crs"])
-    return LONLAT if flag(options, "lonlat") else None
 
 
 def _blank(values: np.ndarray, options: Options, stored_as: DTypeLike = float) -> None:
@@ -127,6 +164,7 @@ def read_picture(
 
 def _read_tiff(path: Path, options: Options, part: Shape | None) -> Raster:
     rasterio = require("rasterio", "geo")
+    _check_local(path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
@@ -136,16 +174,19 @@ def _read_tiff(path: Path, options: Options, part: Shape | None) -> Raster:
             band = number(options, "band", 1 if source.count == 1 else 0)
             if band not in source.indexes:
                 raise InputError(f"{path} has {source.count} band(s). Choose one, as in band = 1.")
-            crs = _stated_crs(options) or (source.crs.to_wkt() if source.crs else None)
+            crs = stated_crs(options) or (source.crs.to_wkt() if source.crs else None)
             matrix = np.reshape(tuple(source.transform)[:6], (2, 3)).astype(float)
             placed = not source.transform.is_identity
             whole = Raster(np.broadcast_to(0.0, source.shape), path, matrix, crs)
-            low, high = _window(whole, part if crs and placed else None)
+            low, high = window(whole, part if crs and placed else None)
             check_pixels(int(np.prod(high - low)), path)
-            window = ((low[1], high[1]), (low[0], high[0]))
-            values = source.read(int(band), window=window, masked=True, out_dtype="float64")
+            span = ((low[1], high[1]), (low[0], high[0]))
+            values = source.read(int(band), window=span, masked=True, out_dtype="float64")
             scale, offset = source.scales[int(band) - 1], source.offsets[int(band) - 1]
             declared, kind = source.nodatavals[int(band) - 1], source.dtypes[int(band) - 1]
+            tags = {k.lower(): v for k, v in (source.tags() | source.tags(int(band))).items()}
+            units = source.units[int(band) - 1] or tags.get("units", "")
+            title = source.descriptions[int(band) - 1] or tags.get("long_name", "")
     except rasterio.errors.RasterioError:
         raise InputError(f"{path} is not a GeoTIFF, or it is damaged or cut short.") from None
     matrix[:, 2] += matrix[:, :2] @ low
@@ -155,15 +196,19 @@ def _read_tiff(path: Path, options: Options, part: Shape | None) -> Raster:
     if "nodata" in options and (mark := number(options, "nodata")) != declared:
         stored[nodata.in_scaled_band(stored, kind, scale, offset, mark, path)] = np.nan
     transform = matrix if placed else None
-    return Raster(stored * scale + offset, path, transform, crs, scale=scale, offset=offset)
+    return Raster(stored * scale + offset, path, transform, crs, scale, offset, units, title)
 
 
-def _window(raster: Raster, part: Shape | None) -> tuple[np.ndarray, np.ndarray]:
-    size = np.array(raster.values.shape[::-1])
-    if part is None or not len(points := outline_in_pixels(raster, part).points):
-        return 0 * size, size
-    low, high = np.floor(points.min(axis=0)), np.ceil(points.max(axis=0))
-    return np.clip(low, 0, size).astype(int), np.clip(high, 0, size).astype(int)
+def _check_local(path: Path) -> None:
+    """Refuse what would send GDAL elsewhere: it opens masks and overviews in any format."""
+    file = path.resolve()
+    if file.as_posix().startswith("/vsi"):
+        raise InputError(f"{path}: GDAL takes this for a virtual path. Move the file.")
+    for other in file.parent.iterdir():
+        if other.name.lower() in (f"{file.name.lower()}.msk", f"{file.name.lower()}.ovr"):
+            with check_file(other).open("rb") as stream:
+                if stream.read(4) not in _TIFF_MARKS:
+                    raise InputError(f"{other} lies beside {path}, but is not a TIFF. Remove it.")
 
 
 def _read_esri_ascii(path: Path, options: Options) -> Raster:
@@ -199,7 +244,7 @@ def _read_esri_ascii(path: Path, options: Options) -> Raster:
     extent = np.array([[west, west + columns * dx], [south, south + rows * dy]])
     sidecars = [file for end in (".prj", ".PRJ") if (file := path.with_suffix(end)).is_file()]
     crs = read_text(sidecars[0]).strip() if sidecars else None
-    if crs and crs.lower().startswith("projection") and not _stated_crs(options):
+    if crs and crs.lower().startswith("projection") and not stated_crs(options):
         raise InputError(
             f"{sidecars[0]} is in the old ArcInfo form, which is not read. Name the system "
             "yourself, as in { file = ..., crs = 'EPSG:32632' }."

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
+from .degrees import warn_if_degrees_on_map
 from .options import Options, number
 from .place import Place, bounds_of
 from .projection import check_lonlat
@@ -26,6 +27,8 @@ def locate(point: Options, mask: np.ndarray, place: Place) -> tuple[float, ...]:
     grid = place.grid
     if "x" in point:
         position = np.array([number(point, axis) for axis in "xy"])
+        mend = "If they are degrees, write lon and lat for x and y."
+        warn_if_degrees_on_map(position[None], place, _listed(tuple(position)), mend)
         distance, nearest = nearest_land(position, grid, mask)
         if distance <= _SHORE_KM:
             return nearest

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError, PdespreadWarning
-from .formats import is_table, raster_keys, read_raster
-from .options import Options, check_keys, choice, file_options, number, ranges
+from ..errors import InputError, PdespreadWarning, naming
+from ..limits import check_memory
+from .formats import checked, is_table, open_variable, raster_keys, read_raster
+from .options import Options, check_keys, choice, file_options, number
 from .place import Place, bounds_of, projection_of
 from .rasters import Raster, no_projection
 from .regrid import overlay, sample, scatter
@@ -28,13 +29,45 @@ def read_map(spec: Any, grid: CartesianGrid, place: Place | None, base: Path) ->
     Counts of people, in a table of places or with `units = "people"`, become densities.
     """
     path, options = file_options(spec, base)
-    suffix = path.suffix.lower()
     if is_table(path, options):
         if grid.dim == 1:
             return _profile(path, options, grid)
         return _places(path, options, grid, place)
-    check_keys(options, (*raster_keys(path), "units", "fill"), f"a map from a {suffix} file")
-    raster = read_raster(path, options)
+    _check_keys(path, options)
+    return _as_map(read_raster(path, options), options, grid, place)
+
+
+def read_map_series(
+    spec: Any, grid: CartesianGrid, place: Place | None, base: Path
+) -> tuple[np.ndarray, ...]:
+    """Return the maps of a NetCDF file, followed by the parts of its `Times` if it has several."""
+    path, options = file_options(spec, base)
+    _check_keys(path, options)
+    with open_variable(path, options) as variable:
+        count = len(variable.times.stamps) if variable.times else 1
+        check_memory(
+            8.0 * count * np.prod(grid.shape),
+            f"Keeping the {count:,} maps of {path}",
+            "Keep only the times that you need, average them by week or month, or use fewer cells.",
+        )
+        maps = np.empty((count, *grid.shape))
+        for index in range(count):
+            with naming(f"map {index + 1} of {count}" if index else ""):
+                maps[index] = _as_map(
+                    checked(variable.raster(index), options), options, grid, place
+                )
+        return maps, *(variable.times or ())
+
+
+def _check_keys(path: Path, options: Options) -> None:
+    known = (*raster_keys(path), "units", "fill")
+    check_keys(options, known, f"a map from a {path.suffix.lower()} file")
+
+
+def _as_map(
+    raster: Raster, options: Options, grid: CartesianGrid, place: Place | None
+) -> np.ndarray:
+    path = raster.path
     counts = choice(options, "units", ("density", "people")) == "people"
     values = on_grid(raster, options, grid, place, counts=counts)
     if place is not None:
@@ -98,9 +131,14 @@ def _picture(
             raise InputError(
                 f"The grid is 1D, so {path} must be one row or column, with no extent."
             )
-        return raster.values.reshape(1, -1), bounds_of(grid)
-    if "extent" in options:
-        return values, ranges(options, "extent", 2)
+        if raster.extent is None:
+            return raster.values.reshape(1, -1), bounds_of(grid)
+    if raster.extent is not None:
+        if len(raster.extent) != grid.dim:
+            raise InputError(f"{path} has x and no y, but the grid is 2D.")
+        if place is not None and place.crs and not options.keys() & {"extent", "lonlat"}:
+            raise no_projection(path, "or write lonlat = false if x and y are the grid's own")
+        return values, raster.extent * (1 if place is None else raster.km_per_unit)
     if place is not None and place.crs is not None and values.shape != grid.shape[::-1]:
         width, height = grid.shape
         raise no_projection(path, f"or give it the grid's {width} columns and {height} rows")

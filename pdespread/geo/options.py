@@ -100,4 +100,8 @@ def file_options(spec: Any, base: Path) -> tuple[Path, dict[str, Any]]:
     name = options.pop("file", None)
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"Expected a file name or {{ file = ... }}, not {spec!r}.")
+    if "content" in options and str(name).endswith(
+        ".nc"
+    ):  # an array that the scenario holds itself
+        return Path(name), options
     return check_file(named_path(base, name)), options

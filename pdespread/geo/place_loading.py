@@ -14,6 +14,7 @@ import numpy as np
 from ..errors import InputError, PdespreadWarning
 from .census import Census, from_raster, from_towns
 from .country import find_country
+from .degrees import warn_if_map_in_degrees
 from .formats import TEXT_SUFFIXES, TIFF_SUFFIXES, is_table, raster_keys, read_raster
 from .images import IMAGE_SUFFIXES
 from .locations import nearest_land
@@ -124,9 +125,13 @@ def _census(table: Options, cell_km: float, base: Path, part: Shape | None, fine
     if is_table(path, options):
         check_keys(options, (*TABLE_KEYS, "total"), "a table of places")
         home = find_country(table["country"]) if "country" in table else None
-        census = from_towns(read_towns(path, options), cell_km, part, home, fine)
+        towns = read_towns(path, options)
+        if towns.crs is None and "lonlat" not in options and part is None and home is None:
+            points = np.column_stack([towns.x, towns.y])
+            warn_if_map_in_degrees(points, towns.people.sum(), str(path))
+        census = from_towns(towns, cell_km, part, home, fine)
     else:
-        known = (*raster_keys(path), "units", "pixel_km", "total")
+        known = (*raster_keys(path), "units", "pixel_km", "total", "fill")
         check_keys(options, known, f"a population map from a {suffix} file")
         if "country" in table:
             raise InputError("Give either a country or a population raster, not both.")
@@ -137,7 +142,10 @@ def _census(table: Options, cell_km: float, base: Path, part: Shape | None, fine
             )
         census = from_raster(read_raster(path, options, part), options, cell_km, part, fine)
     if census.crs is None and (part is not None or "country" in table):
-        raise InputError(f"{path} is not tied to the Earth, so 'within' and 'country' cannot be.")
+        raise InputError(
+            f"{path} is not tied to the Earth, so 'within' and 'country' cannot be. "
+            "If its x and y are degrees, write { file = ..., lonlat = true }."
+        )
     if "total" in options and census.people.sum() > 0:
         census.people *= positive(options, "total") / census.people.sum()
     return census

@@ -29,6 +29,12 @@ def parse_crs(text: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=16)
+def in_degrees(crs: str | None) -> bool:
+    """Say whether a coordinate system is one of longitude and latitude."""
+    return crs is not None and (crs == LONLAT or parse_crs(crs).is_geographic)
+
+
+@functools.lru_cache(maxsize=16)
 def _transformer(source: str, target: str) -> Any:
     pyproj = require("pyproj", "geo")
     try:

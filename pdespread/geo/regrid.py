@@ -11,8 +11,8 @@ import numpy as np
 
 from ..errors import InputError
 from .place import bounds_of
-from .projection import FAR_SIDE_KM, check_lonlat, convert
-from .rasters import Raster, in_degrees
+from .projection import FAR_SIDE_KM, check_lonlat, convert, in_degrees
+from .rasters import Raster
 
 if TYPE_CHECKING:
     from pde import CartesianGrid
@@ -46,8 +46,7 @@ def overlay(values: np.ndarray, extent: np.ndarray, grid: CartesianGrid) -> np.n
 
 
 def _projected(raster: Raster, column: np.ndarray, row: np.ndarray, crs: str) -> np.ndarray:
-    assert raster.crs is not None
-    return np.array(convert(*raster.position(column, row), raster.crs, crs))
+    return raster.projected(column, row, crs)
 
 
 def outline(raster: Raster, crs: str) -> np.ndarray:
@@ -62,8 +61,8 @@ def outline(raster: Raster, crs: str) -> np.ndarray:
     points = _projected(raster, column, row, crs)
     if not np.isfinite(points).all():
         raise InputError(
-            f"Part of {raster.path} lies off the Earth. Check its projection, or choose a "
-            "part of it with 'within'."
+            f"Part of {raster.path} lies off the Earth. Check its projection, give the "
+            "nodata that it has there, or choose a part of it with 'within'."
         )
     return points
 

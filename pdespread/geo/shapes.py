@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, require
-from .coverage import Polygon, line_cells, polygon_cover
+from .coverage import line_cells, polygon_cover
+from .geometry import Polygon
 from .options import Options, check_keys, coordinates, flag, positive, ranges
 from .place import bounds_of
-from .projection import FAR_SIDE_KM, LONLAT, check_lonlat, convert
+from .projection import FAR_SIDE_KM, LONLAT, check_lonlat, convert, in_degrees
 
 if TYPE_CHECKING:
     from pde import CartesianGrid
@@ -59,6 +60,13 @@ class Shape:
         """Return the shape with its two coordinates exchanged."""
         return self.mapped(lambda points: points[:, ::-1], self.crs)
 
+    def the_short_way(self) -> Shape:
+        """Return a shape in degrees with each edge going round the Earth by the shorter way."""
+        if not in_degrees(self.crs):
+            return self
+        lines = [_unwrapped(line) for line in self.lines]
+        return Shape([_unwrapped_polygon(rings) for rings in self.polygons], lines, self.crs)
+
     def to(self, crs: str) -> Shape:
         """Return the shape in another system, without the parts that cannot be shown in it."""
         source = self.crs
@@ -66,7 +74,7 @@ class Shape:
             return self
 
         def move(points: np.ndarray) -> np.ndarray:
-            points = _subdivided(points) if source == LONLAT else points
+            points = _subdivided(points) if in_degrees(source) else points
             return np.column_stack(convert(points[:, 0], points[:, 1], source, crs))
 
         moved = self.mapped(move)
@@ -105,6 +113,21 @@ def _subdivided(points: np.ndarray) -> np.ndarray:
     return np.column_stack([np.interp(steps, knots, values) for values in points.T])
 
 
+def _unwrapped(points: np.ndarray) -> np.ndarray:
+    turns = np.cumsum(np.round(np.diff(points[:, 0], prepend=points[0, 0]) / 360))
+    return points - np.outer(turns, [360, 0]) if turns.any() else points
+
+
+def _unwrapped_polygon(rings: Polygon) -> Polygon:
+    outline = _unwrapped(rings[0])
+    # A ring round a pole would not close, and a band round the Earth would have no width.
+    if outline is rings[0] or outline[0, 0] != outline[-1, 0] or np.ptp(outline[:, 0]) < 1e-6:
+        return rings
+    middle = (outline[:, 0].min() + outline[:, 0].max()) / 2
+    holes = map(_unwrapped, rings[1:])
+    return [outline, *(hole - [360 * round((hole[0, 0] - middle) / 360), 0] for hole in holes)]
+
+
 def closed(ring: np.ndarray) -> np.ndarray:
     """Return a ring that ends where it starts."""
     return ring if np.array_equal(ring[0], ring[-1]) else np.vstack([ring, ring[:1]])
@@ -127,7 +150,8 @@ def drawn_shape(kind: str, where: Options, more_keys: tuple[str, ...] = ()) -> S
         check_lonlat(points[:, 0], points[:, 1], f"The {kind}")
     if kind == "circle":
         points = _circle(points[0], positive(where, "radius"), crs)
-    return Shape([], [points], crs) if kind == "line" else Shape([[closed(points)]], [], crs)
+    shape = Shape([], [points], crs) if kind == "line" else Shape([[closed(points)]], [], crs)
+    return shape.the_short_way() if kind in ("line", "polygon") else shape
 
 
 def _circle(centre: np.ndarray, radius: float, crs: str | None) -> np.ndarray:

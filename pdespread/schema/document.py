@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 import os
 import re
+import sys
 import tomllib
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
@@ -32,7 +33,7 @@ SECTIONS = (
 )
 
 # No expression ends in a dot and a letter, so the two cannot be confused.
-_FILE_NAME = re.compile(r"\.(?![eE]\d+$)[A-Za-z][A-Za-z0-9]{1,6}$")
+_FILE_NAME = re.compile(r"\.(?![eE]\d+$)([A-Za-z][A-Za-z0-9]{1,6}|(?i:topojson))$")
 _PATH_PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|\[\s*(-?\d+)\s*\]|([^.\[\]"']+))\.?""")
 
 
@@ -43,10 +44,16 @@ def is_file_name(value: Any) -> bool:
 
 def _rebuilt(value: Any, leaf: Callable[[Any], Any]) -> Any:
     if isinstance(value, Mapping):
-        return {str(key): _rebuilt(item, leaf) for key, item in value.items()}
+        table = {str(key): _rebuilt(item, leaf) for key, item in value.items()}
+        # In { file = a DataArray, ... }, the array has become two keys.
+        return table | table["file"] if _is_data_array(value.get("file")) else table
     if isinstance(value, list | tuple):
         return [_rebuilt(item, leaf) for item in value]
     return leaf(value)
+
+
+def _is_data_array(value: Any) -> bool:
+    return isinstance(value, getattr(sys.modules.get("xarray"), "DataArray", ()))
 
 
 def _plain_leaf(value: Any) -> Any:
@@ -54,6 +61,10 @@ def _plain_leaf(value: Any) -> Any:
         return value
     if isinstance(value, np.ndarray | np.generic):
         return value.copy() if value.ndim else value.item()
+    if _is_data_array(value):
+        from ..files import packed_array
+
+        return packed_array(value)
     if isinstance(value, sympy.Basic | os.PathLike):
         return str(value)
     return float(value) if isinstance(value, numbers.Real) else value

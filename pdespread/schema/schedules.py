@@ -26,28 +26,42 @@ _SPREADSHEET_DAY = 10_000  # Spreadsheets count from 1900, so their dates are al
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Values at increasing times, held or joined by straight lines, and level beyond the ends."""
+    """Values at increasing times, held or joined by straight lines, and level beyond the ends.
+
+    With `maps`, the value at `times[i]` is the array `maps[rows[i]]`, and `values[i]` is one of its
+    extremes. If it `runs_out`, it stands for an endless cycle, and its last time is an error.
+    """
 
     name: str
     times: np.ndarray
     values: np.ndarray
     linear: bool
+    maps: np.ndarray | None = None
+    rows: np.ndarray | None = None
+    runs_out: bool = False
+
+    def _at(self, row: int) -> Any:
+        if self.maps is None or self.rows is None:
+            return float(self.values[row])
+        return self.maps[self.rows[row]]
 
     def from_time(self, t: float) -> dict[str, Value]:
         """Return the values that hold from `t` to the next of `times`.
 
-        A line is an expression in three numbers, so moving to the next one compiles nothing.
+        A line is an expression in three values, so moving to the next one compiles nothing.
         """
         row = int(np.searchsorted(self.times, t, side="right")) - 1
-        level = float(self.values[max(row, 0)])
+        if self.runs_out and row == len(self.times) - 1:
+            raise InputError(f"'{self.name}' repeats only up to time {t:g}. Raise run.until.")
+        level = self._at(max(row, 0))
         if not self.linear:
             return {self.name: level}
-        slope = 0.0
+        slope = np.zeros_like(level) if np.ndim(level) else 0.0
         if 0 <= row < len(self.times) - 1:
-            slope = (self.values[row + 1] - level) / (self.times[row + 1] - self.times[row])
+            slope = (self._at(row + 1) - level) / float(self.times[row + 1] - self.times[row])
         numbers = {
             f"{self.name}_line_level": level,
-            f"{self.name}_line_slope": float(slope),
+            f"{self.name}_line_slope": slope,
             f"{self.name}_line_start": float(self.times[max(row, 0)]),
         }
         at_start, rise, start = map(symbol, numbers)
