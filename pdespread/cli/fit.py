@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,8 @@ what a column can measure:
   infected, prevalence              all the infected: their number, and their share of the people
   incidence, incidence(E -> I)      new cases since the row before
   cumulative, cumulative(I -> D)    new cases since time 0
-  'rho*incidence in north'          with a parameter of its own, and in one region"""
+  'rho*incidence in north'          with a parameter of its own, and in one region
+  rows=incidence                    the rows themselves, in a list with a row for each case"""
 
 
 def add_parser(subparsers: Any) -> None:
@@ -37,7 +39,7 @@ def add_parser(subparsers: Any) -> None:
     )
     add_scenario_arguments(parser)
     add = parser.add_argument
-    add("data", help="a CSV file with a column of times or dates")
+    add("data", help="a CSV, .xlsx or .ods file with times or dates")
     add(
         "--vary",
         action="append",
@@ -57,7 +59,7 @@ def add_parser(subparsers: Any) -> None:
     add("--starts", type=int, default=3, metavar="N", help="local searches (default: 3)")
 
     add = parser.add_argument_group("the table").add_argument
-    add("--time", metavar="COLUMN", help="the column of times or dates")
+    add("--time", metavar="COLUMN", help="the column of times or dates, or two, as in year,week")
     add("--region", metavar="COLUMN", help="the column of regions, in a long table")
     add(
         "--rename",
@@ -68,6 +70,20 @@ def add_parser(subparsers: Any) -> None:
     )
     add("--period", help="the time that a row of incidence counts, or 'previous'")
     add("--until", metavar="TIME", help="the last time or date to fit")
+    add(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="fit only the rows with this value, or add up all values with *; repeatable",
+    )
+    add(
+        "--dates",
+        metavar="KIND",
+        help="what a row's date marks: end, start, months, iso_weeks or us_weeks",
+    )
+    add("--gaps", metavar="KIND", help="what an absent row or an empty cell is: zero or missing")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, if several hold tables")
     add("--encoding", help="such as cp1251, where it cannot be detected")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, likewise")
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y, likewise")
@@ -107,9 +123,14 @@ def _fit(args: argparse.Namespace) -> None:
         rename=_pairs(args.rename, "--rename", "Bolzano=Trentino"),
         period=_number_or_word(args.period),
         until=args.until,
+        where=_read_where(args.where),
+        dates=args.dates,
+        gaps=args.gaps,
+        sheet=args.sheet,
         encoding=args.encoding,
         decimal=args.decimal,
         date_format=args.date_format,
+        report=lambda text: print(text + "\n", file=sys.stderr if args.json else None, flush=True),
     )
     # The numbers come first: a file that cannot be written must not cost a long fit.
     if args.json:
@@ -157,6 +178,14 @@ def _read_observe(settings: Sequence[str]) -> str | dict[str, str] | None:
     if len(settings) == 1 and not re.search(r"(?<![=<>!])=(?!=)", settings[0]):
         return settings[0]
     return _pairs(settings, "--observe", "cases=incidence") or None
+
+
+def _read_where(settings: Sequence[str]) -> dict[str, list[str]]:
+    where: dict[str, list[str]] = {}
+    for setting in ("*=*" if each == "*" else each for each in settings):
+        for column, value in _pairs([setting], "--where", "age=0-4").items():
+            where.setdefault(column, []).append(value)
+    return where
 
 
 def _number_or_word(text: str | None) -> float | str | None:

@@ -6,14 +6,14 @@ from ..lazy import on_first_use
 
 if TYPE_CHECKING:
     from .archives import check_archive
-    from .dates import ORDERS, StoredDate, by_format, month_number, parse_date
+    from .dates import ORDERS, by_format, month_number, parse_date
     from .decimals import NumberReader
     from .grids import has_named_columns, read_grid
     from .locks import in_use, lock_open_file
-    from .numbers import is_missing, is_number, is_suppressed
+    from .numbers import Faulty, is_missing, is_number, is_suppressed
     from .output import Output, PathLike, check_new, claim, new_file
     from .periods import is_period, parse_period, period_days
-    from .rows import Row, is_time, is_value
+    from .rows import Row, is_value
     from .table_files import TOTALS, WORKBOOK_SUFFIXES, read_table
     from .tables import Table, csv_cell, fold, write_csv, write_rows
     from .text import check_file, named_path, read_text

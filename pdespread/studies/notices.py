@@ -51,10 +51,15 @@ def _install() -> None:
     warnings.showwarning = route
 
 
+def shows_progress(show: bool | None) -> bool:
+    """Say whether to show progress. By default it shows on a terminal and in a notebook."""
+    return bool(show or (show is None and (sys.stderr.isatty() or "ipykernel" in sys.modules)))
+
+
 @contextmanager
 def progress_bar(show: bool | None, **options: Any) -> Iterator[Any]:
-    """Yield a bar, or None. By default there is one on a terminal and in a notebook."""
-    if not (show or (show is None and (sys.stderr.isatty() or "ipykernel" in sys.modules))):
+    """Yield a bar, or None where progress is not shown."""
+    if not shows_progress(show):
         yield None
         return
     from tqdm import tqdm

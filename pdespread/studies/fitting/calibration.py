@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import functools
-import math
 import numbers
+import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError, PdespreadWarning
 from ...scenario import Scenario
-from ..notices import collected_warnings, progress_bar
+from ..notices import collected_warnings, progress_bar, shows_progress
 from ..variants import ScenarioLike, as_scenario, check_names
 from .diagnostics import diagnose
 from .fit_result import Fit
+from .layout import Layout, as_table
 from .noise import Noise, read_loss
-from .observations import Layout, Series, read_series
+from .observations import Series, read_series
 from .parameter_bounds import read_space
 from .prediction import Predictor
 from .search import Search
-from .timetable import as_table
 from .uncertainty import Uncertainty
 
 MAX_STARTS = 1000
@@ -43,34 +43,48 @@ def fit(
     rename: Mapping[str, str | None] | None = None,
     period: float | str | None = None,
     until: Any = None,
+    where: Mapping[str, Any] | str | None = None,
+    dates: str | None = None,
+    gaps: str | None = None,
+    sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     date_format: str | None = None,
     progress: bool | None = None,
+    report: Callable[[str], object] | None = None,
 ) -> Fit:
     """Find the values of some parameters that best explain observed series, with intervals.
 
     Args:
         scenario: A scenario, its file, or its name in the catalog.
-        data: A CSV file, a data frame or a dict of columns. Empty cells are skipped.
+        data: A CSV, .xlsx or .ods file, a data frame or a dict of columns.
         vary: `(low, high)` or `(low, high, guess)` for each parameter or dotted path.
         observe: What each column measures: "I", "infected", "prevalence", "rho*incidence",
             "cumulative(I -> D) in north". One expression serves for the only column, or for all
-            if they are named after regions.
+            if they are named after regions. The column "rows" counts the rows of a line list.
         loss: "least_squares", "poisson" or "negative_binomial".
         level: The confidence level of the intervals.
         starts: The number of local searches. The first is from the guess, or the scenario's values.
-        time: The column of times or dates, if it cannot be told by its name.
+        time: The column of times or dates, if it cannot be told by its name. "year,week" names
+            two columns.
         region: The column of regions in a long table, if it is not called "region".
         rename: The scenario's region for a name in the table, or None to leave that out. Names
             with the same region are added up. "*" is any unknown name.
         period: The time that a row of incidence counts, or "previous" for all since the row
             before. Evenly spaced rows need none.
         until: The last time or date to fit.
+        where: The value, or the list of values, that a column must hold in the rows to fit.
+            Rows with several values are added up, and "*" stands for them all.
+        dates: What a row's date marks, if that cannot be told: the "end" or the "start" of its
+            interval, or one of the "months", "iso_weeks" or "us_weeks".
+        gaps: What an absent row or an empty cell means: "zero" new cases, or a "missing" report.
+        sheet: The sheet of a workbook, if several hold tables.
         encoding: The file's encoding, if it cannot be detected.
         decimal: The file's decimal mark, "." or ",", if it cannot be detected.
         date_format: The format of the dates, such as "%d/%m/%Y", if it cannot be detected.
         progress: Count the runs. By default that shows on a terminal and in a notebook.
+        report: A function, such as `print`, that is given the account of what was read before the
+            search starts. By default that account is shown wherever the runs are counted.
 
     Returns:
         The best values with their intervals, the likelihood, and the fitted scenario.
@@ -80,12 +94,17 @@ def fit(
         ComputationError: If no run succeeds, or runs fail close to the best values.
     """
     scenario, loss = as_scenario(scenario), read_loss(loss)
-    _check_options(level, starts, period)
+    _check_options(level, starts)
+    layout = Layout(observe, time, region, rename or {}, period, until, where, dates, gaps)
     space = read_space(vary, scenario)
-    table = as_table(data, encoding=encoding, decimal=decimal, date_format=date_format)
-    layout = Layout(observe, time, region, rename or {}, period, until)
+    table = as_table(data, encoding=encoding, decimal=decimal, date_format=date_format, sheet=sheet)
     with collected_warnings() as notes:
-        series, origin = read_series(table, layout, scenario, space.names)
+        is_counted = loss != "least_squares"
+        series, origin, reading = read_series(table, layout, scenario, space.names, is_counted)
+        if report:
+            report(str(reading))
+        elif shows_progress(progress):
+            print(reading, file=sys.stderr)
         noise = Noise(loss, series, table.path)
     observed = {name for each in series for name in each.quantity.numbers}
     own = (observed & set(space.names)) - scenario.plan.declared
@@ -115,21 +134,18 @@ def fit(
     fitted = scenario.with_overrides(_without(own, best) | dated)
     predict = functools.partial(_predict, fitted, {name: best[name] for name in own})
     with collected_warnings() as of_last_run:
-        result = Fit(fitted, space, noise, spread, predict, origin)
+        result = Fit(fitted, space, noise, spread, predict, origin, reading=reading)
     result.warnings = [*notes, *of_last_run, *diagnose(search, descents, spread)]
     for message in result.warnings:
         warnings.warn(message, PdespreadWarning, stacklevel=2)
     return result
 
 
-def _check_options(level: Any, starts: Any, period: Any) -> None:
+def _check_options(level: Any, starts: Any) -> None:
     if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
         raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
     if not (isinstance(starts, numbers.Integral) and 1 <= int(starts) <= MAX_STARTS):
         raise InputError(f"starts must be from 1 to {MAX_STARTS:,}, not {starts!r}.")
-    is_length = isinstance(period, numbers.Real) and 0 < float(period) < math.inf
-    if not is_length and period not in (None, "previous"):
-        raise InputError(f'period must be a positive time or "previous", not {period!r}.')
 
 
 def _without(names: set[str], point: Mapping[str, float]) -> dict[str, float]:

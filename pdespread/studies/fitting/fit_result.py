@@ -14,6 +14,7 @@ from ...scenario import Scenario
 from .noise import Noise
 from .observations import Series
 from .parameter_bounds import Space
+from .reading import Reading
 from .uncertainty import Uncertainty
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ class Fit:
         log_likelihood: At the best values. For least squares, that of Gaussian noise.
         aic: Akaike's criterion 2·p − 2·log_likelihood, to compare models on the same data and
             loss. p counts the fitted parameters, and each estimated variance or dispersion.
+        reading: What was read from the table, and what was left out. Print it, or take its
+            `summary()`.
         scenario: The scenario with the best values, ready to run or save.
         warnings: The warnings that the fit gave.
     """
@@ -45,10 +48,12 @@ class Fit:
         spread: Uncertainty,
         predict: Callable[[Sequence[Series]], list[np.ndarray]],
         origin: datetime.datetime | None,
+        *,
+        reading: Reading | None = None,
     ) -> None:
         self._noise, self._predict, self._origin = noise, predict, origin
         self._level, self._fitted = spread.level, predict(noise.series)
-        self.scenario = scenario
+        self.scenario, self.reading = scenario, reading
         self.values: dict[str, float] = dict(zip(space.names, spread.values.tolist(), strict=True))
         self.intervals: dict[str, tuple[float, float]] = {
             name: (low, high)
@@ -79,6 +84,7 @@ class Fit:
             "aic": self.aic,
             "observations": len(self._noise.observed),
             "start_date": self._origin and self._date(0.0),
+            "reading": self.reading and self.reading.summary(),
             "warnings": self.warnings,
         }
 

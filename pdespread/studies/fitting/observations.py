@@ -1,25 +1,28 @@
-"""Sort a table's cells into series, each with its quantity and its region."""
+"""Turn a table into series, each with its quantity and its region, and account for the rest."""
 
 from __future__ import annotations
 
 import datetime
-import warnings
-from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, PdespreadWarning, suggest
-from ...files import Table, fold, is_missing, is_value
+from ...errors import InputError
+from ...files import Table, fold
+from ...result import date_text
 from ...scenario import Scenario
 from ...schema import as_date, days_since
-from ..quantities import EVERYWHERE, find_region, no_such_region
-from .quantity import WORDS, Quantity
-from .timetable import column_of, interval_starts, read_times, time_column
+from ..quantities import EVERYWHERE
+from .corrections import corrected, rebounds
+from .layout import Layout
+from .quantity import Quantity
+from .reading import Reading
+from .sorting import Group, SortedTable
+from .strata import Part, check_unnamed_total, tabulate, without_overlap
 
-MAX_OBSERVATIONS = 1_000_000
+_IF_ZEROS = "If those stand for no new cases, give --gaps zero (gaps= in Python)."
 
 
 @dataclass(frozen=True)
@@ -44,168 +47,81 @@ class Series:
         return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The user's words on how to read the table. They are the options of `fit`."""
-
-    observe: Any
-    time: str | None
-    region: str | None
-    rename: Mapping[str, str | None]
-    period: Any
-    until: Any
-
-
 def read_series(
-    table: Table, layout: Layout, scenario: Scenario, fitted: Collection[str]
-) -> tuple[list[Series], datetime.datetime | None]:
-    """Return the series, and the date at time 0 if the table is dated."""
-    time = time_column(table, layout.time, scenario.start_date is not None)
-    region = table.find("region") if layout.region is None else column_of(table, layout.region)
-    groups = table.texts(region) if region else [""] * len(table)
-    times, origin = read_times(table, time, scenario.start_date, groups)
-    names = _RegionNames(layout.rename, scenario.plan.regions, table)
-    texts = _columns(table, layout.observe, {time, region}, names, scenario)
-    if len(table) * len(texts) > MAX_OBSERVATIONS:
-        raise InputError(f"{table.path} has over the limit of {MAX_OBSERVATIONS:,} observations.")
-    rows_of = defaultdict(list)
-    for index in np.argsort(times, kind="stable").tolist():
-        if region and is_missing(groups[index]) and names.find(groups[index]) is None:
-            raise InputError(f"{table.path}, line {table.lines[index]}: the region is missing.")
-        rows_of[fold(groups[index])].append(index)
-    names.candidates = dict.fromkeys(groups if region else ())
-    names.check_used([*(groups if region else ()), *texts])
+    table: Table, layout: Layout, scenario: Scenario, fitted: Collection[str], counts: bool = True
+) -> tuple[list[Series], datetime.datetime | None, Reading]:
+    """Return the series, the date at time 0 if the table is dated, and the account of it all.
 
-    parts: dict[tuple[str, Any], list[Series]] = defaultdict(list)
-    lines, is_wide = np.array(table.lines), isinstance(layout.observe, str) and len(texts) > 1
-    for column, text in texts.items():
-        quantity, values = Quantity(text, scenario, fitted), table.numbers(column, missing=True)
-        for row in np.flatnonzero(values > 1)[:1] if quantity.is_prevalence else ():
-            raise InputError(
-                f"{table.path}, line {lines[row]}: '{column}' is {values[row]:g}, and prevalence "
-                f"is a share between 0 and 1. For people, use --observe '{column}=infected', and "
-                f"for a percentage '{column}=100*prevalence' (observe= in Python)."
-            )
-        if region and quantity.region:
-            raise InputError(
-                f"'{text}' names a region, and so does the column '{region}'. Keep one."
-            )
-        for rows in rows_of.values():
-            where: str | None
-            if region:
-                where = names.require(groups[rows[0]])
-            else:
-                where = quantity.region or (names.require if is_wide else names.find)(column)
-            if where != "":
-                _check_distinct(table, times, rows, region)
-                series = Series(
-                    column, where, quantity, times[rows], times[rows], values[rows], lines[rows]
-                )
-                # In a wide table, the columns to add up are those renamed to the same region.
-                key = text if where and not region and not quantity.region else column
-                parts[key, where].append(series)
-    found = [_with_intervals(_added(each), layout.period, table) for each in parts.values()]
+    `counts` says that the loss is one for counts.
+    """
+    reading = Reading(table)
+    cells = SortedTable(table, layout, scenario, fitted, reading)
+    for group in cells.groups:
+        group.parts = without_overlap(group.parts, cells.strata, reading)
+    found = [_added(group, cells, layout.gaps, reading) for group in cells.groups]
 
+    origin, lead = cells.timetable.origin, 0.0
     if origin and not scenario.start_date:  # time 0 is where the first interval begins
         lead = -min((each.begins.min() for each in found), default=0.0)
         origin -= datetime.timedelta(days=lead)
         found = [replace(s, times=s.times + lead, begins=s.begins + lead) for s in found]
-    return _usable(found, _last_time(layout.until, origin or scenario.start_date), table), origin
-
-
-class _RegionNames:
-    """Finds the scenario's region for a name in the table. "" is for rows to leave out."""
-
-    def __init__(self, rename: Any, regions: Collection[str], table: Table) -> None:
-        if not isinstance(rename, Mapping):
-            raise InputError('rename: expected a table such as {"Bolzano": "Trentino"}.')
-        self._given, self._regions, self._path = rename, regions, table.path
-        self.candidates: Collection[str] = ()  # for one message to list all that are unknown
-        self._targets = {}
-        for name, target in rename.items():
-            if (found := find_region(str(target), regions) if target else "") is None:
-                raise no_such_region(str(target), regions)
-            self._targets[fold(name)] = found
-
-    def find(self, name: str) -> str | None:
-        return self._targets.get(fold(name), find_region(name, self._regions))
-
-    def require(self, name: str) -> str:
-        if (found := self.find(name)) is None and (found := self._targets.get("*")) is None:
-            others = [f"'{n}'" for n in self.candidates if n != name and self.find(n) is None]
-            also = f" Nor has it {', '.join(others[:10])}." if others else ""
-            raise InputError(
-                f"{self._path}: {no_such_region(name, self._regions)}{also} Say where its rows "
-                f"belong with --rename '{name}=REGION', leave them out with --rename '{name}=', "
-                f"or add up all such names with --rename '*={EVERYWHERE}' (rename= in Python)."
-            )
-        return found
-
-    def check_used(self, names: Collection[str]) -> None:
-        present = {fold(name) for name in set(names)} | {"*"}
-        for name in self._given:
-            if fold(name) not in present:
-                raise InputError(
-                    f"rename: {self._path} has no '{name}'.{suggest(name, set(names))}"
-                )
-
-
-def _columns(
-    table: Table, observe: Any, taken: set[str | None], names: _RegionNames, scenario: Scenario
-) -> dict[str, str]:
-    """Return the expression for each column that is fitted."""
-    others = [name for name in table.columns if name and name not in taken]
-    if isinstance(observe, Mapping) and observe:
-        return {column_of(table, name): text for name, text in observe.items()}
-    if isinstance(observe, str):
-        regional = [name for name in others if names.find(name) is not None]
-        # Remarks are no data, but numbers under an unknown name may be a misspelt region's.
-        filled = [n for n in others if n in regional or any(map(is_value, table.texts(n)))]
-        if regional:
-            return dict.fromkeys(filled, observe)
-        if len(filled or others) == 1:
-            return dict.fromkeys(filled or others, observe)
-    elif observe is None:
-        known = (*scenario.model.compartments, *WORDS)
-        named = {column: word for word in known if (column := table.find(word)) in others}
-        if named:
-            return {c: c if c in known else word for c, word in named.items()}
-    example = others[0] if others else "cases"
-    raise InputError(
-        f"{table.path}: say which column measures what, as in --observe {example}=incidence "
-        f'(observe={{"{example}": "incidence"}} in Python). Besides the times, it has '
-        f"{', '.join(others) or 'no columns'}."
-    )
-
-
-def _check_distinct(table: Table, times: np.ndarray, rows: list[int], region: str | None) -> None:
-    for repeat in np.flatnonzero(np.diff(times[rows]) == 0)[:1]:
-        mend = "" if region else " If a column holds regions, name it with --region (region=)."
+    until = _last_time(layout.until, origin or scenario.start_date)
+    series = []
+    for each, group in zip(found, cells.groups, strict=True):
+        parts = [replace(part, times=part.times + lead) for part in group.parts]
+        if (each := _usable(each, parts, until, counts, bool(origin), reading)).times.size:
+            series.append(_monotone(each, counts, reading))
+            if each.region:
+                names = (part.labels[0] or "no name" for part in parts)
+                known = reading.regions.get(each.region, [])
+                reading.regions[each.region] = list(dict.fromkeys([*known, *names]))
+    if not series:
         raise InputError(
-            f"{table.path}, lines {table.lines[rows[repeat]]} and {table.lines[rows[repeat + 1]]}: "
-            f"two rows have the same time{' and region' if region else ''}. Keep one.{mend}"
+            f"{table.path} has no values from time 0{f' to {until:g}' if until < np.inf else ''}. "
+            "Check the columns, the regions and run.start_date."
+            + "".join(f" Left out {loss}." for loss in reading.losses())
         )
+    _sum_up(series, cells, origin, counts, reading)
+    reading.warn()
+    return series, origin, reading
 
 
-def _added(parts: list[Series]) -> Series:
-    """Add up the series of one region. A time that any of them lacks is missing from the sum."""
-    if len(parts) == 1:
-        return parts[0]
-    times = np.unique(np.concatenate([each.times for each in parts]))
-    values, lines = np.full((len(parts), len(times)), np.nan), np.zeros(len(times), int)
-    for row, each in zip(values, parts, strict=True):
-        places = np.searchsorted(times, each.times)
-        row[places], lines[places] = each.values, each.lines
-    column = " + ".join(dict.fromkeys(each.column for each in parts))
-    return replace(
-        parts[0], column=column, times=times, begins=times, values=values.sum(axis=0), lines=lines
-    )
+def _added(group: Group, cells: SortedTable, gaps: str | None, reading: Reading) -> Series:
+    """Add up the parts of one series. A time that any of them lacks is missing from the sum."""
+    parts, kinds, timetable = group.parts, group.quantity.kinds, cells.timetable
+    is_cumulative = kinds == {"cumulative"} and not cells.is_list
+    if cells.is_list or (cells.records and gaps is None and kinds == {"incidence"}):
+        gaps = gaps or "zero"
+    is_filled = gaps == "zero" and ("incidence" in kinds or cells.is_list)
+    times = timetable.every_time() if is_filled else np.unique(timetable.times)
+    values, is_known = tabulate(parts, times, gaps, is_cumulative, reading)
+    check_unnamed_total(parts, values, cells.strata, cells.named, reading)
+    column, used = " + ".join(group.columns), is_known.any(axis=0)
+    lines, total = np.zeros(len(times), int), values.sum(axis=0)
+    for part in parts:
+        lines[np.searchsorted(times, part.times)] = part.lines
+    if cells.is_list:
+        reading.note("each row is one case")
+        total = np.where(used, np.nancumsum(total), np.nan) if kinds == {"cumulative"} else total
+    if gaps == "zero":
+        reading.note("where there is no row or no value, there are no new cases")
+    for axis, name in enumerate(cells.strata, 1):
+        if len({part.labels[axis] for part in parts}) > 1:
+            reading.note(f"rows that differ in '{name}' are added up")
+    series = Series(column, group.region, group.quantity, times, times, total, lines).only(used)
 
-
-def _with_intervals(series: Series, period: Any, table: Table) -> Series:
-    if "incidence" not in series.quantity.kinds:
+    has_strata = len({part.labels[0] for part in parts}) < len(parts)
+    if gaps is None and has_strata and "incidence" in kinds:
+        for index, place in np.argwhere(~is_known & used)[:1]:
+            raise InputError(
+                f"{reading.path}, line {lines[place]}: '{series.label}' has no row for "
+                f"{', '.join(map(repr, parts[index].labels[1:]))} at this time. That may mean no "
+                "cases, or no report. Say which, with --gaps zero or --gaps missing (gaps= in "
+                "Python)."
+            )
+    if "incidence" not in kinds:
         return series
-    begins = interval_starts(series.times, period, f"{table.path}: '{series.label}'")
+    begins = timetable.begins(series.times, f"{reading.path}: '{series.label}'")
     return replace(series, begins=np.where(np.abs(begins) < 1e-9 * series.times, 0.0, begins))
 
 
@@ -222,20 +138,96 @@ def _last_time(until: Any, origin: datetime.datetime | None) -> float:
         ) from None
 
 
-def _usable(found: list[Series], until: float, table: Table) -> list[Series]:
-    found = [each.only(~np.isnan(each.values) & (each.times <= until)) for each in found]
-    early = [line for each in found for line in each.lines[each.begins < 0].tolist()]
-    found = [kept for each in found if (kept := each.only(each.begins >= 0)).times.size]
-    if not found:
+def _usable(
+    series: Series, parts: list[Part], until: float, counts: bool, is_dated: bool, reading: Reading
+) -> Series:
+    """Return the values to fit, and enter the lines of all others in the account."""
+    times, values, lines, hidden = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("times", "values", "lines", "is_suppressed")
+    )
+
+    def without(rows: np.ndarray, reason: str, warn: str | None = None) -> Series:
+        reading.leave_out(reason, lines[np.isin(times, series.times[rows])], warn)
+        return series.only(~rows)
+
+    series = without(series.times > until, "values after until")
+    is_lost = np.isin(times, series.times[np.isnan(series.values)])
+    is_empty = np.isnan(values) & ~hidden
+    bias = "They are not zeros, and without them the small counts are under-represented."
+    reading.leave_out("suppressed counts", lines[is_lost & hidden], bias)
+    reading.leave_out("empty cells", lines[is_lost & is_empty])
+    is_lost &= ~np.isnan(values)
+    by_suppression = np.isin(times, times[hidden])
+    reading.leave_out("parts of sums with a suppressed count", lines[is_lost & by_suppression], "")
+    reason = "parts of sums whose other parts have no row or no value"
+    reading.leave_out(reason, lines[is_lost & ~by_suppression], _IF_ZEROS)
+    series = series.only(~np.isnan(series.values))
+    remedy = "To fit them, start the run before the first day that they count." if is_dated else ""
+    series = without(series.begins < 0, "values that lie or are counted before time 0", remedy)
+    if counts and series.quantity.kinds == {"incidence"}:
+        series = without(rebounds(series.values), "negative counts and their rebounds", "")
+    if counts and series.quantity.kinds != {"cumulative"}:
+        without(series.values < 0, "negative counts")  # `Noise` drops them, or refuses
+    return series
+
+
+def _monotone(series: Series, counts: bool, reading: Reading) -> Series:
+    """Replace whole cumulative counts that fall by their monotone fit."""
+    values, falls = series.values, -np.minimum(np.diff(series.values), 0)
+    if series.quantity.kinds != {"cumulative"} or not falls.any() or (values % 1).any():
+        return series
+    fitted = corrected(values)
+    changes = np.abs(fitted - values)
+    changed, worst = int(np.count_nonzero(changes)), changes.argmax()
+    # Corrections are rare or small. A curve that rises and then declines is something else.
+    if changed > max(2, len(values) / 4) and changes.sum() > 0.2 * values.sum():
+        if not counts:
+            return series
         raise InputError(
-            f"{table.path} has no values from time 0{f' to {until:g}' if until < np.inf else ''}. "
-            "Check the columns, the regions and run.start_date."
+            f"{reading.path}: '{series.label}' does not look cumulative: {changed:,} of its "
+            f"{len(values):,} values would have to change for it never to fall. If it counts new "
+            "cases, observe it as incidence. If it starts again from 0, stop earlier with --until."
         )
-    if early:
-        warnings.warn(
-            f"{table.path}: what lies or is counted before time 0 is left out, which is "
-            f"{len(early):,} of the values, from line {min(early)}.",
-            PdespreadWarning,
-            stacklevel=4,
-        )
-    return found
+    reading.monotone.append(
+        {
+            "series": series.label,
+            "falls": float(falls.sum()),
+            "changed": changed,
+            "largest_change": float(changes[worst]),
+            "line": int(series.lines[worst]),
+        }
+    )
+    return replace(series, values=fitted)
+
+
+def _sum_up(
+    series: list[Series],
+    cells: SortedTable,
+    origin: datetime.datetime | None,
+    counts: bool,
+    reading: Reading,
+) -> None:
+    """Enter the interval, the first and last time, and the totals in the account."""
+    flows = [each for each in series if "incidence" in each.quantity.kinds]
+    lengths = [s.times - s.begins for s in flows] or [np.diff(s.times) for s in series]
+    reading.interval = cells.timetable.describe(np.concatenate(lengths), bool(flows))
+    # The first day that a row counts is the one after its interval begins.
+    firsts = [s.begins[0] + 1 for s in flows if origin and s.begins[0] % 1 == 0]
+    ends = (min(*firsts, *(s.times[0] for s in series), np.inf), max(s.times[-1] for s in series))
+    reading.first, reading.last = (date_text(origin, t) if origin else float(t) for t in ends)
+    alike: dict[tuple[str, str], list[Series]] = {}
+    for each in series:
+        is_wide = each.region and each.column.split(" + ")[0] in reading.regions[each.region]
+        name = "" if is_wide and not each.quantity.region else each.column
+        alike.setdefault((name, each.quantity.text), []).append(each)
+    for (name, text), members in alike.items():
+        members = [each for each in members if each.region == EVERYWHERE] or members
+        kinds, what = members[0].quantity.kinds, f"in {name or 'the columns'} ({text})"
+        if kinds == {"incidence"}:
+            total = sum(s.values[(s.values >= 0) | (not counts)].sum() for s in members)
+        elif kinds == {"cumulative"}:
+            total, what = sum(s.values[-1] for s in members), f"{what}, at the end"
+        else:
+            total, what = max(s.values.max() for s in members), f"{what}, at most"
+        reading.totals[what] = float(total)

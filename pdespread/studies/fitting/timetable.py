@@ -1,105 +1,275 @@
-"""The table of observations, and the model time of each of its rows."""
+"""The model time of each row, and the interval that it counts.
+
+A date stands for the report of that day, so a week or a month ends at the date of its last day.
+"""
 
 from __future__ import annotations
 
 import datetime
-import os
-from collections.abc import Mapping
-from pathlib import Path
+import re
+import warnings
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, suggest
-from ...files import NumberReader, Row, Table, read_table
+from ...errors import InputError, PdespreadWarning
+from ...files import Table, by_format, parse_period, period_days
+from .layout import ALL, Layout
+from .time_columns import holds_periods, says, whole_number
 
-_NUMBERS = ("time", "t", "day", "days")
-_DATES = ("date", "datetime")
 _DAY = np.timedelta64(1, "D")
+_CALENDARS = {
+    "months": "calendar months",
+    "iso_weeks": "ISO weeks, Monday to Sunday",
+    "us_weeks": "US epidemiological (MMWR) weeks, Sunday to Saturday",
+}
+_ENOUGH_TO_SHOW_A_STEP = 5
 
 
-def as_table(data: Any, **options: Any) -> Table:
-    """Read a CSV file, or take a data frame or a dict of columns as if it were one."""
-    if isinstance(data, str | os.PathLike):
-        return read_table(data, **options)
-    if hasattr(data, "reset_index") and hasattr(data, "columns"):
-        is_labelled = any(data.index.names) or data.index.dtype.kind == "M"
-        data = dict((data.reset_index() if is_labelled else data).items())
-    if not isinstance(data, Mapping) or not data or not all(map(np.iterable, data.values())):
-        raise InputError("Give the data as a CSV file, a data frame or a dict of columns.")
-    columns = [[_as_text(cell) for cell in column] for column in data.values()]
-    if len({len(column) for column in columns}) > 1 or not columns[0]:
-        lengths = ", ".join(f"{name} has {len(c)}" for name, c in zip(data, columns, strict=True))
-        raise InputError(f"The columns of the data must be equally long, and not empty: {lengths}.")
-    rows = [Row(line, list(cells)) for line, cells in enumerate(zip(*columns, strict=True), 1)]
-    reader = NumberReader(Path("data"), rows, ",", ".")
-    return Table(Path("data"), tuple(map(str, data)), rows, reader, options["date_format"])
+class Timetable:
+    """Holds `times`, at which the rows' intervals end, and `origin`, the date at time 0 if any.
 
-
-def _as_text(cell: Any) -> str:
-    if isinstance(cell, np.datetime64):
-        cell = cell.astype("datetime64[s]").item()
-    text = "" if cell is None else str(cell).strip()
-    return "" if text in ("nan", "NaT", "<NA>") else text
-
-
-def column_of(table: Table, name: Any) -> str:
-    """Return the table's own spelling of a column's name."""
-    if (found := table.find(str(name))) is None:
-        known = filter(None, table.columns)
-        raise InputError(f"{table.path} has no column '{name}'.{suggest(str(name), known)}")
-    return found
-
-
-def time_column(table: Table, given: str | None, prefers_dates: bool) -> str:
-    """Return the column of times: the one named so, or else the only one with dates."""
-    if given is not None:
-        return column_of(table, given)
-    if found := table.find(*((*_DATES, *_NUMBERS) if prefers_dates else (*_NUMBERS, *_DATES))):
-        return found
-    dated = [name for name in table.columns if name and table.holds_dates(name)]
-    if len(dated) != 1:
-        raise InputError(
-            f"{table.path}: which column holds the times? Name it with --time (time= in Python). "
-            f"The columns are {', '.join(filter(None, table.columns))}."
-        )
-    return dated[0]
-
-
-def read_times(
-    table: Table, column: str, start: datetime.datetime | None, groups: list[str]
-) -> tuple[np.ndarray, datetime.datetime | None]:
-    """Return each row's time and, if the rows are dated, the date at time 0.
-
-    Daily reports count as whole days, whatever hour they were filed at.
+    `kinds` are those of the observed quantities. In a line list, `groups` is None; otherwise it
+    has each row's region.
     """
-    if not table.holds_dates(column):
-        return table.numbers(column), None
-    moments = table.dates(column)
-    days = moments.astype("datetime64[D]")
-    distinct = len(set(zip(groups, moments.tolist(), strict=True)))
-    if len(set(zip(groups, days.tolist(), strict=True))) == distinct:
-        moments = days.astype("datetime64[s]")
-    origin = np.datetime64(start, "s") if start else moments.min()
-    return (moments - origin) / _DAY, origin.item()
 
-
-def interval_starts(times: np.ndarray, period: Any, what: str) -> np.ndarray:
-    """Return when the interval began that each of some sorted rows of incidence counts."""
-    gaps = np.diff(times)
-    if isinstance(period, str):
-        return np.r_[times[0] - gaps[0] if gaps.size else 0.0, times[:-1]]
-    if period is not None:
-        if gaps.size and gaps.min() < period * (1 - 1e-3):
-            raise InputError(
-                f"{what} has rows {gaps.min():g} apart, less than period = {period:g}."
+    def __init__(
+        self,
+        table: Table,
+        columns: Sequence[str],
+        layout: Layout,
+        start: datetime.datetime | None,
+        kinds: Collection[str],
+        groups: Sequence[str] | None,
+    ) -> None:
+        self._table, self._columns, self._name = table, columns, columns[-1]
+        self._is_list = groups is None or ALL in layout.where
+        self.period, self.label = layout.period, layout.dates
+        self.origin, self._is_daily = None, False
+        if (moments := self._moments(start)) is None:
+            if self.label in _CALENDARS:
+                raise self._error(
+                    f"holds plain numbers, and {self.label} need their year. If a column holds "
+                    f"it, name both, as in --time 'year,{self._name}'"
+                )
+            self.times = table.numbers(self._name)
+        else:
+            days = moments.astype("datetime64[D]")
+            # Daily reports count as whole days, whatever hour they were filed at.
+            distinct = (
+                len(set(zip(groups or (), m.tolist(), strict=False))) for m in (moments, days)
             )
-        return times - period
-    # A gap may be a report that was lost, or one that was added to the next.
-    if not gaps.size or np.ptp(gaps) > 1e-3 * gaps.min():
-        raise InputError(
-            f"{what} is incidence at uneven times, so say what a row counts: --period 1 for the "
-            "cases of one day or time unit, or --period previous for all since the row before "
-            "(period= in Python)."
+            self._is_daily = len(set(distinct)) == 1
+            if self._is_daily and not self.label and {"incidence", "cumulative"} & set(kinds):
+                self.label = self._label_of_dates(np.unique(days), "incidence" in kinds)
+            if self.label in _CALENDARS:
+                moments = self._last_days(days)
+            elif self._is_daily:
+                moments = days
+            origin = np.datetime64(start or moments.min(), "s")
+            self.times, self.origin = (moments - origin) / _DAY, origin.item()
+        if self.label == "start":
+            self._move_to_ends()
+
+    def _error(self, text: str) -> InputError:
+        option = re.findall(r"--(\w+)", text)[-1]
+        return InputError(f"{self._table.path}: '{self._name}' {text} ({option}= in Python).")
+
+    def _moments(self, start: datetime.datetime | None) -> np.ndarray | None:
+        """Return each row's date, or a day in its week or month, or None for plain numbers."""
+        table, name, date_format = self._table, self._name, self._table.date_format or ""
+        is_weekly = bool(re.search("%[VWU]", date_format)) and not re.search("%[uwaA]", date_format)
+        if is_weekly and not self.label:
+            if "%V" not in date_format:
+                raise self._error(
+                    "holds weeks, which %W and %U number as no agency does. In place of the "
+                    "format, give --dates iso_weeks or --dates us_weeks"
+                )
+            self.label = "iso_weeks"
+        if len(self._columns) > 1:
+            cells = list(zip(*map(table.texts, self._columns), strict=True))
+            labels = {parts: ("", *map(whole_number, parts)) for parts in dict.fromkeys(cells)}
+            return self._from_labels(cells, labels)
+        cells = table.texts(name)
+        is_formatted = date_format and not is_weekly and by_format(cells[0], date_format)
+        if is_formatted and re.search("%[mbB]", date_format) and "%d" not in date_format:
+            self.label = self.label if self.label in _CALENDARS else "months"
+        is_compact = self.label in _CALENDARS and table.mostly(name, parse_period)
+        if not is_formatted and (is_weekly or is_compact or holds_periods(table, name)):
+            return self._from_labels(cells, {c: parse_period(c) for c in dict.fromkeys(cells)})
+        # Observations lie in the past.
+        near = start.year if start else datetime.date.today().year - 45
+        return table.dates(name, near=near) if table.holds_dates(name) else None
+
+    def _from_labels(self, cells: list[Any], labels: dict[Any, Any]) -> np.ndarray:
+        def fault(cell: Any, problem: str) -> InputError:
+            text = cell if isinstance(cell, str) else " ".join(cell)
+            line = self._table.lines[cells.index(cell)]
+            return InputError(f"{self._table.path}, line {line}: '{text}' {problem}.")
+
+        days = {}
+        for cell, label in labels.items():
+            if label is None or not 1600 <= label[1] < 2200 or min(label[2:]) < 0:
+                raise fault(cell, "is no time like the others. Correct it or remove the row")
+        if len(self._columns) < 3 and self.label not in _CALENDARS:
+            self.label = self._calendar(list(labels.values()), str(cells[0]))
+        for cell, (_, *parts) in labels.items():
+            if len(parts) == 3:
+                try:
+                    days[cell] = datetime.date(*parts)
+                except ValueError:
+                    raise fault(cell, "is not a year, a month and a day") from None
+            elif span := period_days(str(self.label), *parts):
+                days[cell] = span[1]
+            else:
+                raise fault(
+                    cell,
+                    f"is none of the {_CALENDARS[str(self.label)].split(',')[0]} of {parts[0]}. "
+                    "Correct it, or choose other weeks with --dates (dates= in Python)",
+                )
+        return np.array([days[cell] for cell in cells], dtype="datetime64[D]")
+
+    def _calendar(self, labels: list[tuple[str, int, int]], example: str) -> str:
+        """Tell months from weeks, and one way of numbering weeks from the other."""
+        kinds = {kind for kind, _, _ in labels}
+        if "month" in kinds and "week" in kinds:
+            raise InputError(f"{self._table.path}: '{self._name}' mixes weeks with months.")
+        is_weekly = says(self._name, "week") or max(number for *_, number in labels) > 12
+        if "month" in kinds or says(self._name, "month") or not ("week" in kinds or is_weekly):
+            return "months"
+        weeks = ("us_weeks", "iso_weeks")
+        if named := [kind for kind in weeks if says(self._name, kind)]:
+            return named[0]
+        possible = [k for k in weeks if all(period_days(k, *label[1:]) for label in labels)]
+        if len(possible) == 1:  # only one of them has a week 53 in that year
+            return possible[0]
+        if not possible or re.fullmatch(r"\d{4}-?k?w\d\d?|kw.*", example.casefold()):
+            return "iso_weeks"
+        raise self._error(
+            "may hold ISO weeks, which end on Sunday, or US epidemiological weeks, which end on "
+            "Saturday. Say which, with --dates iso_weeks or --dates us_weeks"
         )
-    return np.r_[times[0] - gaps[0], times[:-1]]
+
+    def _label_of_dates(self, days: np.ndarray, is_incidence: bool) -> str | None:
+        """Tell from the dates and their column's name whether they start their intervals."""
+        name, months = self._name, days.astype("datetime64[M]")
+        starts = says(name, "start") and not says(name, "end")
+        if len(days) > 1 and (days == months).all() and not says(name, "end"):
+            if starts or says(name, "month"):
+                return "months"
+            if is_incidence:
+                self._doubt("the first days of months", "month", "months", self.period is None)
+        elif len(days) > 2 and (days + 1 == months + 1).all() and self.period is None:
+            return "months"
+        elif says(name, "week") and not (starts or says(name, "end")) and len(self._columns) == 1:
+            weekdays = {day.weekday() for day in days.tolist()}
+            if len(days) > 1 and weekdays in ({0}, {6}):
+                self._doubt(
+                    "Mondays" if 0 in weekdays else "Sundays", "week", "start", 0 in weekdays
+                )
+        return "start" if starts else None
+
+    def _doubt(self, dates: str, interval: str, option: str, must_ask: bool) -> None:
+        """Ask which end the dates mark, or only warn where the default is the likely reading."""
+        error = self._error(
+            f"holds {dates}. A row may count the {interval} that starts on its date, or the one "
+            f"that ends on it{'' if must_ask else ', as it is taken to'}. Say which, with --dates "
+            f"{option} or --dates end"
+        )
+        if must_ask:
+            raise error
+        warnings.warn(str(error), PdespreadWarning, stacklevel=2)
+
+    def _last_days(self, days: np.ndarray) -> np.ndarray:
+        if self.period not in (None, "previous", *([7] if self.label != "months" else [])):
+            raise self._error(f"holds {self.label}, which have their own length. Omit --period")
+        if self.label == "months":
+            return (days.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
+        last = "Sun" if self.label == "iso_weeks" else "Sat"
+        return np.busday_offset(days, 0, roll="forward", weekmask=last)
+
+    def _move_to_ends(self) -> None:
+        starts, places = np.unique(self.times, return_inverse=True)
+        if self.period == "previous" and len(starts) > 1:
+            ends = np.r_[starts[1:], 2 * starts[-1] - starts[-2]]
+            self._first = starts[0] - self._is_daily
+        else:
+            self.period = self.step()
+            ends = starts + self.period
+        self.times = ends[places] - self._is_daily
+
+    def step(self) -> float:
+        """Return the length of an interval, for rows of which some may be absent."""
+        if self.label in _CALENDARS:
+            return 7.0
+        if self.period not in (None, "previous"):
+            return float(self.period)
+        gaps = np.diff(np.unique(self.times))
+        is_shown = len(gaps) >= _ENOUGH_TO_SHOW_A_STEP
+        is_sparse = self._is_list or (is_shown and self.label != "start")
+        if is_sparse and np.array_equal(gaps, gaps.round()):
+            return float(np.gcd.reduce(gaps.round().astype(int))) if is_shown else 1.0
+        if gaps.size and np.allclose(
+            gaps / gaps.min(), (gaps / gaps.min()).round(), rtol=0, atol=1e-3
+        ):
+            return float(gaps.min())
+        raise self._error("is unevenly spaced. Give the time that a row counts, as in --period 7")
+
+    def every_time(self) -> np.ndarray:
+        """Return the ends of all intervals from the first row's to the last, with a row or not."""
+        times = np.unique(self.times)
+        if self.label == "months":
+            first, last = self._dates(times[[0, -1]]).astype("datetime64[M]")
+            return (np.arange(first + 1, last + 2) - _DAY - np.datetime64(self.origin, "s")) / _DAY
+        counts = (times - times[0]) / (step := self.step())
+        if not np.allclose(counts, counts.round(), rtol=0, atol=1e-3) or counts[-1] > 1e6:
+            raise self._error(f"does not go in steps of {step:g}. Give the step with --period")
+        ends = times[0] + step * np.arange(round(counts[-1]) + 1)
+        ends[counts.round().astype(int)] = times
+        return ends
+
+    def _dates(self, times: np.ndarray) -> np.ndarray:
+        return np.datetime64(self.origin, "s") + (times * 86_400).round().astype("timedelta64[s]")
+
+    def begins(self, times: np.ndarray, what: str) -> np.ndarray:
+        """Return when the interval began that each of some sorted rows of incidence counts."""
+        gaps, period = np.diff(times), self.period
+        if self.label == "months":
+            days = self._dates(times)
+            return times - ((days - days.astype("datetime64[M]")) / _DAY + 1)
+        if self.label in _CALENDARS:
+            return times - 7
+        if period == "previous":
+            first = times[0] - gaps[0] if gaps.size else 0.0
+            if self.label == "start" and times[0] == self.times.min():
+                first = self._first
+            return np.r_[first, times[:-1]]
+        if period is not None:
+            if gaps.size and gaps.min() < period * (1 - 1e-3):
+                raise InputError(
+                    f"{what} has rows {gaps.min():g} apart, less than period = {period:g}."
+                )
+            return times - period
+        # A gap may be a report that was lost, or one that was added to the next.
+        if not gaps.size or np.ptp(gaps) > 1e-3 * gaps.min():
+            raise InputError(
+                f"{what} is incidence at uneven times, so say what a row counts: --period 1 for "
+                "the cases of one day or time unit, or --period previous for all since the row "
+                "before. If times without cases have no row, give --gaps zero (period= and gaps= "
+                "in Python)."
+            )
+        return np.r_[times[0] - gaps[0], times[:-1]]
+
+    def describe(self, lengths: np.ndarray, counts: bool) -> str:
+        """Say how long the intervals are, or, if the rows `counts` none, how far apart they are."""
+        if self.label in _CALENDARS:
+            return f"{_CALENDARS[self.label]}, each taken at its last day"
+        if not lengths.size:
+            return "one time only"
+        span = " to ".join(dict.fromkeys(f"{x:.4g}" for x in (lengths.min(), lengths.max())))
+        span += (" day" if span == "1" else " days") if self.origin else " in model time"
+        if not (counts or self.label == "start") or span == "1 day":
+            return span
+        side = "starting" if self.label == "start" else "ending"
+        return f"{span}, {side} at each row's {'date' if self.origin else 'time'}"

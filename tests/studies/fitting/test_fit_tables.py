@@ -53,7 +53,8 @@ def test_regions_are_renamed_added_up_and_left_out(beta_from, exact):
         beta_from(table, **options)
     assert beta_from(table, rename={"Abroad": None}, **options) == TRUE
     whole = dict.fromkeys(("West", "Middle", "*"), "everywhere")
-    assert beta_from(table.iloc[1:], rename=whole, **options) == TRUE
+    with pytest.warns(ps.PdespreadWarning, match="2 lines.*other parts have no row"):
+        assert beta_from(table.iloc[1:], rename=whole, **options) == TRUE
 
 
 def test_columns_may_measure_different_things_in_different_places(beta_from, exact):
@@ -128,7 +129,7 @@ GOOD = {"time": [1, 2, 3], "I": [20, 30, 45]}
         (GOOD, {"level": 95}, "between 0 and 1"),
         (GOOD, {"rename": {"Nowhere": "West"}}, "has no 'Nowhere'"),
         ({"time": [1, 2, 3], "I": [1, 2.5, 3]}, {"loss": "poisson"}, "line 2: 'I' is 2.5"),
-        ({"time": [1, 2, 3], "cumulative": [4, 9, 8]}, {"loss": "poisson"}, "changes by -1"),
+        ({"time": [1, 2], "cumulative": [4, 9.5]}, {"loss": "poisson"}, "changes by 5.5"),
         ({"time": [1, 1, 3], "I": [1, 2, 3]}, {}, "lines 1 and 2.*--region"),
         ({"time": [1, 2, 3], "I": [1, "many", 3]}, {}, "many"),
         ({"time": [1, 2, 3], "I": [None] * 3}, {}, "no values"),
@@ -167,6 +168,9 @@ def test_the_command_writes_a_scenario_that_runs(valley, exact, tmp_path, monkey
     report = json.loads(capsys.readouterr().out)
     assert report["values"] == pytest.approx({"beta": 0.5, "rho": 0.25}, rel=1e-5)
     assert report["start_date"] == "2021-03-01"
+    assert report["reading"]["totals"] == {
+        "in cases (rho*incidence)": pytest.approx(exact["incidence"].sum() / 4)
+    }
     assert ps.load("fitted.toml").parameters["beta"] == TRUE
     with open("fitted.csv", newline="") as stream:
         rows = list(csv.DictReader(stream))
@@ -178,4 +182,33 @@ def test_the_command_writes_a_scenario_that_runs(valley, exact, tmp_path, monkey
     assert cli.main([*command, "--out", "cases.csv", "--force"]) == 2
     assert "would replace the data" in capsys.readouterr().err
     assert cli.main(command) == 0
-    assert "95% interval" in capsys.readouterr().out
+    text = capsys.readouterr().out
+    assert text.startswith("Read 24 rows of cases.csv.\n  time      date\n")
+    assert "95% interval" in text
+
+
+def test_the_command_passes_on_the_options_of_a_table(valley, exact, tmp_path, capsys):
+    valley({"run.start_date": DATES[0]}).save(tmp_path / "valley.toml")
+    rows = [
+        (date + datetime.timedelta(1), kind, cases / 2)
+        for date, cases in zip(DATES, exact["incidence"].sum(axis=1), strict=False)
+        for kind in ("sure", "likely", "false")
+    ]
+    with pd.ExcelWriter(tmp_path / "cases.xlsx") as book:
+        for name, part in (("old", rows[:6]), ("new", rows)):
+            pd.DataFrame(part, columns=["date", "kind", "n"]).to_excel(book, sheet_name=name)
+    command = ["fit", str(tmp_path / "valley.toml"), str(tmp_path / "cases.xlsx"), "--json"]
+    command += ["--vary", "beta=0.1:2", "--observe", "n=incidence", "--starts", "1"]
+    command += ["--where", "kind=sure", "--where", "kind=likely", "--sheet", "new"]
+    assert cli.main([*command, "--dates", "start", "--gaps", "zero"]) == 0
+    output = capsys.readouterr()
+    assert json.loads(output.out)["values"]["beta"] == TRUE
+    assert "8 lines (4, 7, 10" in output.err
+
+
+def test_the_account_comes_before_the_search(valley, monkeypatch):
+    monkeypatch.setattr("pdespread.studies.fitting.calibration.Search", None)
+    heard = []
+    with pytest.raises(TypeError, match="NoneType"):
+        ps.fit(valley(), GOOD, {"beta": (0.1, 2)}, report=heard.append)
+    assert "times     1.0 to 3.0" in heard[0]
