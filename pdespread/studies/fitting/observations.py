@@ -96,7 +96,7 @@ def _added(group: Group, cells: SortedTable, gaps: str | None, reading: Reading)
     times = timetable.every_time() if is_filled else np.unique(timetable.times)
     values, is_known = tabulate(parts, times, gaps, is_cumulative, reading)
     check_unnamed_total(parts, values, cells.strata, cells.named, reading)
-    column, used = " + ".join(group.columns), is_known.any(axis=0)
+    column, used = " + ".join(group.columns), is_known.sum(axis=0) > 0
     lines, total = np.zeros(len(times), int), values.sum(axis=0)
     for part in parts:
         lines[np.searchsorted(times, part.times)] = part.lines

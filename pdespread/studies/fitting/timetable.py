@@ -88,9 +88,9 @@ class Timetable:
                 )
             self.label = "iso_weeks"
         if len(self._columns) > 1:
-            cells = list(zip(*map(table.texts, self._columns), strict=True))
-            labels = {parts: ("", *map(whole_number, parts)) for parts in dict.fromkeys(cells)}
-            return self._from_labels(cells, labels)
+            rows = list(zip(*map(table.texts, self._columns), strict=True))
+            labels = {parts: ("", *map(whole_number, parts)) for parts in dict.fromkeys(rows)}
+            return self._from_labels(rows, labels)
         cells = table.texts(name)
         is_formatted = date_format and not is_weekly and by_format(cells[0], date_format)
         if is_formatted and re.search("%[mbB]", date_format) and "%d" not in date_format:
@@ -221,7 +221,8 @@ class Timetable:
         times = np.unique(self.times)
         if self.label == "months":
             first, last = self._dates(times[[0, -1]]).astype("datetime64[M]")
-            return (np.arange(first + 1, last + 2) - _DAY - np.datetime64(self.origin, "s")) / _DAY
+            days = np.arange(first + 1, last + 2).astype("datetime64[D]") - 1
+            return times[0] + (days - days[0]).astype(float)
         counts = (times - times[0]) / (step := self.step())
         if not np.allclose(counts, counts.round(), rtol=0, atol=1e-3) or counts[-1] > 1e6:
             raise self._error(f"does not go in steps of {step:g}. Give the step with --period")
