@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .decimals import NumberReader
     from .grids import has_named_columns, read_grid
     from .locks import in_use, lock_open_file
+    from .netcdf import open_netcdf, packed_array
     from .numbers import Faulty, is_missing, is_number, is_suppressed
     from .output import Output, PathLike, check_new, claim, new_file
     from .periods import is_period, parse_period, period_days

@@ -1,7 +1,7 @@
 """Real places: population maps, countries, and the regions and roads on them."""
 
 from .locations import locate
-from .maps import read_map
+from .maps import read_map, read_map_series
 from .place import Place
 from .place_loading import GRID_KEYS, load_place
 from .regions import named_regions, pixel_weights, region_weights

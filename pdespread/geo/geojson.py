@@ -1,89 +1,93 @@
-"""Read GeoJSON, and choose its features by their properties."""
+"""Read GeoJSON and TopoJSON.
+
+GDAL is not used for these. They must work without the `geo` extra and in any encoding, and GDAL
+would fetch a coordinate system that such a file names by a link.
+"""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, suggest
+from ..errors import InputError, naming, suggest
 from ..files import fold, read_text
-from .options import Options, flag
-from .projection import LONLAT, check_lonlat
+from ..limits import check_memory
+from .options import Options
 from .shapes import Shape, closed
 
-GEOJSON_SUFFIXES = (".geojson", ".json")
-GEOJSON_KEYS = ("match", "lonlat", "crs", "encoding")
+JSON_SUFFIXES = (".geojson", ".json", ".topojson")
+
+_BYTES_PER_POINT = 128
 
 
-@dataclass(frozen=True)
-class Feature:
-    """A shape with its properties."""
+class Layer(NamedTuple):
+    """The properties and shape of each feature, and the system that the file states, if any."""
 
-    properties: dict[str, Any]
-    shape: Shape
+    features: list[tuple[dict[str, Any], Shape]]
+    crs: str | None
 
 
-def read_features(path: Path, options: Options) -> list[Feature]:
-    """Return the features that are areas or lines."""
+def choose_layer(names: Collection[str], options: Options, path: Path) -> str:
+    """Return the only layer, or the one that `layer` names in any letter case."""
+    if not names:
+        raise InputError(f"{path} holds no polygon and no line.")
+    if "layer" not in options:
+        if len(names) > 1:
+            raise InputError(
+                f"{path} has the layers {', '.join(sorted(names))}. "
+                f"Choose one, as in layer = '{min(names)}'."
+            )
+        return min(names)
+    wanted = str(options["layer"])
+    found = [wanted] if wanted in names else [name for name in names if fold(name) == fold(wanted)]
+    if len(found) != 1:
+        raise InputError(f"{path} has no layer '{wanted}'.{suggest(wanted, names)}")
+    return found[0]
+
+
+def read_json(path: Path, options: Options) -> Layer:
+    """Read GeoJSON, or one object of TopoJSON."""
+    kind = "GeoJSON"
     try:
         document = json.loads(read_text(path, options.get("encoding")))
+        points = _points
+        if document["type"] == "Topology":
+            kind, points = "TopoJSON", _arc_reader(document)
+            chosen = document["objects"][choose_layer(document["objects"], options, path)]
+            items = chosen.get("geometries", [chosen])
+        else:
+            choose_layer([path.stem], options, path)
+            items = document["features"] if document["type"] == "FeatureCollection" else [document]
+        with naming(str(path)):
+            features = [
+                (_properties(item), geometry_shape(item.get("geometry", item), None, points))
+                for item in items
+            ]
+        # Both formats are in degrees, but QGIS still exports projected files that name a system.
+        return Layer(features, (document.get("crs") or {}).get("properties", {}).get("name"))
+    except InputError:
+        raise
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not valid JSON. {error.msg}.") from None
     except RecursionError:
-        raise InputError(f"{path} is nested too deeply to be GeoJSON.") from None
-    try:
-        crs = _system(document, options)
-        items = document["features"] if document["type"] == "FeatureCollection" else [document]
-        features = [
-            Feature(
-                dict(item.get("properties") or {}), geometry_shape(item.get("geometry", item), crs)
-            )
-            for item in items
-        ]
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError):
+        raise InputError(f"{path} is nested too deeply to be {kind}.") from None
+    except (AttributeError, IndexError, KeyError, OverflowError, TypeError, ValueError):
+        parts = "coordinates" if kind == "GeoJSON" else "arcs that the file lists"
         raise InputError(
-            f"{path} is not GeoJSON: it needs features whose geometry has a type and coordinates."
+            f"{path} is not {kind}: it needs features whose geometry has a type and {parts}."
         ) from None
-    features = [feature for feature in features if len(feature.shape.points)]
-    if not features:
-        raise InputError(f"{path} holds no polygon and no line.")
-    if crs == LONLAT:
-        points = Shape.union((feature.shape for feature in features), crs).points
-        try:
-            check_lonlat(points[:, 0], points[:, 1], str(path))
-        except InputError as error:
-            raise InputError(f"{error} For another system, name it: crs = 'EPSG:32632'.") from None
-    return features
 
 
-def _system(document: Any, options: Options) -> str | None:
-    if not flag(options, "lonlat", default=True):
-        return None
-    # GeoJSON is in degrees, but QGIS still exports projected files that name their system.
-    named = options.get("crs") or (document.get("crs") or {}).get("properties", {}).get("name")
-    return LONLAT if not named or str(named).endswith(("CRS84", ":4326")) else str(named)
-
-
-def geometry_shape(geometry: Any, crs: str | None) -> Shape:
-    """Return the polygons and lines of a GeoJSON geometry."""
-    if geometry is None or geometry["type"] in ("Point", "MultiPoint"):
-        return Shape(crs=crs)
-    kind = geometry["type"]
-    if kind == "GeometryCollection":
-        return Shape.union((geometry_shape(part, crs) for part in geometry["geometries"]), crs)
-    if kind not in ("Polygon", "MultiPolygon", "LineString", "MultiLineString"):
-        raise InputError(f"{kind!r} is not a GeoJSON geometry. Export the file as GeoJSON.")
-    parts = geometry["coordinates"] if kind.startswith("Multi") else [geometry["coordinates"]]
-    if kind.endswith("LineString"):
-        return Shape([], [_points(line) for line in parts if line], crs)
-    return Shape([[closed(_points(ring)) for ring in rings] for rings in parts if rings], [], crs)
+def _properties(item: Any) -> dict[str, Any]:
+    """A feature's own `id` counts as a property, unless one has that name."""
+    properties = dict(item.get("properties") or {})
+    if "id" in item and not any(name.lower() == "id" for name in properties):
+        properties["id"] = item["id"]
+    return properties
 
 
 def _points(positions: Any) -> np.ndarray:
@@ -93,44 +97,34 @@ def _points(positions: Any) -> np.ndarray:
     return points
 
 
-def property_values(features: list[Feature], key: str, path: Path) -> list[Any]:
-    """Return one property of every feature, whatever the letter case of its name."""
-    known = {name for feature in features for name in feature.properties}
-    names = [key] if key in known else sorted(name for name in known if fold(name) == fold(key))
-    if not names:
-        raise InputError(f"The features of {path} have no property '{key}'.{suggest(key, known)}")
-    return [
-        next((f.properties[name] for name in names if name in f.properties), None) for f in features
-    ]
+def _arc_reader(topology: Any) -> Callable[[Any], np.ndarray]:
+    """Return a function that joins arcs into a line. The index −1 − i is arc i, backwards."""
+    arcs = [np.array([step[:2] for step in arc], dtype=float) for arc in topology["arcs"]]
+    if transform := topology.get("transform"):  # Each position is then a step from the last.
+        arcs = [arc.cumsum(axis=0) * transform["scale"] + transform["translate"] for arc in arcs]
+
+    def joined(indices: Any) -> np.ndarray:
+        first, *rest = (arcs[index] if index >= 0 else arcs[~index][::-1] for index in indices)
+        check_memory(_BYTES_PER_POINT * sum(map(len, rest)), "An outline", "Simplify it.")
+        return np.concatenate([first, *(arc[1:] for arc in rest)])
+
+    return joined
 
 
-def select(features: list[Feature], match: Any, path: Path) -> list[Feature]:
-    """Keep the features that fit every key of `match`. A list allows any of its values."""
-    if not isinstance(match, Mapping):
-        raise InputError("'match' must be a table of properties, such as { name = \"Lazio\" }.")
-    keep = np.ones(len(features), bool)
-    for key, wanted in match.items():
-        values = property_values(features, key, path)
-        fits = np.zeros(len(features), bool)
-        for one in wanted if isinstance(wanted, list | tuple) else [wanted]:
-            same = np.array([_same(value, one) for value in values])
-            if not same.any():
-                known = {str(value) for value in values if value is not None}
-                longer = sorted(name for name in known if fold(one) in fold(name))
-                raise InputError(
-                    f"No feature of {path} has {key} = {one!r}.{suggest(str(one), longer or known)}"
-                )
-            fits |= same
-        keep &= fits
-    if not keep.any():
-        raise InputError(f"No feature of {path} matches all of {dict(match)} at once.")
-    return [feature for feature, kept in zip(features, keep, strict=True) if kept]
-
-
-def _same(value: Any, wanted: Any) -> bool:
-    if isinstance(value, str) and isinstance(wanted, str):
-        return fold(value) == fold(wanted)
-    try:  # codes are numbers in one file and text, such as "03", in the next
-        return float(value) == float(wanted)
-    except (TypeError, ValueError):
-        return False
+def geometry_shape(
+    geometry: Any, crs: str | None, points: Callable[[Any], np.ndarray] = _points
+) -> Shape:
+    """Return the polygons and lines of a geometry, whose `points` give each line or ring."""
+    if geometry is None or geometry["type"] in (None, "Point", "MultiPoint"):
+        return Shape(crs=crs)
+    kind = geometry["type"]
+    if kind == "GeometryCollection":
+        shapes = (geometry_shape(part, crs, points) for part in geometry["geometries"])
+        return Shape.union(shapes, crs)
+    if kind not in ("Polygon", "MultiPolygon", "LineString", "MultiLineString"):
+        raise InputError(f"{kind!r} is not a GeoJSON geometry. Export the file as GeoJSON.")
+    content = geometry["coordinates" if points is _points else "arcs"]
+    parts = content if kind.startswith("Multi") else [content]
+    if kind.endswith("LineString"):
+        return Shape([], [points(line) for line in parts if line], crs)
+    return Shape([[closed(points(ring)) for ring in rings] for rings in parts if rings], [], crs)

@@ -12,8 +12,9 @@ from ..errors import InputError, suggest
 from ..limits import check_memory
 from .coast import coast_fitter
 from .coverage import interval_cover
+from .degrees import warn_if_degrees_on_map
+from .features import OUTLINE_KEYS, by_name, holds_outlines, read_features, select, warn_of_merging
 from .formats import positioned, raster_keys, read_picture, read_raster
-from .geojson import GEOJSON_KEYS, GEOJSON_SUFFIXES, property_values, read_features, select
 from .images import IMAGE_SUFFIXES, coloured, grey_levels
 from .maps import on_grid
 from .options import Options, check_keys, coordinates, file_options, flag, number, positive, ranges
@@ -39,6 +40,10 @@ def region_weights(
         weights = _interval(kind, where, grid)
     else:
         shape = drawn_shape(kind, where, ("invert",))
+        if "lonlat" not in where:
+            points = np.reshape(where[kind], (1, 2)) if kind == "circle" else shape.points
+            mend = "If they are degrees, add lonlat = true. If not, add lonlat = false."
+            warn_if_degrees_on_map(points, place, f"The {kind}", mend)
         weights = _checked(shape, lambda s: _cover(s, where, grid, place), f"The {kind}", place)
     if flag(where, "invert"):
         weights = 1 - weights
@@ -66,7 +71,7 @@ def pixel_weights(where: Options, place: Place, base: Path) -> tuple[np.ndarray,
     else:
         region_weights(where, place.grid, place, base)  # which refuses what is wrong
         path, options = file_options(where, base)
-        if path.suffix.lower() in GEOJSON_SUFFIXES:
+        if holds_outlines(path):
             shape, whole = _chosen_and_whole(path, options, ("width", "invert"))
     if not (shape.crs and shape.polygons and not shape.lines):
         try:
@@ -86,20 +91,16 @@ def pixel_weights(where: Options, place: Place, base: Path) -> tuple[np.ndarray,
 def named_regions(
     spec: Options, grid: CartesianGrid, place: Place | None, base: Path
 ) -> dict[str, Any]:
-    """Return the weights of each region of a GeoJSON file that lies on the map, by its name.
+    """Return the weights of each region of a file of borders that lies on the map, by its name.
 
     On a fine map, they are a pair: the flat indices of some pixels, and the share of each.
     """
     path, options = file_options(spec, base)
-    if path.suffix.lower() not in GEOJSON_SUFFIXES:
-        raise InputError(f"{path}: named regions come from a .geojson file.")
-    check_keys(options, (*GEOJSON_KEYS, "name"), "regions from GeoJSON")
+    check_keys(options, (*OUTLINE_KEYS, "name"), "regions from a file of borders")
     everything = read_features(path, options)
-    features = select(everything, options.get("match", {}), path)
-    groups: dict[str, list[Shape]] = {}
-    names = property_values(features, str(options.get("name", "name")), path)
-    for feature, name in zip(features, names, strict=True):
-        groups.setdefault("unnamed" if name is None else str(name), []).append(feature.shape)
+    features = select(everything, {"name": "name", **options}, path)
+    named = by_name(features, options, path)
+    groups = {name: [feature.shape for feature in group] for name, group in named.items()}
     check_memory(8.0 * len(groups) * np.prod(grid.shape), f"A map of each region of {path}")
 
     crs = features[0].shape.crs
@@ -110,6 +111,7 @@ def named_regions(
     regions = {name: weights for name, weights in weighed if weights is not None}
     if not regions:
         raise InputError(f"No region chosen from {path} lies on the map.")
+    warn_of_merging({name: named[name] for name in regions}, options, path)
     return regions
 
 
@@ -134,12 +136,10 @@ def _weigher(
 
 
 def read_shape(where: Options, base: Path, more_keys: tuple[str, ...] = ()) -> Shape:
-    """Return a drawn shape, or the chosen features of a GeoJSON file, without any grid."""
+    """Return a drawn shape, or the chosen features of a file, without any grid."""
     if (kind := _kind(where)) != "file":
         return drawn_shape(kind, where, more_keys)
     path, options = file_options(where, base)
-    if path.suffix.lower() not in GEOJSON_SUFFIXES:
-        raise InputError(f"{path}: an outline comes from a .geojson file.")
     return _chosen_and_whole(path, options, more_keys)[0]
 
 
@@ -170,7 +170,7 @@ def _interval(kind: str, where: Options, grid: CartesianGrid) -> np.ndarray:
 
 def _cover(shape: Shape, options: Options, grid: CartesianGrid, place: Place | None) -> np.ndarray:
     if grid.dim != 2:
-        raise InputError("GeoJSON needs a 2D grid.")
+        raise InputError("A file of borders or lines needs a 2D grid.")
     if (width := number(options, "width", 0)) < 0:
         raise InputError("'width' cannot be negative.")
     mend = "If the coordinates are the grid's own x and y, set lonlat = false."
@@ -199,9 +199,9 @@ def _checked(
 
 
 def _chosen_and_whole(path: Path, options: Options, keys: tuple[str, ...]) -> tuple[Shape, Shape]:
-    check_keys(options, (*GEOJSON_KEYS, *keys), "a region from GeoJSON")
+    check_keys(options, (*OUTLINE_KEYS, *keys), "a region from a file of borders")
     features = read_features(path, options)
-    chosen, crs = select(features, options.get("match", {}), path), features[0].shape.crs
+    chosen, crs = select(features, options, path), features[0].shape.crs
     return Shape.union((f.shape for f in chosen), crs), Shape.union(
         (f.shape for f in features), crs
     )
@@ -209,14 +209,12 @@ def _chosen_and_whole(path: Path, options: Options, keys: tuple[str, ...]) -> tu
 
 def _from_file(where: Options, grid: CartesianGrid, place: Place | None, base: Path) -> np.ndarray:
     path, options = file_options(where, base)
-    if path.suffix.lower() in GEOJSON_SUFFIXES:
+    if holds_outlines(path):
         chosen, whole = _chosen_and_whole(path, options, ("width", "invert"))
         what = f"The region in {path}"
         cover = _checked(chosen, lambda shape: _cover(shape, options, grid, place), what, place)
         return coast_fitter(whole, place)(cover) if chosen.polygons else cover
 
-    if path.suffix.lower() in (".shp", ".gpkg", ".kml", ".kmz", ".zip"):
-        raise InputError(f"{path}: outlines are read from GeoJSON. Export it as a .geojson file.")
     check_keys(options, (*raster_keys(path), "match", "invert"), "a region from a raster")
     match = options.get("match", {})
     is_image = path.suffix.lower() in IMAGE_SUFFIXES

@@ -242,7 +242,9 @@ def _warn_of_units(entry: Any, key: str) -> None:
     """The raster of `[grid]` counts people in a pixel, so one would expect that of these too."""
     spec = entry if isinstance(entry, dict) else {"file": entry}
     file = str(spec.get("file"))
-    if "units" not in spec and file.lower().endswith((".tif", ".tiff", ".asc")):
+    if "units" not in spec and file.lower().endswith(
+        (".tif", ".tiff", ".asc", ".nc", ".nc4", ".cdf")
+    ):
         warnings.warn(
             f"{key}: {file} is read as people per km². If it counts the people in each pixel, "
             'write { file = ..., units = "people" }. Otherwise add units = "density".',

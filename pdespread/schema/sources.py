@@ -14,6 +14,8 @@ from ..files import check_file, named_path
 
 Loaded = TypeVar("Loaded")
 
+_LONGEST_KEY = 100_000
+
 
 class Sources:
     """Loaded maps, tables and regions, by the entry that asked for them.
@@ -29,6 +31,8 @@ class Sources:
     def get(self, request: Any, read: Callable[[], Loaded]) -> Loaded:
         """Return what `read` gave for an equal `request` before, or else call it."""
         key = json.dumps(request, default=str)
+        if len(key) > _LONGEST_KEY:  # Every region's request would repeat the content of an array.
+            key = key[:_LONGEST_KEY] + hashlib.sha256(key.encode()).hexdigest()
         if key not in self.loaded:
             self.loaded[key] = self.inherited[key] if key in self.inherited else read()
         return self.loaded[key]

@@ -18,6 +18,7 @@ from .document import overridden
 from .model_table import read_model
 from .reader import Reader, names_in
 from .schedules import Schedule, is_schedule, read_schedule
+from .seasons import may_be_seasonal, read_seasons
 from .spatial_values import read_field
 
 _SECTIONS = ("parameters", "maps")
@@ -66,12 +67,14 @@ def read_values(
     specs: dict[str, tuple[str, Any]], reader: Reader, *, drawn: bool
 ) -> list[Schedule]:
     """Fill `reader.values` with the maps drawn by `where`, or with all the others."""
-    scheduled = []
+    scheduled, seasonal = [], []
     for name, (section, entry) in specs.items():
         if drawn != (isinstance(entry, dict) and "where" in entry):
             continue
         if section == "parameters" and is_schedule(entry):
             scheduled.append(name)
+        elif may_be_seasonal(entry):
+            seasonal.append(name)
         else:
             reader.values[name] = read_field(
                 entry, f"{section}.{name}", reader, reader.model.compartments
@@ -79,7 +82,15 @@ def read_values(
     _check_definitions(reader.values, specs)
 
     reader.scheduled.update(scheduled)
-    schedules = [read_schedule(name, specs[name][1], reader) for name in scheduled]
+    schedules = []
+    for name in seasonal:
+        read = read_seasons(name, specs[name][1], f"{specs[name][0]}.{name}", reader)
+        if isinstance(read, Schedule):
+            reader.scheduled.add(name)
+            schedules.append(read)
+        else:
+            reader.values[name] = read
+    schedules += [read_schedule(name, specs[name][1], reader) for name in scheduled]
     for schedule in schedules:
         reader.values |= schedule.from_time(0.0)
     return schedules

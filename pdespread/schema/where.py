@@ -173,3 +173,7 @@ def read_named_regions(value: Any, reader: Reader) -> None:
         return {name: Region.from_weights(weights) for name, weights in named.items()}
 
     reader.regions.update(reader.on_grid("regions", spec, from_file))
+    # A sidecar can change the names alone. Stored digests of GeoJSON were made without them.
+    if not str(spec["file"]).lower().endswith((".geojson", ".json")):
+        names = "\0".join(reader.regions).encode()
+        reader.on_grid("names", spec, lambda: np.frombuffer(names, np.uint8))
