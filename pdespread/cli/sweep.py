@@ -48,6 +48,7 @@ def add_parser(subparsers: Any) -> None:
     add(
         "--points", metavar="FILE.csv", help="a table with a row for each point, in place of a grid"
     )
+    add("--sheet", metavar="NAME", help="of --points, if it is a workbook with several tables")
     add("--encoding", help="of --points, where it cannot be detected")
     add("--decimal", choices=(".", ","), metavar="MARK", help="of --points, likewise")
     add(
@@ -135,7 +136,8 @@ def _read_points(args: argparse.Namespace) -> Points:
     if args.points:
         if args.out and os.path.exists(args.out) and os.path.samefile(args.out, args.points):
             raise InputError(f"--out {args.out} would replace the list of points.")
-        return points_in(read_table(args.points, encoding=args.encoding, decimal=args.decimal))
+        options = {"encoding": args.encoding, "decimal": args.decimal, "sheet": args.sheet}
+        return points_in(read_table(args.points, **options))
     axes = {}
     for setting in args.vary:
         name, _, values = map(str.strip, setting.partition("="))

@@ -126,7 +126,7 @@ def find_header(rows: list[Row], path: Path) -> int:
 
 
 def _dated_header(rows: list[Row]) -> int | None:
-    """Find a header that has times across it, with only counts under them."""
+    """Find a header that has times across it, with counts under them."""
     for index, row in enumerate(rows):
         cells = row.cells[:50]
         dated = [i for i, cell in enumerate(cells) if is_time(cell) and not is_number(cell)]
@@ -134,7 +134,7 @@ def _dated_header(rows: list[Row]) -> int | None:
             below = [r.cells[i] for r in rows[index + 1 :][:3] for i in dated if i < len(r.cells)]
             below = [cell for cell in below if not is_missing(cell)]
             counts = (is_number(c) or is_suppressed(c) or isinstance(c, Faulty) for c in below)
-            if below and all(counts):
+            if 2 * sum(counts) > len(below):
                 return index
         if sum(map(is_number, cells)) > 1:
             break

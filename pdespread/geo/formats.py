@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..errors import InputError, require
-from ..files import check_file, has_named_columns, read_grid, read_text
+from ..files import WORKBOOK_SUFFIXES, check_file, has_named_columns, read_grid, read_text
 from . import nodata
 from .images import IMAGE_SUFFIXES, grey_levels
 from .options import Options, choice, coordinates, number, ranges
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from .netcdf import Variable
 
 TIFF_SUFFIXES = (".tif", ".tiff")
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf")
 RASTER_SUFFIXES = (
     *TIFF_SUFFIXES,
@@ -42,6 +42,7 @@ _OWN_KEYS = {
     **dict.fromkeys(TIFF_SUFFIXES, ("band",)),
     **dict.fromkeys(IMAGE_SUFFIXES, ("range",)),
     **dict.fromkeys(TEXT_SUFFIXES, ("encoding", "decimal")),
+    **dict.fromkeys(WORKBOOK_SUFFIXES, ("sheet", "decimal")),
     **dict.fromkeys(NETCDF_SUFFIXES, ("variable", "select", "content")),
     ".npy": ("layout",),
 }
@@ -75,7 +76,7 @@ def is_table(path: Path, options: Options) -> bool:
     """Tell a table with named columns from a raster."""
     if path.suffix.lower() not in TEXT_SUFFIXES or _is_esri_ascii(path):
         return False
-    return has_named_columns(path, encoding=options.get("encoding"))
+    return has_named_columns(path, encoding=options.get("encoding"), sheet=options.get("sheet"))
 
 
 def read_raster(path: Path, options: Options, part: Shape | None = None) -> Raster:
@@ -100,8 +101,8 @@ def read_raster(path: Path, options: Options, part: Shape | None = None) -> Rast
     elif suffix == ".npy":
         raster = Raster(_read_npy(path, options), path)
     else:
-        encoding, decimal = options.get("encoding"), options.get("decimal")
-        raster = Raster(read_grid(path, encoding=encoding, decimal=decimal), path)
+        given = {key: options.get(key) for key in ("encoding", "decimal", "sheet")}
+        raster = Raster(read_grid(path, **given), path)
         _blank(raster.values, options)
     return checked(raster, options, part)
 

@@ -162,7 +162,7 @@ def _places(path: Path, options: Options, grid: CartesianGrid, place: Place | No
 
 def _profile(path: Path, options: Options, grid: CartesianGrid) -> np.ndarray:
     """Interpolate a table of x and a value along a 1D grid."""
-    check_keys(options, ("column", "encoding", "decimal"), "a profile")
+    check_keys(options, ("column", "encoding", "decimal", "sheet"), "a profile")
     table = open_table(path, options)
     x = table.numbers("x")
     others = [name for name in table.columns if name and name != table.find("x")]

@@ -18,7 +18,7 @@ from .projection import LONLAT, check_lonlat, convert
 if TYPE_CHECKING:
     from pde import CartesianGrid
 
-TABLE_KEYS = ("column", "spread", "crs", "lonlat", "encoding", "decimal")
+TABLE_KEYS = ("column", "spread", "crs", "lonlat", "encoding", "decimal", "sheet")
 MAX_TOWNS = 1_000_000
 
 _LONGITUDES = ("lon", "long", "lng", "longitude", "долгота")
@@ -78,8 +78,8 @@ def natural_spread(people: np.ndarray) -> np.ndarray:
 
 
 def open_table(path: Path, options: Options) -> Table:
-    """Read a CSV table with the options that a map passes on."""
-    return read_table(path, encoding=options.get("encoding"), decimal=options.get("decimal"))
+    """Read a table with the options that a map passes on."""
+    return read_table(path, **{key: options.get(key) for key in ("encoding", "decimal", "sheet")})
 
 
 def read_towns(path: Path, options: Options, *, in_km: bool = True) -> Towns:

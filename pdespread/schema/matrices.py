@@ -18,7 +18,7 @@ from .reader import Reader
 
 def read_matrix(spec: Table, key: str, reader: Reader) -> Any:
     """Return a dense or sparse matrix: a row for each home cell, a column for each one visited."""
-    checks.table(spec, key, ["file", "encoding", "decimal"])
+    checks.table(spec, key, ["file", "encoding", "decimal", "sheet"])
     options = {name: checks.text(entry, f"{key}.{name}") for name, entry in spec.items()}
     cells = math.prod(reader.domain.grid.shape)
 

@@ -17,9 +17,9 @@ from .document import is_file_name
 from .reader import Reader, Value
 from .run_table import days_since
 
-_TABLE_OPTIONS = ("encoding", "decimal", "date_format")
-# A workbook is among them so that it gets the message about tables.
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
+_TABLE_OPTIONS = ("encoding", "decimal", "date_format", "sheet")
+# An .xls file is among them so that it gets the message about tables.
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 _TIME_COLUMNS = ("time", "t", "day", "days", "date")
 _SPREADSHEET_DAY = 10_000  # Spreadsheets count from 1900, so their dates are all above this.
 
@@ -141,7 +141,9 @@ def _read_columns(name: str, spec: Table, reader: Reader) -> tuple[np.ndarray, n
     table = read_table(reader.sources.path(spec["file"]), **options)
     columns = [column for column in table.columns if column]
     listed = f"{table.path} has the columns {', '.join(columns)}"
-    time = spec.get("time") or table.find(*_TIME_COLUMNS)
+    # Beside a month, a day is that of the month.
+    names = [each for each in _TIME_COLUMNS if each != "day" or not table.find("month")]
+    time = spec.get("time") or table.find(*names)
     if time is None:
         mend = " A table over space goes under [maps]." if table.find("x", "lon") else ""
         raise InputError(f'{listed}. Say which holds the times, with time = "...".{mend}')
@@ -150,5 +152,6 @@ def _read_columns(name: str, spec: Table, reader: Reader) -> tuple[np.ndarray, n
     # A lone column that bears another parameter's name is more likely the wrong file.
     if column is None and (len(others) != 1 or others[0] in reader.declared):
         raise InputError(f'{listed}. Say which holds the values, with column = "...".')
-    times = table.dates(time) if table.holds_dates(time) else table.numbers(time)
+    year = reader.run.start_date.year if reader.run.start_date else None
+    times = table.dates(time, near=year) if table.holds_dates(time) else table.numbers(time)
     return times, table.numbers(column or others[0])

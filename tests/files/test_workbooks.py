@@ -9,6 +9,7 @@ import pytest
 
 from pdespread.errors import InputError
 from pdespread.files import has_named_columns, read_grid, read_table
+from pdespread.studies.sweeping.points import read_points
 
 DAYS = [datetime.date(2020, 3, day) for day in (1, 2, 3)]
 PLAIN = [["date", "cases"], *zip(DAYS, [1, 1.234, 1234], strict=True)]
@@ -237,3 +238,28 @@ def test_a_vast_sheet_is_refused_before_it_is_laid_out(save):
         rewrite(path, '"1024"/>', '"1024" office:value-type="float" office:value="1"/>')
     with pytest.raises(InputError, match=r"sheet 'Data' spans 1,048,\d+ rows.*limit"):
         read_table(path)
+
+
+def test_a_scenario_reads_its_tables_from_sheets(save, sir):
+    sheets = {
+        "Rates": [
+            ["date", "day", "month", "beta"],
+            ["31-Dec-44", 31, 12, 1],
+            ["2-Jan-45", 2, 1, 3],
+        ],
+        "Profile": [["x", "people"], [0, 0], [10, 20]],
+    }
+    name = save(sheets).name
+    scenario = sir(
+        parameters={"beta": {"file": name, "sheet": "Rates"}},
+        maps={"people": {"file": name, "sheet": "Profile"}},
+        initial={"S": "people", "I": 0.1},
+        run={"start_date": datetime.date(1944, 12, 31)},
+    )
+    assert scenario.maps["people"] == pytest.approx(2 * np.arange(10) + 1)
+    assert scenario.plan.events[-1].time == 2
+
+
+def test_a_sweep_reads_its_points_from_a_sheet(save):
+    path = save([["beta", "gamma"], [0.5, 1], [0.25, 2]])
+    assert read_points(path).values == {"beta": [0.5, 0.25], "gamma": [1, 2]}

@@ -120,6 +120,8 @@ def fit(
         raise InputError(
             f"{table.path}: the data begin at time {first:g}, after run.until = "
             f"{scenario.until:g}. Check the column of times and run.start_date, or raise run.until."
+            + " If that is a spreadsheet's day number, save the column as dates."
+            * (not origin)
         )
 
     rtol = scenario.plan.run.solver_options.get("rtol", 1e-6)

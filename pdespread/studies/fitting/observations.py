@@ -93,7 +93,7 @@ def _added(group: Group, cells: SortedTable, gaps: str | None, reading: Reading)
     if cells.is_list or (cells.records and gaps is None and kinds == {"incidence"}):
         gaps = gaps or "zero"
     is_filled = gaps == "zero" and ("incidence" in kinds or cells.is_list)
-    times = timetable.every_time() if is_filled else np.unique(timetable.times)
+    times = timetable.every_time if is_filled else timetable.distinct_times
     values, is_known = tabulate(parts, times, gaps, is_cumulative, reading)
     check_unnamed_total(parts, values, cells.strata, cells.named, reading)
     column, used = " + ".join(group.columns), is_known.sum(axis=0) > 0

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...files import TOTALS, Table, fold, is_number
+from ...limits import check_memory
 from .layout import name_key
 from .reading import Reading, listed
 
@@ -154,6 +155,7 @@ def tabulate(
     parts: list[Part], times: np.ndarray, gaps: str | None, is_cumulative: bool, reading: Reading
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the values by part and time, and whether each has a row or is known without one."""
+    check_memory(25.0 * len(parts) * len(times), str(reading.path), "Choose rows with --where.")
     values = np.full((len(parts), len(times)), np.nan)
     is_known = np.zeros(values.shape, bool)
     for part, row, known in zip(parts, values, is_known, strict=True):

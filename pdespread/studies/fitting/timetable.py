@@ -6,6 +6,7 @@ A date stands for the report of that day, so a week or a month ends at the date 
 from __future__ import annotations
 
 import datetime
+import functools
 import re
 import warnings
 from collections.abc import Collection, Sequence
@@ -205,7 +206,7 @@ class Timetable:
             return 7.0
         if self.period not in (None, "previous"):
             return float(self.period)
-        gaps = np.diff(np.unique(self.times))
+        gaps = np.diff(self.distinct_times)
         is_shown = len(gaps) >= _ENOUGH_TO_SHOW_A_STEP
         is_sparse = self._is_list or (is_shown and self.label != "start")
         if is_sparse and np.array_equal(gaps, gaps.round()):
@@ -216,9 +217,15 @@ class Timetable:
             return float(gaps.min())
         raise self._error("is unevenly spaced. Give the time that a row counts, as in --period 7")
 
+    @functools.cached_property
+    def distinct_times(self) -> np.ndarray:
+        """The times at which there are rows, in order."""
+        return np.unique(self.times)
+
+    @functools.cached_property
     def every_time(self) -> np.ndarray:
-        """Return the ends of all intervals from the first row's to the last, with a row or not."""
-        times = np.unique(self.times)
+        """The ends of all intervals from the first row's to the last, with a row or not."""
+        times = self.distinct_times
         if self.label == "months":
             first, last = self._dates(times[[0, -1]]).astype("datetime64[M]")
             days = np.arange(first + 1, last + 2).astype("datetime64[D]") - 1

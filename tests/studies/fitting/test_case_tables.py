@@ -183,6 +183,8 @@ def test_dates_across_the_header(read):
     options = {"region": "Country/Region", "rename": {"*": None}}
     with pytest.raises(ps.InputError, match=r"'Province/State=\*'"):
         read(text, "cumulative", **options)
+    with pytest.raises(ps.InputError, match=r"line 3.*'about 2' is not a number"):
+        read(text.replace(",2,", ",about 2,"), "cumulative", where={"Lat": 1.5}, **options)
     found = read(text, "cumulative", where={"province/state": "*"}, **options)
     assert found.values == {"West": {11: 1, 12: 2, 13: 3}, "Middle": {11: 5, 12: 15, 13: 26}}
     assert found.left_out == {"above the header": [1], "left out by rename": [6]}
