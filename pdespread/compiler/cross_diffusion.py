@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 import sympy
 
+from ..errors import InputError
 from ..model import COORDINATES, Abs, FluxForm, Min, split_factors
 from .derived import FieldCollector
 from .faces import OPEN, SPACING, FaceFlux, FaceRules, high, low
@@ -46,6 +47,11 @@ class CrossTerm:
     def __init__(
         self, whole: FluxForm, axis: int, collector: FieldCollector, maps: list[sympy.Symbol]
     ) -> None:
+        if any(each.name.startswith("_fine_") for each in maps):
+            raise InputError(
+                f"The diffusion tensor of {whole.density} has off-diagonal entries, which cannot "
+                "take their conductance from a finer map. Set subgrid = false under [grid]."
+            )
         maps = [*maps, *(field.symbol for field in collector.fields if not field.moving)]
         u, tensor, other = whole.density, whole.diffusion, 1 - axis
         self._axis, self._entry = axis, tensor[axis, other]

@@ -23,12 +23,14 @@ from .derived import FieldCollector
 from .edges import Edges
 from .faces import ACROSS, INSIDE, OPEN, FaceFlux, FaceRules, high, low
 from .flux_forms import read_flux
+from .limiter import Limiter, has_drift
 from .primitives import protect
 from .resolution import Structure
 
 Built = TypeVar("Built")
 # The derivative of one compartment's term, by its index, with respect to a slot.
 Entries = dict[tuple[int, int], sympy.Expr]
+_STEPS = {"previous": -1, "next": 1}
 
 
 class Formula:
@@ -52,9 +54,11 @@ class Discretisation:
         transitions: The model's, then what crosses the edge, then the counters of that.
         edges: The boundary conditions, or None if the model has none.
         slots: The compartments, then the derived fields that change with them.
+        neighbours: For a slot that is a compartment one cell on, its index, axis and step.
         maps: What varies in space only: maps, coordinates and the other derived fields.
         fluxes: For each axis, the face flux of each compartment that moves, by its index.
         cross_terms: The off-diagonal entries of diffusion tensors, by that index and the axis.
+        limiters: Likewise, the corrections that the limited scheme makes to drifts.
         ranges: The model's conditions on the values alone, which a run need not watch.
         requires: Its other conditions. Each has its message.
     """
@@ -92,8 +96,19 @@ class Discretisation:
             for axis in (0, 1)
             if form.diffusion[axis, 1 - axis] != 0
         }
+        self.limiters = {
+            (index, axis): Limiter(part, axis, collector)
+            for index in self.forms
+            for axis in range(structure.dimensions if structure.limited else 0)
+            if has_drift(part := self._along(index, axis), axis, given_maps)
+        }
         self.fields = collector.fields
         self.moving_fields = [field for field in self.fields if field.moving]
+        self.neighbours = {
+            field.symbol: (self.states.index(field.argument), field.detail, _STEPS[field.operator])
+            for field in self.moving_fields
+            if field.operator in _STEPS and field.argument in self.states
+        }
         self.slots = self.states + [field.symbol for field in self.moving_fields]
         self.maps = given_maps + [field.symbol for field in self.fields if not field.moving]
         self.fluxes: list[dict[int, FaceFlux]] = []
@@ -115,9 +130,17 @@ class Discretisation:
         self._built: dict[Any, Any] = {}
 
     def _face_flux(self, rules: FaceRules, index: int, axis: int) -> FaceFlux:
-        if (cross := self.cross_terms.get((index, axis))) is None:
-            return rules.flux(self.forms[index].along(axis))
-        return cross.flux(rules, self.slots, self.maps, masked=self.structure.masked)[0]
+        if cross := self.cross_terms.get((index, axis)):
+            flux, weight = cross.flux(rules, self.slots, self.maps, masked=self.structure.masked)
+        else:
+            flux = rules.flux(self._along(index, axis))
+            weight = flux.diffusion
+        limiter = self.limiters.get((index, axis))
+        return limiter.flux(rules, flux, weight) if limiter else flux
+
+    def _along(self, index: int, axis: int) -> FluxForm:
+        cross = self.cross_terms.get((index, axis))
+        return cross.form if cross else self.forms[index].along(axis)
 
     def _unsigned(self) -> list[sympy.Symbol]:
         """Return the compartments, and the convolutions of what they keep from being negative."""

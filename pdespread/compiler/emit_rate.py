@@ -82,9 +82,27 @@ class _RateWriter:
         reads = {}
         for index, slot in enumerate(self._scheme.slots):
             reads[low(slot)], reads[high(slot)] = line("low", index), line("high", index)
+        # The cells along a face are within the kernel's reach, so they need no copy in a slot.
+        for slot, (index, along, step) in self._scheme.neighbours.items():
+            if along > axis:
+                for side, row in ((low, "low"), (high, "high")):
+                    reads[side(slot)] = line(row, index, " + 1" if step > 0 else " - 1")
+            elif along < axis:
+                row = "ahead" if step > 0 else "back"
+                reads[low(slot)], reads[high(slot)] = line(row, index, " - 1"), line(row, index)
         results = {f"flux{index}[j]": flux for index, flux in fluxes.items()}
-        arguments = [*(f"flux{index}" for index in fluxes), "low", "high", *_SHARED]
+        arguments = [
+            *(f"flux{index}" for index in fluxes),
+            "low",
+            "high",
+            *self._beside(axis),
+            *_SHARED,
+        ]
         self.module.loop(f"faces_{'xy'[axis]}", arguments, results, reads)
+
+    def _beside(self, axis: int) -> list[str]:
+        """Return the further rows that the faces along an axis read."""
+        return ["back", "ahead"] if axis and self._scheme.cross_terms else []
 
     def _write_cells(self) -> None:
         scheme = self._scheme
@@ -155,7 +173,8 @@ class _RateWriter:
         if self._buffered[-1]:
             along = buffers("along", self._last_axis)
             faces = f"faces_{'xy'[self._last_axis]}"
-            body.append(f"{faces}({along}, shift(here, -1), here, maps, {rest}, n + 8)")
+            rows = ", ".join(["shift(here, -1)", "here", *self._beside(self._last_axis)])
+            body.append(f"{faces}({along}, {rows}, maps, {rest}, n + 8)")
         outputs = ", ".join(f"shift(out, {k}*out_pitch)" for k in range(len(self._scheme.states)))
         body.append(
             f"cells({outputs},\n          back, here, ahead, behind, beyond, along, maps,"

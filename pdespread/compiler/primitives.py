@@ -67,6 +67,21 @@ class upwind(Primitive):
         return (sympy.S.Zero, upwind(drift, 1, 0), upwind(drift, 0, 1))[argindex - 1]
 
 
+class median(Primitive):
+    """The middle one of three values. At a tie, its slope is that of the later argument."""
+
+    @staticmethod
+    def numpy_form(a: Any, b: Any, c: Any) -> Any:
+        return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        a, b, c = self.args
+        not_b, not_c = (
+            positive(upwind(m - a, 1, -1) * upwind(m - n, 1, -1)) for m, n in ((b, c), (c, b))
+        )
+        return (not_c * not_b, not_c * (1 - not_b), 1 - not_c)[argindex - 1]
+
+
 class fitted(Primitive):
     """fitted(D, w) = D·B(|w|/D), where B(z) = z/(e^z − 1) is the Bernoulli function."""
 

@@ -136,6 +136,7 @@ class Printer:
             sympy.ITE: "({1} if {0} else {2})",
             sympy.Heaviside: "(1.0 if {0} > 0.0 else (0.0 if {0} < 0.0 else {1}))",
             primitives.gate: "({1} if {0} != 0.0 else 0.0)",
+            primitives.median: "max(min({0}, {1}), min(max({0}, {1}), {2}))",
             primitives.positive: "(0.0 if {0} < 0.0 else {0})",
         }
         form = forms.get(type(node))

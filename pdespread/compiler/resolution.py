@@ -54,6 +54,8 @@ class Structure:
     dimensions: int
     scheme: str
     masked: bool
+    # The limited scheme is the fitted one with a correction.
+    limited: bool = False
     # Names that follow the time or the state are written into the equations.
     definitions: tuple[tuple[str, sympy.Expr], ...] = ()
     # What the maps in a flux are in terms of each other, where that can matter across a jump.
@@ -91,7 +93,8 @@ class Resolution:
         self.structure = Structure(
             model=model,
             dimensions=settings.grid.dim,
-            scheme=settings.scheme,
+            scheme="fitted" if settings.scheme == "limited" else settings.scheme,
+            limited=settings.scheme == "limited",
             masked=settings.mask is not None,
             definitions=tuple(sorted(self._definitions.items())),
             relations=self._relations(),

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
     from .fine_faces import FineFaces
 
-SCHEMES = ("fitted", "central")
+SCHEMES = ("fitted", "limited", "central")
 UNCHANGED: Any = object()
 
 

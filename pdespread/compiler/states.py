@@ -54,7 +54,7 @@ def read_state(system: System, state: Any) -> np.ndarray:
             place = locate(system.settings.grid, ~np.isfinite(data[index]))
             raise InputError(f"The initial density of {name} is not finite at {place}.")
         signed = system.settings.scheme == "central" or name in model.counters.values()
-        signed |= index in system.scheme.once(overdrawn)
+        signed |= index in system.scheme.once(overdrawn) or bool(system.scheme.cross_terms)
         # A compartment that has run out keeps the rounding errors of the people who left it.
         if lowest[index] < -_ROUNDING * max(highest) - 1e-270 and not signed:
             raise _negative(system, name, data[index])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,12 @@ def find_stiffness(system: System, data: np.ndarray, t: float, *, sample: bool =
     radius of the small matrix N, which bounds that of the whole. Growth on the diagonal is left
     out. The outflow is the largest, over compartments, of transport's rate out of a cell plus the
     reactions' rate of decay.
+
+    A limiter at most doubles the fitted flux. Its own slopes change from step to step.
     """
+    if system.scheme.limiters:
+        bound = find_stiffness(system.once(without_limiter), data, t, sample=sample)
+        return Stiffness(bound.radius, 2 * bound.outflow)
     scheme, states = system.scheme, len(system.scheme.states)
     cells = system.cell_values(data, t)
     moves = any(s.moves for k in range(len(scheme.fluxes)) for s in scheme.once(flux_slopes, k))
@@ -50,6 +55,11 @@ def find_stiffness(system: System, data: np.ndarray, t: float, *, sample: bool =
         through[row] += size * through[column]
     radius = np.abs(np.linalg.eigvals(norms @ through)).max()
     return Stiffness(float(radius), float(outflow.max()))
+
+
+def without_limiter(system: System) -> System:
+    """Return a system under the fitted scheme. Call it through `system.once`."""
+    return System(replace(system.settings, scheme="fitted"), system)
 
 
 def _largest(values: Any, where: Any = True) -> float:

@@ -111,7 +111,7 @@ def read_settings(value: Any) -> RunSettings:
         until=until,
         every=every,
         scheme=checks.choice(
-            run.get("scheme", "fitted"), "run.scheme", ("fitted", "central"), "scheme"
+            run.get("scheme", "fitted"), "run.scheme", ("fitted", "limited", "central"), "scheme"
         ),
         start_date=start_date,
         unbounded=checks.flag(run.get("unbounded", False), "run.unbounded"),

@@ -52,6 +52,6 @@ def _method(system: System, solver: str, options: Options) -> type[Stepper]:
     if solver == Rosenbrock.name and not is_banded:
         raise InputError(
             "The solver 'rosenbrock' is for 1D models with no conv, laplace, integral or lag in "
-            "them. Use 'auto' or 'rkc'."
+            "them, and not for the limited scheme. Use 'auto' or 'rkc'."
         )
     return TiledEuler if solver == Euler.name and is_local else _BY_NAME[solver]

@@ -113,6 +113,11 @@ def is_too_short(h: float, t: float, ledger: np.ndarray, culprit: int) -> bool:
     return h < 1e-100 or (h < 1e-21 * abs(t) and not is_minute)
 
 
+def has_dip(data: np.ndarray) -> bool:
+    """Whether a compartment is further below zero than a guarded step may leave it."""
+    return any(layer.min() < -_LOWEST * layer.max() for layer in data)
+
+
 def has_run_out(ledger: np.ndarray, state: int) -> bool:
     """Whether what is left of a compartment is far below the rounding of what it once held."""
     return bool(0 < ledger[SIZE, state] < _MINUTE**2 * ledger[PEAK, state])

@@ -3,15 +3,27 @@
 from __future__ import annotations
 
 import math
+import warnings
 
 import numpy as np
 
 from ..compiler import Stiffness, find_stiffness
+from ..errors import PdespreadWarning
 from . import methods
-from .control import ACCEPTED, NOT_FINITE, fit_step, is_too_short, judge, step_factor
+from .control import (
+    ACCEPTED,
+    NEGATIVE,
+    NOT_FINITE,
+    SIGNED,
+    fit_step,
+    is_too_short,
+    judge,
+    step_factor,
+)
 from .methods import ERROR, NEW, NEW_RATE
 from .stages import Program
 from .stepper import RATE, STATE, Stepper, Stretch, Stuck
+from .undershoot import undershoot
 
 # Bounding the stiffness costs as much as some dozens of evaluations of the rate.
 _EVALUATIONS_PER_BOUND = 1500
@@ -23,6 +35,7 @@ class ExplicitStepper(Stepper):
 
     registers = 10
     order: int
+    _has_undershot = False
 
     def forget(self) -> None:
         super().forget()
@@ -99,6 +112,15 @@ class ExplicitStepper(Stepper):
         self.evaluations += len(program.stages) - 1
         return 0.0
 
+    def _may_undershoot(self) -> bool:
+        """Allow negative densities from now on, if a diffusion tensor is their cause."""
+        workspace = self.workspace
+        if cause := undershoot(workspace.system, self.slots(self.t), workspace.view(NEW), self.t):
+            if not self._has_undershot:
+                warnings.warn(cause, PdespreadWarning, stacklevel=2)
+            self.ledger[SIGNED], self._has_undershot = 1.0, True
+        return bool(cause)
+
     def _try(self, h: float, stretch: Stretch, *, measure: bool) -> tuple[int, int, float]:
         workspace, options = self.workspace, self.options
         rtol, error = options.rtol * measure, self._step(self._program(h), h, stretch)
@@ -109,6 +131,8 @@ class ExplicitStepper(Stepper):
                 allowed = options.atol + rtol * np.maximum(old, new)
                 rtol, error = 0.0, max((estimate / allowed).max(), error)
         verdict, culprit, error = judge(self.ledger, workspace.seen, rtol, error)
+        if verdict == NEGATIVE and workspace.system.scheme.cross_terms and self._may_undershoot():
+            verdict, culprit, error = judge(self.ledger, workspace.seen, rtol, error)
         in_doubt = self.screen is not None and self.screen.take_flag()
         if verdict == ACCEPTED:
             self.way_back = (NEW, self.t) if in_doubt else None

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compiler import System
 from . import row_operations as at
-from .control import open_ledger
+from .control import has_dip, open_ledger
 from .history import History
 from .screen import Screen
 from .workspace import Workspace
@@ -81,6 +81,8 @@ class Stepper(ABC):
         self.workspace.store(STATE, data)
         self.t, self.way_back = t, None
         signed = system.settings.scheme == "central"
+        # A diffusion tensor may have left densities below zero.
+        signed |= bool(system.scheme.cross_terms) and has_dip(self.workspace.view(STATE))
         self.ledger = open_ledger(self.workspace.view(STATE), len(system.model.counters), signed)
         self.forget()
 

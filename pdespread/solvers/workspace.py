@@ -11,6 +11,7 @@ import numpy as np
 from ..compiler import System, address, aligned_zeros, rate_constants, rate_kernel, refuse_delays
 from ..jit import parallel_region
 from . import row_operations as at
+from .neighbours import copy_neighbours, neighbour_table
 from .stages import NONE, Program, Stage, run_parallel, run_serial
 
 # With fewer values than this, waking another thread costs more than it saves.
@@ -61,6 +62,7 @@ class Workspace:
         self.frame[at.ROW_KERNEL] = kernel.module.row.address
         self.frame[at.MAPS], self.frame[at.CONSTANTS] = address(arrays), address(scalars)
         self.frame[at.ARRAYS] = kernel.constants.arrays
+        self._copies = system.scheme.once(neighbour_table)
         self.system = system
 
     def store(self, register: int, data: np.ndarray) -> None:
@@ -81,7 +83,7 @@ class Workspace:
 
     def run(self, program: Program, times: tuple[float, float, float], h: float) -> None:
         """Run a step. `times` holds its start, and the interval that stage times stay within."""
-        if not self.system.scheme.moving_fields:
+        if self._copies is not None and not len(self._copies):
             self._run(program.codes, program.reals, times, h)
             return
         for index, stage in enumerate(program.stages):
@@ -95,6 +97,9 @@ class Workspace:
         return self.view(1)
 
     def _derive(self, register: int, t: float) -> None:
+        if self._copies is not None:
+            copy_neighbours(self.frame, self.places[register], self._copies)
+            return
         if self.recall:
             values = self.system.cell_values(self.view(register), t, self.recall(t))
         else:
