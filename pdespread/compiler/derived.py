@@ -19,19 +19,23 @@ from ..model import (
     KINKED,
     SpatialOperator,
     T,
+    along,
     as_scalar,
     conv,
     convT,
     derivative,
+    edge_slope,
     grad,
     graddot,
     integral,
     lag,
     laplace,
+    on_an_axis,
     paired,
     split_factors,
     split_vector,
     symbol,
+    terms,
 )
 from .resolution import Structure, written_out
 
@@ -71,6 +75,8 @@ class FieldCollector:
         self._in_space = {*COORDINATES, *map(symbol, structure.maps), *self._moving} - {T}
         self._found: dict[tuple[str, Any, sympy.Expr], DerivedField] = {}
         self._strengths: dict[str, sympy.Expr] = {}
+        # The maps that keep their cell's value on the edge.
+        self.level: set[sympy.Symbol] = set()
         self.shapes: dict[str, sympy.Expr] = {}
         # What boundary conditions add to a derivative, given its operator, axis and arguments.
         self.at_edges: Callable[..., sympy.Expr] = lambda *_: sympy.S.Zero
@@ -132,6 +138,8 @@ class FieldCollector:
             return node
         if self._structure.dimensions == 1 and (compact := self._compact(node)) is not None:
             return self._replace(compact)
+        if (outer := along(node)) and outer[0].has(grad, graddot):
+            return self._second_derivative(*outer)
         arguments = [self._replace(argument) for argument in node.args]
         if isinstance(node, conv | convT):
             name, operand = arguments[0].name, arguments[1]
@@ -143,6 +151,8 @@ class FieldCollector:
             return self._field("integral", None, arguments[0])
         if isinstance(node, lag):
             return self._lagged(node, *arguments)
+        if isinstance(node, edge_slope):
+            return self.slope(arguments[0], COORDINATES.index(arguments[1]))
         if isinstance(node, laplace):
             mirrored = self._field("laplace", None, arguments[0])
             return mirrored + self.at_edges("laplace", None, arguments[0])
@@ -174,7 +184,25 @@ class FieldCollector:
             whole, of_a, of_b = (self._field("laplace", None, each) for each in (a * b, a, b))
             return (whole - a * of_b - b * of_a) / 2 + self.at_edges("graddot", None, a, b)
         axes = range(self._structure.dimensions)
-        return sympy.Add(*(self._partial(a, k) * self._partial(b, k) for k in axes))
+        a, b = sorted((a, b), key=lambda each: not self._is_formula(each))
+        return sympy.Add(
+            *(c * self._partial(b, k) for k in axes if (c := self._partial(a, k)) != 0)
+        )
+
+    def _second_derivative(self, e: sympy.Expr, coordinate: sympy.Symbol) -> sympy.Expr:
+        """Return the slope of e along an axis, with three points for each term (c·a_x)_x."""
+        if coordinate not in COORDINATES[: self._structure.dimensions]:
+            return sympy.S.Zero
+        axis, rest, total = COORDINATES.index(coordinate), sympy.S.Zero, sympy.S.Zero
+        for term, number in terms(on_an_axis(e) if e.has(grad) else e).items():
+            inner = [(f, along(f)) for f in sympy.Mul.make_args(term)]
+            own = [(f, found[0]) for f, found in inner if found and found[1] == coordinate]
+            own = [(f, a) for f, a in own if not self._is_formula(a)]
+            if own:
+                total += number * self._compact_divergence(term / own[0][0], own[0][1], axis)
+            else:
+                rest += number * term
+        return total + self._partial(self._replace(rest), axis)
 
     def _partial(self, argument: sympy.Expr, axis: int) -> sympy.Expr:
         if self._is_formula(argument):
@@ -226,6 +254,11 @@ class FieldCollector:
             return grad(c * derivative(a, COORDINATES[0]))
         if c.free_symbols.isdisjoint(self._in_space):
             return c * laplace(a)
+        return self._compact_divergence(c, a, None)
+
+    def _compact_divergence(self, c: sympy.Expr, a: sympy.Expr, axis: int | None) -> sympy.Expr:
         c, a = self._replace(c), self._replace(a)
-        whole, of_c, of_a = (self._field("laplace", None, each) for each in (c * a, c, a))
-        return (whole - a * of_c + c * of_a) / 2 + self.at_edges("divergence", None, c, a)
+        if c.free_symbols.isdisjoint(self._in_space):
+            return c * (self._field("laplace", axis, a) + self.at_edges("laplace", axis, a))
+        whole, of_c, of_a = (self._field("laplace", axis, each) for each in (c * a, c, a))
+        return (whole - a * of_c + c * of_a) / 2 + self.at_edges("divergence", axis, c, a)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,9 +76,16 @@ class EdgeCells:
         return self._found[face]
 
     def numbers(
-        self, faces: Iterable[EdgeFace], maps: list[sympy.Symbol], values: Mapping[str, Any]
+        self,
+        faces: Iterable[EdgeFace],
+        maps: list[sympy.Symbol],
+        values: Mapping[str, Any],
+        level: Collection[sympy.Symbol],
     ) -> dict[str, np.ndarray]:
-        """Return the arrays that describe some kinds of face, with the maps' values and slopes."""
+        """Return the arrays that describe some kinds of face, with the maps' values and slopes.
+
+        The maps in `level` keep their cell's value.
+        """
         found = {}
         for face in faces:
             if face not in self._shapes:
@@ -86,9 +93,8 @@ class EdgeCells:
                 self._shapes[face] |= {face.share.name: self._share(face)} if face.on_mask else {}
             found |= self._shapes[face]
             for each in maps:
-                pair = self._extrapolated(
-                    face, np.broadcast_to(values[each.name], self._open.shape)
-                )
+                cells = np.broadcast_to(values[each.name], self._open.shape)
+                pair = (cells, 0 * cells) if each in level else self._extrapolated(face, cells)
                 found[face.at(each).name], found[face.slope(each).name] = pair
         return found
 

@@ -51,6 +51,7 @@ class Edges:
         given: The expression of each condition but those of no flux, in the scheme's symbols.
         states: The edge state on each kind of face that has such a condition.
         arrows: What crosses the edge under each such condition, and then the counters of that.
+        level: The maps that keep their cell's value on the edge.
     """
 
     def __init__(
@@ -98,7 +99,7 @@ class Edges:
             *crossings,
             *(Transition(None, model.counters[each.label], each.rate) for each in counted),
         ]
-        collector.at_edges = self._in_derivative
+        collector.at_edges, self.level = self._in_derivative, collector.level
 
     def faces(self, boundary: Boundary) -> list[EdgeFace]:
         """Return the kinds of face on which a condition holds."""

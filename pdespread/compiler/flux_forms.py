@@ -14,6 +14,7 @@ from ..model import (
     FluxForm,
     graddot,
     laplace,
+    level_grad,
     names_in,
     on_a_line,
     shared_factors,
@@ -30,7 +31,9 @@ def read_flux(
     name: str, structure: Structure, collector: FieldCollector, maps: list[sympy.Symbol]
 ) -> FluxForm:
     """Return the form of a compartment's flux, with derived fields for its spatial operators."""
-    flux = _checked(collector.inline(structure.model.fluxes[name]), name, structure.dimensions)
+    flux = collector.inline(structure.model.fluxes[name])
+    level = flux.atoms(level_grad)
+    flux = _checked(flux, name, structure.dimensions)
     states = list(map(symbol, structure.model.compartments))
 
     def split(expression: sympy.Expr) -> FluxForm:
@@ -38,6 +41,10 @@ def read_flux(
         return split_flux(expression, symbol(name), states, maps, central=central, plane=plane)
 
     form = split(flux)
+    if level:
+        # Only as diffusion and a drift does this flux add up to d·Δu across a jump.
+        form = replace(form, pressure=None)
+        collector.level |= collector.lower(level.pop().args[0]).free_symbols
     if not form.axes:
         return _linked(
             transformed(_related(form, split, structure, flux), collector.lower), structure

@@ -92,9 +92,10 @@ class Geometry:
         """Return the matrix that gives uᵢ₋₁ along an axis, or 0 if the face to it is closed."""
         return self.next(axis).T.tocsr()
 
-    def laplacian(self) -> scipy.sparse.csr_array:
-        """Return the matrix of Σ (u_neighbour − u)/h², summed over a cell's open faces."""
-        parts = [self._from_differences(k, h**-2, -(h**-2)) for k, h in enumerate(self.spacing)]
+    def laplacian(self, axis: int | None = None) -> scipy.sparse.csr_array:
+        """Return the matrix of Σ (u_neighbour − u)/h², over the open faces of one axis or all."""
+        chosen = [(k, h) for k, h in enumerate(self.spacing) if axis in (None, k)]
+        parts = [self._from_differences(k, h**-2, -(h**-2)) for k, h in chosen]
         return sum(parts[1:], parts[0])
 
     def _from_differences(self, axis: int, first: float, second: float) -> scipy.sparse.csr_array:

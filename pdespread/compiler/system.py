@@ -84,7 +84,9 @@ class System:
             self.edge_cells = self._kept(
                 "edges", lambda: EdgeCells(self.geometry, settings.habitat)
             )
-            self.numbers |= self.edge_cells.numbers(edges.states, edges.maps, self.numbers)
+            self.numbers |= self.edge_cells.numbers(
+                edges.states, edges.maps, self.numbers, edges.level
+            )
         self._inherited = {}
 
     def _check_ranges(self) -> None:
@@ -161,7 +163,9 @@ class System:
 
             return scipy.sparse.eye_array(int(np.prod(self.geometry.shape)), format="csr")
         if field.operator == "laplace":
-            return self._kept("laplace", self.geometry.laplacian)
+            return self._kept(
+                (field.detail, "laplace"), lambda: self.geometry.laplacian(field.detail)
+            )
         build = getattr(self.geometry, field.operator)
         return self._kept((field.detail, field.operator), lambda: build(field.detail))
 

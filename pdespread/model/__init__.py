@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     )
     from .balance import net_reactions
     from .boundaries import GRID_SIDES, Boundary, covered_sides, crossing_of
+    from .calculus import along, on_an_axis
     from .case_origins import origins
     from .counting import definitions_in, infection_arrows, split_by_text
     from .diffusion_matrix import (
@@ -57,12 +58,13 @@ if TYPE_CHECKING:
         Y,
         conv,
         convT,
-        div,
+        edge_slope,
         grad,
         graddot,
         integral,
         lag,
         laplace,
+        level_grad,
         names_in,
         substitute,
         symbol,

@@ -25,9 +25,11 @@ from .vocabulary import (
     conv,
     convT,
     div,
+    edge_slope,
     graddot,
     integral,
     laplace,
+    level_grad,
 )
 
 # The coefficient of each product of derivatives.
@@ -39,12 +41,16 @@ _ZERO, _ONE = sympy.S.Zero, sympy.S.One
 
 @dataclass(frozen=True)
 class Medium:
-    """What varies in space: the `states` and what is defined through them, and the `maps`."""
+    """What varies in space: the `states` and what is defined through them, and the `maps`.
+
+    `formulas` are the maps that the scheme writes out in x and y, since they follow the time.
+    """
 
     axes: tuple[sympy.Symbol, ...]
     states: frozenset[sympy.Symbol]
     maps: frozenset[sympy.Symbol]
-    for_scheme: bool = False
+    formulas: frozenset[sympy.Symbol]
+    for_scheme: bool
 
     def moves(self, e: sympy.Expr) -> bool:
         """Whether an expression follows the state at its own place."""
@@ -80,13 +86,13 @@ class FluxFinder:
     def __init__(self, right_side: sympy.Expr, density: sympy.Symbol, medium: Medium) -> None:
         self._u, self._medium = density, medium
         self._flux: Vector = {}
-        self.movement = self.as_written = _ZERO
+        self.movement = self.as_written = self._level = _ZERO
         self._pool = self._pooled(right_side)
         self._join_laplacians()
         self._take_divergences()
         for axis in medium.axes:
             self._take_drift(axis)
-        self.flux = self._gathered_flux()
+        self.flux = self._gathered_flux() + self._level
         local = self._pool.pop(_ONE, _ZERO)
         self.reactions = local + self._gathered(self._pool)
         self.movement, self.as_written = map(self._tidy, (self.movement, self.as_written))
@@ -170,6 +176,10 @@ class FluxFinder:
         """Take the share of a coefficient that does not follow the state."""
         medium, u = self._medium, self._u
         moving, fixed = _partition(self._pool[key], medium.moves)
+        drifts = any(slope(u, axis) in self._pool for axis in medium.axes)
+        if key == laplace(u) and drifts and moving != 0 and not self._is_rough(self._pool[key]):
+            self._take_outer_diffusion(self._pool.pop(key))  # or the drift would be taken upwind
+            return
         if (moving * key).free_symbols & medium.states == {u}:
             return  # as in (1 − 2u)·Δu, which is one process
         self._pool[key] = moving
@@ -189,15 +199,20 @@ class FluxFinder:
         u, medium = self._u, self._medium
         self.as_written += d * laplace(u)
         smooth = Shield(lambda node: isinstance(node, KINKED)).hide(d)
-        is_rough = d.has(*KINKED) or not d.free_symbols.isdisjoint(medium.maps)
-        if not (medium.for_scheme and is_rough):
+        if not (medium.for_scheme and self._is_rough(d)):
             self._take(d, {u: _ONE})
             self.movement -= graddot(*sympy.ordered([d, u]))
-        elif smooth.has(*COORDINATES) or any(e.has(u) for e in self._slopes_in_flux()):
+        elif smooth.has(*COORDINATES, *medium.formulas) or any(
+            e.has(u) for e in self._slopes_in_flux()
+        ):
             self.movement += d * laplace(u)
         else:
-            self._take(_ONE, {u: d, d: -u})
+            self._take(d, {u: _ONE})
+            self._level = u * level_grad(d)
             self.movement += u * laplace(d)
+
+    def _is_rough(self, coefficient: sympy.Expr) -> bool:
+        return bool(coefficient.has(*KINKED, *self._medium.maps))
 
     def _slopes_in_flux(self) -> Iterator[sympy.Expr]:
         yield from self._flux
@@ -225,7 +240,7 @@ class FluxFinder:
             if medium.partial(q, axis) != 0:
                 self.as_written += q * u**n * key
                 number, q = q.as_coeff_Mul()
-                self.movement -= number * amount * slope(q, axis)
+                self.movement -= number * amount * (edge_slope(q, axis) if q != axis else 1)
 
     def _gathered_flux(self) -> sympy.Expr:
         """Write k·(a_x∇x + a_y∇y) as k∇a, and so k·a_x∇x on a line."""
@@ -276,7 +291,8 @@ def _paired_slopes(node: sympy.Basic) -> sympy.Basic:
     plain, single = _ONE, []
     for factor in sympy.Mul.make_args(node):
         base, n = factor.as_base_exp()
-        if (found := along(base)) and n.is_Integer and n > 0 and not found[0].has(graddot):
+        found = None if isinstance(base, edge_slope) else along(base)
+        if found and n.is_Integer and n > 0 and not found[0].has(graddot):
             plain *= graddot(found[0], found[0]) ** (n // 2)
             single += [found[0]] * (n % 2)
         else:

@@ -17,7 +17,7 @@ from .boundaries import Boundary, leaks, read_boundaries
 from .flux import FluxForm, split_flux
 from .parser import parse, parse_condition
 from .parts import Kernel, Transition, read_kernel, read_transition
-from .printed import Printed, Roles, read_equations, recover, with_compartments
+from .printed import Printed, Roles, read_equations, recover, refuse_given_fluxes, with_compartments
 from .vocabulary import COORDINATES, RESERVED_NAMES, T, div, grad, names_in, symbol
 
 if TYPE_CHECKING:
@@ -107,12 +107,15 @@ class Model:
     def _take_flux_form(self, printed: Printed) -> None:
         """Fill in the transitions and fluxes of a model that is being made. Counters stay."""
         self._printed = printed
+        counting = {
+            each.target: each for each in self.transitions if each.target in self._counters.values()
+        }
         self.transitions, self._fluxes, _ = recover(printed)
-        self.transitions += tuple(
-            Transition(None, self._counters[each.label], each.rate)
-            for each in self.transitions
-            if each.label in self._counters
-        )
+        refuse_given_fluxes(self.boundaries, self.transitions, self._fluxes)
+        for each in self.transitions:
+            if counter := self._counters.get(each.label):
+                counting[counter] = Transition(None, counter, each.rate)
+        self.transitions += tuple(counting.values())
         for cached in ("parameters", "_leaks"):
             vars(self).pop(cached, None)
 
@@ -277,11 +280,14 @@ class Model:
             "S_to_I" for "S -> I". What leaves under each boundary condition is counted too, as
             "I -> edge x-". A model that has counters is returned as it is.
         """
-        if self._counters:
-            return self
+        return self if self._counters else self._counting(())
+
+    def _counting(self, parts: Sequence[Transition]) -> Model:
+        """Count each transition and outflow, and then some `parts` of transitions."""
         counters: dict[str, str] = {}
         wanted = {each.label: each.counter for each in self.transitions}
         wanted |= {each.label: each.counter for each in self.boundaries if not each.is_closed}
+        wanted |= {each.label: each.counter for each in parts}
         for label, counter in wanted.items():
             while counter in {*self.compartments, *self.parameters, *counters.values()}:
                 counter += "_"
@@ -289,7 +295,8 @@ class Model:
         counted = self.replace()
         counted.compartments += tuple(counters.values())
         counted.transitions += tuple(
-            Transition(None, counters[each.label], each.rate) for each in self.transitions
+            Transition(None, counters[each.label], each.rate)
+            for each in (*self.transitions, *parts)
         )
         counted._counters = counters
         return counted

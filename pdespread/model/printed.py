@@ -20,6 +20,7 @@ from sympy.core.function import AppliedUndef
 from ..errors import InputError
 from . import name_checks
 from .arrows import ArrowFinder, Roles
+from .boundaries import Boundary
 from .calculus import THIRD_DERIVATIVE, along, diff, in_a_plane, on_an_axis, order
 from .divergences import FluxFinder, Medium
 from .functions import FUNCTIONS
@@ -54,7 +55,8 @@ class Printed:
     """The right side of each equation, and what is known so far of the grid and the values.
 
     `declared` is None until values are given. `maps` vary in space, `states` are defined through
-    compartments, and any other name is the same everywhere.
+    compartments, and any other name is the same everywhere. `formulas` are the maps that are
+    written in the time and a coordinate.
     """
 
     sides: tuple[tuple[str, sympy.Expr], ...]
@@ -64,6 +66,7 @@ class Printed:
     declared: frozenset[str] | None = None
     maps: frozenset[str] = frozenset()
     states: frozenset[str] = frozenset()
+    formulas: frozenset[str] = frozenset()
     for_scheme: bool = False
 
     @cached_property
@@ -83,12 +86,16 @@ class Printed:
         tables = list(values)
         states = _spreading(set(self.roles.compartments), tables, arrays=False)
         maps = _spreading({"x", "y"}, tables, arrays=True)
+        timed = _spreading({"t"}, tables, arrays=False)
+        in_time = [{name: table[name] for name in timed & table.keys()} for table in tables]
+        formulas = _spreading({"x", "y"}, in_time, arrays=False)
         return replace(
             self,
             dimensions=dimensions or self.dimensions,
             declared=self.names & set().union(self.declared or (), *tables),
             maps=self.names & (self.maps | maps),
             states=self.names & (self.states | states),
+            formulas=self.names & (self.formulas | formulas),
             for_scheme=for_scheme,
         )
 
@@ -186,6 +193,23 @@ def right_sides(printed: Printed) -> dict[str, sympy.Expr]:
     return sides
 
 
+def refuse_given_fluxes(
+    boundaries: Iterable[Boundary], transitions: Iterable[Transition], fluxes: Collection[str]
+) -> None:
+    """Refuse a total flux on the edge where only a part of the movement is a flux."""
+    moving = {each.target: each.rate for each in transitions if each.note}
+    for each in boundaries:
+        name = each.compartment
+        if each.kind == "flux" and not each.is_closed and name in fluxes and name in moving:
+            operators = moving[name].atoms(laplace, graddot)
+            if any(order(node) == 2 and node.has(symbol(name)) for node in operators):
+                raise InputError(
+                    f"A second derivative of {name} in its equation is no divergence, so {each} "
+                    "has no total flux to fix. Give a value or a derivative there, or write the "
+                    "diffusion with div."
+                )
+
+
 def _unreadable(name: str, cause: object) -> InputError:
     return InputError(f"Cannot use the equation of {name}: {str(cause).rstrip('.')}.")
 
@@ -212,7 +236,8 @@ def _recover(printed: Printed, sides: Mapping[str, sympy.Expr], dimensions: int)
         if operand.is_Symbol
     }
     maps = frozenset({*map(symbol, printed.maps), *operands} - states - {*COORDINATES})
-    medium = Medium(COORDINATES[:dimensions], states, maps, printed.for_scheme)
+    formulas = frozenset(map(symbol, printed.formulas))
+    medium = Medium(COORDINATES[:dimensions], states, maps, formulas, printed.for_scheme)
     found = {}
     for name, side in sides.items():
         if dimensions == 1 and any(Y in node.args for node in side.atoms(grad, graddot)):

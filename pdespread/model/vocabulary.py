@@ -67,6 +67,13 @@ class grad(SpatialOperator):
         return rf"\nabla {self._operand_latex(printer)}"
 
 
+class level_grad(grad):
+    """The gradient in the flux −d∇u + u∇d that stands for d·Δu. It is 0 across the edge."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"grad({printer._print(self.args[0])})"
+
+
 class laplace(SpatialOperator):
     """The Laplacian Δe, called as `laplace(e)`.
 
@@ -103,6 +110,10 @@ class graddot(SpatialOperator):
     def _sympystr(self, printer: Any) -> str:
         left, right = (printer._print(grad(argument)) for argument in self.args)
         return f"({left}*{right})"
+
+
+class edge_slope(graddot):
+    """The slope of a map along an axis, which is one-sided at the edge and so not mirrored."""
 
 
 class conv(SpatialOperator):

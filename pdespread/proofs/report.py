@@ -9,11 +9,17 @@ from typing import Any
 
 import sympy
 
-from ..model import Model
+from ..model import Model, solved_as_written
 from . import latex
 from .check import Check
 from .equilibria import Equilibrium
 from .ill_posedness import DiffusionBlock
+
+_RECOVERED = {
+    "fluxes": "flux of {}",
+    "transitions": "{}",
+    "as_written": "no divergence in the equation of {}, so solved as written",
+}
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,13 @@ class Report:
         for heading, model in (("Equations", self.model), ("Expanded", self.expansion)):
             if model is not None:
                 blocks.append("\n    ".join([heading, *str(model).splitlines()]))
+        if found := _recovered(self.model):
+            lines = (
+                f"{words.format(key)}: {text}"
+                for part, words in _RECOVERED.items()
+                for key, text in found[part].items()
+            )
+            blocks.append("\n    ".join(["Recovered from the printed equations", *lines]))
         if self.diffusion:
             lines = (line for block in self.diffusion for line in str(block).splitlines())
             blocks.append("\n    ".join(["Diffusion matrix", *lines]))
@@ -102,6 +115,7 @@ class Report:
             "title": self.title,
             "ok": bool(self),
             "equations": _equations(self.model),
+            "recovered": _recovered(self.model),
             "expansion": _equations(self.expansion),
             "conserved": [_texts(weights) for weights in self.model.conserved]
             if self.model
@@ -136,6 +150,14 @@ class Report:
 
 def _texts(expressions: Mapping[str, sympy.Expr]) -> dict[str, str]:
     return {name: str(expression) for name, expression in expressions.items()}
+
+
+def _recovered(model: Model | None) -> dict[str, dict[str, str]] | None:
+    """Return what printed equations were found to hold, or None for a model in flux form."""
+    if model is None or (as_written := solved_as_written(model)) is None:
+        return None
+    rates = {each.label: each.rate for each in model.transitions if not each.note}
+    return dict(zip(_RECOVERED, map(_texts, (model.fluxes, rates, as_written)), strict=True))
 
 
 def _equations(model: Model | None) -> dict[str, str] | None:

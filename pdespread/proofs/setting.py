@@ -20,8 +20,10 @@ from ..model import (
     SpatialOperator,
     as_table,
     grad,
+    graddot,
     names_in,
     symbol,
+    with_values,
 )
 from .decide import by_name, name_set, read_expression
 from .hazards import substituted
@@ -79,6 +81,9 @@ class Setting:
         self.maps = arrays | (self._under_gradients() if maps is None else name_set(maps))
         self.maps -= {*model.compartments, *model.kernels, *RESERVED_NAMES}
         self.maps -= {free.name for free in self._values}
+        known = dict.fromkeys(model.parameters) | dict.fromkeys(self.maps, COORDINATES[0])
+        known |= {free.name: value for free, value in self._as_given.items()}
+        self.model = with_values(model, dimensions or len(self.limits) or None, [known])
         self._functions = {
             symbol(name): sympy.Function(name, real=True, **self._sign(name))(*self.axes)
             for name in self.maps
@@ -96,7 +101,7 @@ class Setting:
 
     def _under_gradients(self) -> set[str]:
         terms = sympy.Tuple(*self.model.fluxes.values(), *self.model.reactions.values())
-        return set().union(*map(names_in, self.with_values(terms).atoms(grad)))
+        return set().union(*map(names_in, self.with_values(terms).atoms(grad, graddot)))
 
     @property
     def names(self) -> set[str]:
