@@ -16,9 +16,9 @@ from ...scenario import Scenario
 from ...schema import as_date, days_since
 from ..quantities import EVERYWHERE
 from .corrections import corrected, rebounds
-from .layout import Layout
+from .layout import Layout, name_key
 from .quantity import Quantity
-from .reading import Reading
+from .reading import Reading, listed
 from .sorting import Group, SortedTable
 from .strata import Part, check_unnamed_total, tabulate, without_overlap
 
@@ -59,6 +59,7 @@ def read_series(
     for group in cells.groups:
         group.parts = without_overlap(group.parts, cells.strata, reading)
     found = [_added(group, cells, layout.gaps, reading) for group in cells.groups]
+    _check_everywhere(found, cells, reading)
 
     origin, lead = cells.timetable.origin, 0.0
     if origin and not scenario.start_date:  # time 0 is where the first interval begins
@@ -123,6 +124,25 @@ def _added(group: Group, cells: SortedTable, gaps: str | None, reading: Reading)
         return series
     begins = timetable.begins(series.times, f"{reading.path}: '{series.label}'")
     return replace(series, begins=np.where(np.abs(begins) < 1e-9 * series.times, 0.0, begins))
+
+
+def _check_everywhere(found: list[Series], cells: SortedTable, reading: Reading) -> None:
+    """Refuse leftovers, such as unassigned cases, that "*" has made the whole domain's count."""
+    for whole, group in zip(found, cells.groups, strict=True):
+        names = {part.labels[0] for part in group.parts}
+        is_named = group.quantity.region or {*cells.named, EVERYWHERE} & set(map(name_key, names))
+        if whole.region != EVERYWHERE or is_named or group.quantity.is_prevalence:
+            continue
+        alike = [s for s in found if s.quantity.text == whole.quantity.text and s is not whole]
+        times = whole.times[~np.isnan(whole.values)]
+        regional = sum(np.nansum(s.values[np.isin(s.times, times)]) for s in alike if s.region)
+        if np.nansum(whole.values) < 0.9 * regional and "/" not in whole.quantity.text:
+            raise InputError(
+                f"{reading.path}: '*' stands only for {listed(map(repr, sorted(names)), 4)}, which "
+                "count less than the scenario's own regions, and so cannot be everywhere. Leave "
+                "them out with --rename '*=', or rename each region to everywhere too (rename= "
+                "in Python)."
+            )
 
 
 def _last_time(until: Any, origin: datetime.datetime | None) -> float:
@@ -229,5 +249,5 @@ def _sum_up(
         elif kinds == {"cumulative"}:
             total, what = sum(s.values[-1] for s in members), f"{what}, at the end"
         else:
-            total, what = max(s.values.max() for s in members), f"{what}, at most"
+            total, what = max(s.values.max() for s in members), f"{what}, the largest value"
         reading.totals[what] = float(total)

@@ -21,6 +21,7 @@ _WORDS = {
     "day": r"^(?:day|tag|giorno|jour|d[íi]a|день)$",
     "start": r"start|begin|commenc|anfang|\b(?:from|week of|w/c|von|inizio|d[ée]but|inicio)\b",
     "end": r"(?:\b|week)end(?:e|ed|ing|date)?\b|wochenende|\b(?:to|until|w/e|bis|fine?)\b",
+    "published": r"updated|as of|publi[sc]|created|datenstand",
     "iso_weeks": r"\biso|kalenderwoche|meldewoche|\bkw\b",
     "us_weeks": r"mmwr|\bcdc\b|epiweek",
 }
@@ -83,7 +84,8 @@ def time_columns(table: Table, layout: Layout, start: datetime.datetime | None) 
             )
         return [counter]
     ends = [name for name in dated if says(name, "end")]
-    if len(ends) == 1 and all(says(name, "start") for name in dated if name not in ends):
+    others = [name for name in dated if name not in ends]
+    if len(ends) == 1 and all(says(n, "start") or says(n, "published") for n in others):
         return ends
     if len(dated) == 1:
         return dated

@@ -206,7 +206,7 @@ class Timetable:
             return 7.0
         if self.period not in (None, "previous"):
             return float(self.period)
-        gaps = np.diff(self.distinct_times)
+        gaps = np.diff(np.unique(self.times))
         is_shown = len(gaps) >= _ENOUGH_TO_SHOW_A_STEP
         is_sparse = self._is_list or (is_shown and self.label != "start")
         if is_sparse and np.array_equal(gaps, gaps.round()):

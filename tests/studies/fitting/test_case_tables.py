@@ -83,7 +83,7 @@ MONTHS = [(30, 60), (60, 91)]  # April and May
         ("epiweek,n|202011,1|202012,2", {}, US_WEEKS),
         (
             "Data As Of,Start Date,End Date,n|05/20/2020,03/08/2020,03/14/2020,1"
-            "|05/20/2020,03/15/2020,03/21/2020,2",
+            "|05/27/2020,03/15/2020,03/21/2020,2",
             {},
             US_WEEKS,
         ),
@@ -250,6 +250,11 @@ def test_a_total_of_regions_is_never_added_to_them(read):
     with pytest.raises(ps.InputError, match=r"'Utopia' is about the sum of A, B.*'Utopia='"):
         read(nation, rename=EVERYWHERE)
     assert read(nation, rename=EVERYWHERE | {"Utopia": None}).values == expected
+
+
+def test_unassigned_rows_alone_are_not_the_whole_domain(read):
+    with pytest.raises(ps.InputError, match="cannot be everywhere"):
+        read("t,region,n|1,West,5|1,,1|2,West,9|2,,1", rename=EVERYWHERE)
 
 
 def test_suppressed_counts_are_not_zeros(read):
