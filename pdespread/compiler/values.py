@@ -27,6 +27,9 @@ def read_value(given: Any, grid: pde.CartesianGrid, what: str) -> Value:
         return float(given)
     if isinstance(given, str | sympy.Basic):
         return parse(given, what)
+    if sorted(map(str, getattr(given, "dims", ()))) == (axes := ["x", "y"][: grid.dim]):
+        # A DataArray names its axes, and maps often have y first and running south.
+        given = given.transpose(*axes).sortby(axes).values
     if hasattr(given, "grid"):
         if not np.allclose(given.grid.axes_bounds, grid.axes_bounds):
             raise InputError(f"{sentence(what)} is a field on another grid.")

@@ -46,7 +46,12 @@ def subdivided(raster: Raster, parts: int, per_km2: bool) -> Raster:
     """Return a raster with each pixel cut into `parts` × `parts`."""
     assert raster.transform is not None
     values = raster.values.repeat(parts, 0).repeat(parts, 1) / (1 if per_km2 else parts**2)
-    return replace(raster, values=values, transform=raster.transform / [parts, parts, 1])
+    finer = replace(raster, values=values, transform=raster.transform / [parts, parts, 1])
+    if np.ndim(shares := finer.on_earth()):  # At the edge of a world map, some parts are off it.
+        blocks = np.reshape(shares, (-1, parts, raster.values.shape[1], parts))
+        means = blocks.mean(axis=(1, 3), keepdims=True)
+        values *= (blocks / np.where(means > 0, means, 1)).reshape(values.shape)
+    return finer
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,6 +69,16 @@ class Raster:
             cover[row, column] /= np.maximum(whole, cover[row, column])
         return cover
 
+    def on_earth(self) -> np.ndarray | float:
+        """Return the share of each inhabited pixel that is on the Earth."""
+        to_degrees = partial(self._converted, crs=LONLAT)
+        corners = np.meshgrid(*([0, size] for size in self.values.shape[::-1]))
+        if self.crs is None or in_degrees(self.crs) or np.isfinite(to_degrees(*corners)).all():
+            return 1.0
+        shares, (row, column) = np.ones(self.values.shape), np.nonzero(self.values > 0)
+        shares[row, column] = share_on_earth(to_degrees, column, row)
+        return shares
+
     def projected(self, column: np.ndarray, row: np.ndarray, crs: str) -> np.ndarray:
         """Return x and y, in `crs`, of points given in pixels."""
         return past_the_edge(partial(self._converted, crs=crs), column, row)

@@ -49,6 +49,6 @@ def share_on_earth(convert: Converter, column: np.ndarray, row: np.ndarray) -> n
         return np.mean(on, axis=0)
 
     shares = share(slice(None), np.array([0.0, 1.0]))
-    if (cut := shares < 1).any():
+    if (cut := (shares > 0) & (shares < 1)).any():
         shares[cut] = share(cut, (np.arange(_SAMPLES) + 0.5) / _SAMPLES)
     return shares

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError, require
 from .coverage import line_cells, polygon_cover
-from .geometry import Polygon
+from .geometry import Polygon, without_overlaps
 from .options import Options, check_keys, coordinates, flag, positive, ranges
 from .place import bounds_of
 from .projection import FAR_SIDE_KM, LONLAT, check_lonlat, convert, in_degrees
@@ -152,6 +152,29 @@ def drawn_shape(kind: str, where: Options, more_keys: tuple[str, ...] = ()) -> S
         points = _circle(points[0], positive(where, "radius"), crs)
     shape = Shape([], [points], crs) if kind == "line" else Shape([[closed(points)]], [], crs)
     return shape.the_short_way() if kind in ("line", "polygon") else shape
+
+
+def joined_where_they_overlap(entries: list[Any]) -> list[Any]:
+    """Replace the circles, boxes and polygons of a checked list that overlap by their union."""
+    for lonlat in (False, True):
+        shapes = {
+            index: drawn_shape(kind, entry, ("invert",))
+            for index, entry in enumerate(entries)
+            for kind in ("circle", "box", "polygon")
+            if isinstance(entry, dict) and kind in entry and not entry.get("invert")
+            if entry.get("lonlat", False) == lonlat
+        }
+        pieces = without_overlaps([shape.polygons[0] for shape in shapes.values()])
+        kept = {id(rings) for rings in pieces}
+        gone = {index for index, shape in shapes.items() if id(shape.polygons[0]) not in kept}
+        if not gone:
+            continue
+        entries = [entry for index, entry in enumerate(entries) if index not in gone]
+        for outline, *holes in pieces[len(shapes) - len(gone) :]:
+            # A path out to a hole and back again encloses nothing.
+            path = np.vstack([outline, *(np.vstack([hole, outline[:1]]) for hole in holes)])
+            entries.append({"polygon": path.tolist(), "lonlat": lonlat})
+    return entries
 
 
 def _circle(centre: np.ndarray, radius: float, crs: str | None) -> np.ndarray:

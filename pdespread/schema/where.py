@@ -17,6 +17,7 @@ from .document import is_file_name
 from .reader import Reader, names_in, needs
 from .region import Region, check_open
 
+_AREAS = {"circle", "box", "polygon"}
 _RUN_OF_CELLS = re.compile(r"\s*([0-9]{1,12})\s*(?:-\s*([0-9]{1,12})\s*)?")
 
 
@@ -63,6 +64,12 @@ def _region(where: Any, key: str, reader: Reader) -> Region:
                 )
             return _region(reader.array(where, key), key, reader)
         parts = [read_region(part, f"{key}.{i}", reader) for i, part in enumerate(where)]
+        drawn = sum(isinstance(p, dict) and bool(p.keys() & _AREAS) for p in where)
+        if drawn > 1 and len(shape) == 2:  # Shares of one cell would add where shapes overlap.
+            from .. import geo
+
+            if (joined := geo.joined_where_they_overlap(where)) is not where:
+                parts = [read_region(part, key, reader) for part in joined]
         return _union(parts, reader)
     if isinstance(where, str):
         return _from_text(where, key, reader)

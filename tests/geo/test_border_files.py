@@ -297,6 +297,20 @@ def test_overlapping_polygons_count_once(tmp_path):
     assert share.sum() * 6.25 == pytest.approx(31, rel=2e-3)
 
 
+def test_overlapping_shapes_of_a_list_count_once():
+    sides = [[1, 9], [1, 3]], [[1, 9], [7, 9]], [[1, 3], [1, 9]], [[7, 9], [1, 9]]
+    dot = {"circle": [5, 5], "radius": 1}
+    tables = {
+        "model": {"compartments": ["S"], "transitions": {"S ->": "S"}},
+        "grid": {"bounds": [[0, 10], [0, 10]], "cells": 4},
+        "regions": {"frame": [dot, *({"box": side} for side in sides)], "dots": [dot, dot]},
+        "run": {"until": 1},
+    }
+    regions = ps.Scenario.from_dict(tables).regions
+    assert regions["frame"].sum() * 6.25 == pytest.approx(64 - 16 + np.pi, rel=2e-3)
+    assert regions["dots"].sum() * 6.25 == pytest.approx(np.pi, rel=2e-3)
+
+
 def test_shapes_across_the_date_line_take_the_short_way(tmp_path):
     place = square_place(tmp_path, west=179.7)
 

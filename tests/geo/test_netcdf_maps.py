@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 from pde import CartesianGrid
 
+from pdespread.compiler import evaluate
 from pdespread.errors import InputError
 from pdespread.files import packed_array
 from pdespread.geo import load_place, read_map, region_weights
@@ -148,6 +149,10 @@ def test_a_grid_mapping(tmp_path, unit, size):
     flat = load_place({"population": {"file": "a.nc", "lonlat": False}, "cell_km": 4}, tmp_path)
     assert flat.grid.axes_bounds == ((-10, 10), (-10, 10))
     np.testing.assert_allclose(flat.population, 7)
+
+
+def test_an_equation_follows_the_names_of_an_arrays_axes():
+    np.testing.assert_array_equal(evaluate("m", PLAIN, {"m": FIELD.T[::-1]}), FIELD)
 
 
 def test_grids_that_cannot_be_placed_are_refused(read, greenwich):

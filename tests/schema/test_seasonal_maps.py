@@ -120,9 +120,7 @@ def test_a_run_resumes_unless_a_later_map_has_changed(tmp_path):
     for source in (array, path):
         scenario(source, 5, **options).run(out=out, force=True)
         result = scenario(source, 60, **options).run(out=out, resume=True)
-        assert result.totals["S"][-1] == pytest.approx(
-            np.exp(-120 * FIELD.values).sum(), rel=1e-7
-        )
+        assert result.totals["S"][-1] == pytest.approx(np.exp(-120 * FIELD.values).sum(), rel=1e-7)
     seasons([1, 2, 4], [0, 10, 20]).to_netcdf(path)
     with pytest.raises(InputError, match="a map, a region or a table that it reads has changed"):
         scenario(path, 90, **options).run(out=out, resume=True)
