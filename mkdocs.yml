@@ -18,6 +18,7 @@ nav:
       - docs/refine.md
       - docs/sweeps.md
       - docs/fitting.md
+      - docs/case-tables.md
       - docs/individuals.md
       - docs/live.md
       - docs/trackers.md
