@@ -38,7 +38,8 @@ class _RateWriter:
         )
         self._last_axis = scheme.structure.dimensions - 1
         by_label = {each.label: each for each in scheme.transitions}
-        self._counted = {name: by_label[k] for k, name in scheme.structure.model.counters.items()}
+        counters = scheme.structure.model.counters
+        self._counted = {name: by_label[k] for k, name in counters.items() if k in by_label}
         self._rates = [self._gated(INSIDE, self._rate(each), CELL) for each in scheme.transitions]
         self._plain: list[dict[int, sympy.Expr]] = []
         self._buffered: list[dict[int, sympy.Expr]] = []

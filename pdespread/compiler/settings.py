@@ -68,7 +68,9 @@ class Settings:
         cells = self.mask if mask is UNCHANGED else _read_mask(mask, self.grid, values)
         if cells is not None and self.mask is not None and np.array_equal(cells, self.mask):
             cells = self.mask
-        model = with_values(self.model, self.grid.dim, (values, factors), for_scheme=True)
+        # The live window holds an even array ready for each name, which changes no equation.
+        uneven = {k: v for k, v in factors.items() if not isinstance(v, np.ndarray) or np.ptp(v)}
+        model = with_values(self.model, self.grid.dim, (values, uneven), for_scheme=True)
         return replace(self, model=model, values=values, scales=factors, mask=cells)
 
     def mentions(self, name: str) -> bool:

@@ -6,7 +6,7 @@ See van den Driessche and Watmough (2002), DOI 10.1016/S0025-5564(02)00108-6.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
@@ -53,10 +53,12 @@ class Split:
     """The parts of the infected compartments' rates. They add up at first order in the infection.
 
     `doubts` has a sentence for each gain that counts as new infections, and may be a transfer.
+    `terms` has each term with its kind, which is None unless it acts on a small infection.
     """
 
     parts: tuple[Part, ...]
     doubts: tuple[str, ...] = ()
+    terms: tuple[tuple[Term, str | None], ...] = field(default=(), compare=False, repr=False)
 
     @property
     def new(self) -> list[Part]:
@@ -165,7 +167,8 @@ class _Attempt:
                     self._check_losses(gain)
                     self._check_apart(gain)
         parts = [part for key in self._evidence.lines for part in self._parts(*key)]
-        return Split(tuple(parts), self._doubts)
+        terms = (term for line in self._evidence.lines.values() for term in line)
+        return Split(tuple(parts), self._doubts, tuple((t, self._kinds.get(t)) for t in terms))
 
     def _of_kind(self, kind: str) -> list[Term]:
         return [term for term, own in self._kinds.items() if own == kind]

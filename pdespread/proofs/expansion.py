@@ -29,6 +29,7 @@ from ..model import (
     parse,
     split_vector,
     symbol,
+    with_values,
 )
 from . import power_series
 from .chain_rule import ChainRule
@@ -86,6 +87,8 @@ def expand_convolutions(
                 f"uniform names '{name}', which is not a parameter."
                 + suggest(name, model.parameters)
             )
+    maps = {name: None if name in uniform else COORDINATES[0] for name in model.parameters}
+    model = with_values(model, dimensions, [maps])
     expansion = _Expansion(model, order, dimensions, _read_moments(model, moments, order), uniform)
     return bounded(expansion.model, f"expand the model to order {order}")
 
