@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,9 @@ from scipy.sparse.linalg import aslinearoperator
 
 from ..model import COORDINATES, Boundary, covered_sides, derivative, substitute, symbol, terms
 from .numerics import Linear, SteadyProblem
+
+# The least and the greatest value of an expression without infection, if it has any.
+Span = Callable[[sympy.Expr], tuple[float, float] | None]
 
 
 class EdgeInfections:
@@ -23,8 +27,8 @@ class EdgeInfections:
         doubts: A sentence for each that involves nobody healthy, and so may be immigration.
     """
 
-    def __init__(self, seed: SteadyProblem, *, wanted: bool) -> None:
-        self._seed, model = seed, seed.model
+    def __init__(self, seed: SteadyProblem, *, wanted: bool, span: Span | None = None) -> None:
+        self._seed, self._span, model = seed, span or seed.span, seed.model
         self._infected = set(map(symbol, model.infected))
         own = [b for b in model.boundaries if wanted and b.compartment in model.infected]
         self._terms = {b: self._split(b.expression) for b in own}
@@ -49,7 +53,7 @@ class EdgeInfections:
 
     def _is_gain(self, boundary: Boundary, term: sympy.Expr) -> bool:
         inward = -term if boundary.kind == "flux" else term
-        spans = (self._seed.span(derivative(inward, u)) for u in self._infected if term.has(u))
+        spans = (self._span(derivative(inward, u)) for u in self._infected if term.has(u))
         if not any(span and span[1] > 0 for span in spans):
             return False
         if boundary.kind != "flux":

@@ -14,6 +14,7 @@ import sympy
 from ..errors import ComputationError, InputError, PdespreadWarning
 from ..model import Split, Transition, UndefinedSplit, named_infections, split_rates
 from .disease_free import cured, healthy_names
+from .edge_infections import EdgeInfections, Span
 from .invasion import Invasion, find_invasion
 from .numerics import NoConvergence, PeriodMap, SteadyProblem, log_multiplier, periodic_orbit
 from .period import moments, read_period
@@ -166,10 +167,13 @@ class PeriodicReproductionNumber:
     def __init__(self, invasion: SeasonalInvasion, named: list[Transition] | None) -> None:
         self._invasion, self.period = invasion, invasion.period
         unscaled = PeriodMap([each.unscaled() for each in invasion.map.stages], invasion.map.end)
-        splits = _splits(invasion, unscaled, named)
+        span = _span(invasion, unscaled)
+        splits = _splits(unscaled, named, span)
+        edges = [EdgeInfections(each, wanted=named is None, span=span) for each in unscaled.stages]
         self._split = splits[0]
-        self.infections, self.split = self._split.labels, self._split.as_text()
-        for doubt in dict.fromkeys(doubt for split in splits for doubt in split.doubts):
+        self.infections = (*self._split.labels, *(each.label for each in edges[0].gains))
+        self.split = edges[0].in_split(self._split.as_text())
+        for doubt in dict.fromkeys(doubt for each in (*splits, *edges) for doubt in each.doubts):
             warnings.warn(
                 f"{doubt} R0 counts it as new infections. To choose, name them in `infections`.",
                 PdespreadWarning,
@@ -178,7 +182,7 @@ class PeriodicReproductionNumber:
         self.growth_rate = invasion.floquet[0]
         names = invasion.snapshot.model.infected
         gains = [{name: split.total(name, new=True) for name in names} for split in splits]
-        self.value = self._threshold(unscaled.weighted(gains))
+        self.value = self._threshold(unscaled.weighted(gains, [each.gains for each in edges]))
 
     def _threshold(self, period: PeriodMap) -> float:
         """Return 1/s for the weight s on new infections at which the exponent is 0, by secants."""
@@ -235,10 +239,8 @@ class PeriodicReproductionNumber:
         return f"<R0 = {self.value:.6g} over the period {self.period:g}>"
 
 
-def _splits(
-    invasion: SeasonalInvasion, period: PeriodMap, named: list[Transition] | None
-) -> list[Split]:
-    """Sort the terms of each stage, by the signs that they take all through the period."""
+def _span(invasion: SeasonalInvasion, period: PeriodMap) -> Span:
+    """Return what gives an expression's range all through the period."""
     infected = invasion.snapshot.model.infected
     times = invasion.times[:: max(1, len(invasion.times) // 40)]
     states = invasion.map.run(invasion.snapshot.data, None, times, _SEED_RTOL)
@@ -248,6 +250,11 @@ def _splits(
         ends = [end for seed in seeds for end in seed.span(expression) or ()]
         return (min(ends), max(ends)) if ends else None
 
+    return span
+
+
+def _splits(period: PeriodMap, named: list[Transition] | None, span: Span) -> list[Split]:
+    """Sort the terms of each stage, by the signs that they take all through the period."""
     found: dict[Any, Split] = {}
     for stage in period.stages:
         if (key := tuple(stage.definitions.items())) not in found:

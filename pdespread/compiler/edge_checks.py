@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 
 import numpy as np
+import sympy
 
 from ..errors import InputError, PdespreadWarning
 from ..model import GRID_SIDES, Boundary, covered_sides, symbol
@@ -31,10 +32,12 @@ def check_boundaries(system: System, is_new: bool) -> None:
 
 def _slopes_in_rates(scheme: Discretisation, name: str, *, own: bool) -> bool:
     """Whether a derivative of a compartment stands in any rate, or else in its `own`."""
-    taken = {field.symbol for field in scheme.fields if is_slope(field, name)}
+    taken: set[sympy.Symbol] = set()
+    for field in scheme.fields:
+        if is_slope(field, name) or field.argument.has(*taken):
+            taken.add(field.symbol)
     arrows = scheme.transitions[: len(scheme.structure.model.transitions)]
     used = [each.rate for each in arrows if not own or name in (each.source, each.target)]
-    used += [] if own else [field.argument for field in scheme.fields]
     return any(not each.free_symbols.isdisjoint(taken) for each in used)
 
 

@@ -212,8 +212,9 @@ class EdgeState:
         inverse = {}
         for count, i in enumerate(block, start=1):
             pivot = rows[i].pop(i, ZERO)
-            inverse[i] = ZERO if pivot == 0 else 1 / pivot
-            for switch in (pivot, self._movable.get(i, ONE)):
+            switches = (pivot, self._movable.get(i, ONE))
+            inverse[i] = ZERO if 0 in switches else 1 / pivot
+            for switch in switches:
                 inverse[i] = inverse[i] if switch.is_number else gate(switch, inverse[i])
             for below in block[count:]:
                 factor = rows[below].pop(i, ZERO) * inverse[i]

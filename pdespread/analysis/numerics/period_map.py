@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from ...compiler import System
-from ...model import symbol
+from ...model import Boundary, symbol
 from ...solvers import Integrator
 from .steady_problem import SteadyProblem
 
@@ -37,19 +37,26 @@ class PeriodMap:
         index = bisect.bisect_right([stage.t for stage in self.stages], t) - 1
         return SteadyProblem(self._systems[index], t)
 
-    def weighted(self, gains: Sequence[Mapping[str, sympy.Expr]]) -> PeriodMap:
+    def weighted(
+        self,
+        gains: Sequence[Mapping[str, sympy.Expr]],
+        on_edges: Sequence[Mapping[Boundary, sympy.Expr]],
+    ) -> PeriodMap:
         """Return the map in which each stage's `gains` of the infected can be given a weight."""
         first, name = self._systems[0].settings, "weight"
         while name in {*first.values, *first.model.compartments, *first.model.kernels}:
             name += "_"
         stages = []
-        for stage, own in zip(self.stages, gains, strict=True):
+        for stage, own, edge in zip(self.stages, gains, on_edges, strict=True):
             rates = {each.label: each.rate for each in stage.model.transitions}
             for target, gain in own.items():
                 label = f"-> {target}"
                 rates[label] = rates.get(label, 0) + (symbol(name) - 1) * gain
-            values = {**stage._system.settings.values, name: 1.0}
-            stages.append(stage._changed(values=values).with_transitions(rates))
+            boundaries = tuple(
+                replace(b, expression=b.expression + (symbol(name) - 1) * edge.get(b, 0))
+                for b in stage.model.boundaries
+            )
+            stages.append(stage.with_boundaries(boundaries, {name: 1.0}).with_transitions(rates))
         return PeriodMap(stages, self.end, name)
 
     def set_weight(self, value: float) -> None:
