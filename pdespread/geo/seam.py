@@ -27,16 +27,17 @@ def seam_of(crs: str) -> float:
 def past_the_edge(convert: Converter, column: np.ndarray, row: np.ndarray) -> np.ndarray:
     """Convert points, including those of pixels that are partly off the Earth.
 
-    Such a point p goes to 2f(p + d) − f(p + 2d), where d is a short step back on to the Earth. That
-    carries the projection f on across its cut. Points further out stay infinite.
+    Such a point p goes to 3f(p + d) − 3f(p + 2d) + f(p + 3d), where d is a short step back on to
+    the Earth. That parabola carries the projection f on across its cut. Points further out stay
+    infinite.
     """
     points = convert(column, row)
     for right, down in itertools.product((0, -_STEP_PIXELS, _STEP_PIXELS), repeat=2):
         if not (off := ~np.isfinite(points).all(axis=0)).any():
             break
-        near, far = (convert(column[off] + n * right, row[off] + n * down) for n in (1, 2))
+        a, b, c = (convert(column[off] + n * right, row[off] + n * down) for n in (1, 2, 3))
         with np.errstate(invalid="ignore"):
-            points[:, off] = np.nan_to_num(2 * near - far, nan=np.inf, posinf=np.inf, neginf=np.inf)
+            points[:, off] = np.where(np.isfinite(a + b + c), 3 * (a - b) + c, np.inf)
     return points
 
 
