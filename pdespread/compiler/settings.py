@@ -17,6 +17,7 @@ from ..model import (
     new_name,
     with_values,
 )
+from .fine_faces import FACES, FineFaces
 from .values import (
     Value,
     evaluate,
@@ -25,8 +26,6 @@ from .values import (
 
 if TYPE_CHECKING:
     import pde
-
-    from .fine_faces import FineFaces
 
 SCHEMES = ("fitted", "limited", "central")
 UNCHANGED: Any = object()
@@ -61,8 +60,9 @@ class Settings:
         for name in numbers.keys() & arrays.keys():
             raise InputError(f"'{name}' is given under both parameters and maps.")
         values = {**self.values, **numbers, **arrays}
-        factors = {**self.scales}
-        for name, scale in as_table(scales, "scales").items():
+        factors, scales = {**self.scales}, dict(as_table(scales, "scales"))
+        faces = scales.pop(FACES, self.faces)
+        for name, scale in scales.items():
             factors.pop(name, None)
             factors.update({} if scale is None else self._read({name: scale}, "scales"))
         cells = self.mask if mask is UNCHANGED else _read_mask(mask, self.grid, values)
@@ -71,7 +71,7 @@ class Settings:
         # The live window holds an even array ready for each name, which changes no equation.
         uneven = {k: v for k, v in factors.items() if not isinstance(v, np.ndarray) or np.ptp(v)}
         model = with_values(self.model, self.grid.dim, (values, uneven), for_scheme=True)
-        return replace(self, model=model, values=values, scales=factors, mask=cells)
+        return replace(self, model=model, values=values, scales=factors, mask=cells, faces=faces)
 
     def mentions(self, name: str) -> bool:
         """Whether a value or a scale is written in terms of a name."""

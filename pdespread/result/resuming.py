@@ -45,6 +45,9 @@ def _difference(stored: Header, wanted: Header) -> str | None:
     before, now = _facts(stored), _facts(wanted)
     for key in before | now:
         old, new = before.get(key, _UNSET), now.get(key, _UNSET)
+        # With the key left out, the digest of the map tells the two schemes apart.
+        if key == "grid.subgrid" and _UNSET in (old, new):
+            continue
         if old != new and key != _FREE_TO_CHANGE:
             return f"{key} was {_brief(old)} and is now {_brief(new)}"
     if stored.inputs != wanted.inputs:

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler import Value, evaluate, locate
+from ..compiler import FACES, Value, evaluate, locate
 from ..errors import InputError, naming
 from ..schema import Plan, Wall, Zone, names_in, needs
+from .fine_faces import Barrier, combined, fine_faces
 
 
 class Environment:
@@ -32,6 +33,7 @@ class Environment:
         self.mask = plan.mask
         if self.mask is None and (walls or any(isinstance(event, Wall) for event in plan.events)):
             self.mask = np.ones(plan.domain.grid.shape, dtype=bool)
+        self.barriers: tuple[Barrier, ...] = ((plan.outside, True),) if plan.outside else ()
         self.events_done = 0
         self.unscheduled: set[str] = set()
         self.triggered: frozenset[str] = frozenset()
@@ -74,6 +76,7 @@ class Environment:
         """Return the factor on each parameter that a zone ever scales, and on `as_arrays`.
 
         A factor keeps its kind, number or array, all through a run, so that nothing recompiles.
+        A fine map adds its factors on the faces.
         """
         grid = self.plan.domain.grid
         scales: dict[str, Any] = dict.fromkeys(as_arrays)
@@ -83,25 +86,20 @@ class Environment:
                     scales.setdefault(name, 1.0)
                 else:
                     scales[name] = None
-        active = self.active_zones()
+        active, fine = self.active_zones(), {}
         for name in scales:
             acting = [zone for zone in active if name in zone.scale]
             if scales[name] is not None:
                 scales[name] = math.prod(self._factor(z, name, z.scale[name]) for z in acting) * 1.0
                 continue
-            zones, roads = np.ones(math.prod(grid.shape)), np.ones(math.prod(grid.shape))
-            for zone in acting:
-                cells, weights = zone.region.cells, zone.region.weights
-                factor = self._factor(zone, name, zone.scale[name])
-                local = (1 - weights) + weights * (
-                    factor.flat[cells] if np.ndim(factor) else factor
-                )
-                if zone.table == "zones":
-                    zones[cells] *= local
-                else:  # A crossing is as good as the better road, not as their product.
-                    stronger = np.abs(local - 1) > np.abs(roads[cells] - 1)
-                    roads[cells[stronger]] = local[stronger]
-            scales[name] = (zones * roads).reshape(grid.shape)
+            layers = [
+                (z.region, self._factor(z, name, z.scale[name]), z.table == "roads") for z in acting
+            ]
+            scales[name] = combined(grid.shape, layers)
+            if any(region.pixels for region, _, _ in layers) and name in self._moving_names():
+                fine[name] = scales[name], layers
+        if subgrid := self.plan.domain.subgrid:
+            scales[FACES] = fine_faces(subgrid, self.barriers, fine)
         return scales
 
     def density(self, data: np.ndarray, name: str) -> np.ndarray:
@@ -117,6 +115,10 @@ class Environment:
             )
         value = evaluate(self.values[name], grid, self.values, what=name, mask=self.mask)
         return np.array(np.broadcast_to(value, grid.shape), dtype=float, order="C")
+
+    def _moving_names(self) -> set[str]:
+        fluxes = self.plan.model.fluxes.values()
+        return needs((name for flux in fluxes for name in names_in(flux)), self.values)
 
     def _initial_density(self, name: str, values: dict[str, Value]) -> Any:
         compute = functools.partial(

@@ -34,7 +34,7 @@ def apply_events(environment: Environment, t: float, data: np.ndarray | None) ->
 
 
 def _paint(paint: Paint, environment: Environment, data: np.ndarray | None) -> None:
-    cells, weights = paint.region.cells, paint.region.weights
+    cells, weights = paint.region.cells, paint.region.shares(of_area=not paint.removes)
     if environment.mask is not None:
         if not paint.removes:
             check_open(paint.region, f"{paint.key}.where", environment.mask)
@@ -56,7 +56,10 @@ def _paint(paint: Paint, environment: Environment, data: np.ndarray | None) -> N
 
 def _build_wall(wall: Wall, environment: Environment, data: np.ndarray | None) -> None:
     assert environment.mask is not None
-    before, chosen = environment.mask, wall.region.whole_cells()
+    # On a fine map, a wall that is thinner than a cell closes faces instead.
+    environment.barriers = (*environment.barriers, (wall.region, wall.closes))
+    chosen = wall.region.dense() >= 0.5 if wall.closes else wall.region.whole_cells()
+    before = environment.mask
     environment.mask = before & ~chosen if wall.closes else before | chosen
     if not environment.mask.any():
         raise InputError(f"{wall.key}.where: this wall would close every cell that is left.")
@@ -91,16 +94,19 @@ def _seed(outbreak: Outbreak, environment: Environment, data: np.ndarray) -> Non
         raise InputError(f"{outbreak.key}: at time {outbreak.time:g} that point is inside a wall.")
     volume = environment.plan.domain.cell_volume
     target = environment.density(data, outbreak.target)
+    shares = np.ones(cells.size)
+    if outbreak.region:
+        shares = outbreak.region.dense(of_area=outbreak.source is None).flat[cells]
     if outbreak.source is None:
-        target[cells] += outbreak.people / (cells.size * volume)
+        target[cells] += outbreak.people * shares / (shares.sum() * volume)
         return
     source = environment.density(data, outbreak.source)
-    present = float(source[cells].sum()) * volume
+    present = float((source[cells] * shares).sum()) * volume
     if outbreak.people > present * (1 + 1e-12):
         raise InputError(
             f"{outbreak.key}.people: {outbreak.people:g} are to leave {outbreak.source} at time "
             f"{outbreak.time:g}, but only {present:.6g} are there. Lower it, or widen radius."
         )
-    moved = source[cells] * min(outbreak.people / present, 1.0)
+    moved = source[cells] * shares * min(outbreak.people / present, 1.0)
     source[cells] -= moved
     target[cells] += moved

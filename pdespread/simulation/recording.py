@@ -48,16 +48,30 @@ def open_recorder(
 
 def reopen_recorder(
     plan: Plan, frames: int, out: str | os.PathLike[str]
-) -> tuple[Recorder, tuple[np.ndarray, float, Any]]:
-    """Return the recorder of a stored run, and the state, time and checkpoint to go on from."""
+) -> tuple[Plan, Recorder, tuple[np.ndarray, float, Any]]:
+    """Return a stored run's plan and recorder, and the state, time and checkpoint to go on from.
+
+    A run that began without a subgrid goes on without one.
+    """
     from ..result import Recorder
 
-    model, options = plan.model.with_counters(), _options(plan, frames, True)
-    recorder, t, data, checkpoint = Recorder.resume(out, model, plan.domain.grid, **options)
+    def reopen(plan: Plan) -> tuple[Recorder, float, np.ndarray, Any]:
+        model, options = plan.model.with_counters(), _options(plan, frames, True)
+        return Recorder.resume(out, model, plan.domain.grid, **options)
+
+    try:
+        recorder, t, data, checkpoint = reopen(plan)
+    except InputError as refusal:
+        try:
+            if (earlier := plan.as_first_released()) is None:
+                raise
+            plan, (recorder, t, data, checkpoint) = earlier, reopen(earlier)
+        except InputError:
+            raise refusal from None
     if t > plan.run.until:
         recorder.close()
         raise InputError(f"{out} has reached time {t:g}, past run.until = {plan.run.until:g}.")
-    return recorder, (data, t, checkpoint)
+    return plan, recorder, (data, t, checkpoint)
 
 
 def _options(plan: Plan, frames: int, is_stored: bool) -> dict[str, Any]:

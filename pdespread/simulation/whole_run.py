@@ -52,7 +52,7 @@ def record_run(
     elif force:
         raise InputError("--resume continues a stored run and --force replaces it. Choose one.")
     else:
-        recorder, stored = reopen_recorder(plan, len(times), out)
+        plan, recorder, stored = reopen_recorder(plan, len(times), out)
     with recorder:
         run = _start(plan, counters=True)
         past = HistoryFile(out, recorder, run)

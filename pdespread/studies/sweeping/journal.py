@@ -10,10 +10,12 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ...errors import ComputationError, InputError, PdespreadWarning
 from ...files import Output, PathLike, claim, csv_cell, write_rows
+from ...scenario import Scenario
 from .fingerprint import fingerprint
 from .point_runs import FAILED, Row
 from .stop_rules import STATUSES
@@ -48,7 +50,22 @@ def held_table(out: PathLike | None, *, force: bool, resume: bool) -> Iterator[O
             yield output
 
 
-def read_back(path: Path, sweep: Sweep) -> None:
+def resumed(path: Path, sweep: Sweep) -> Sweep:
+    """Return the sweep with the file's points. One begun without a subgrid goes on without it."""
+    try:
+        _read_back(path, sweep)
+    except InputError as refusal:
+        try:
+            if (plan := sweep._job.scenario.plan.as_first_released()) is None:
+                raise
+            job = replace(sweep._job, scenario=Scenario.of(plan))
+            _read_back(path, sweep := Sweep(job, sweep._points, fingerprint(job)))
+        except InputError:
+            raise refusal from None
+    return sweep
+
+
+def _read_back(path: Path, sweep: Sweep) -> None:
     """Fill in the points that the file holds. Those that failed are left to be tried again."""
     try:
         text = path.read_bytes().decode("utf-8-sig", errors="replace")

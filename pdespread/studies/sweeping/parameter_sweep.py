@@ -17,7 +17,7 @@ from ..formulas import Observable, name_observables
 from ..notices import progress_bar
 from ..variants import ScenarioLike, as_scenario, check_names
 from .fingerprint import fingerprint
-from .journal import held_table, journal, read_back
+from .journal import held_table, journal, resumed
 from .observables import summary_names
 from .point_runs import FAILED, Job, Row, Runner
 from .points import Points, read_points
@@ -81,10 +81,11 @@ def sweep(
             if "run.until" in points.values:
                 raise InputError("run.until is varied, so `until` cannot be given too.")
             scenario = scenario.with_overrides({"run.until": until})
-        runner = Runner(_make_job(scenario, points, observe, stop, tolerance))
-        result = Sweep(runner.job, points, fingerprint(runner.job))
+        job = _make_job(scenario, points, observe, stop, tolerance)
+        result = Sweep(job, points, fingerprint(job))
         if output and resume and output.file.exists():
-            read_back(output.path, result)
+            result = resumed(output.path, result)
+        runner = Runner(result._job)
         waiting = [index for index, status in enumerate(result._statuses) if not status]
 
         if client is not None:

@@ -1,0 +1,91 @@
+"""What the fine map of a place, with the zones, roads and walls on it, says of the faces."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..schema import Region
+
+if TYPE_CHECKING:
+    from ..geo import Subgrid
+
+# A region, the factor in it, and whether it is a road.
+Layer = tuple[Region, Any, bool]
+# A region, and whether it closes or opens.
+Barrier = tuple[Region, bool]
+
+
+def combined(shape: tuple[int, ...], layers: Iterable[Layer]) -> np.ndarray:
+    """Return the factor in each cell. Zones multiply, and of several roads the strongest counts."""
+    zones, roads = np.ones(math.prod(shape)), np.ones(math.prod(shape))
+    for region, factor, is_road in layers:
+        cells, weights = region.cells, region.weights
+        local = (1 - weights) + weights * (factor.flat[cells] if np.ndim(factor) else factor)
+        if is_road:
+            stronger = np.abs(local - 1) > np.abs(roads[cells] - 1)
+            roads[cells[stronger]] = local[stronger]
+        else:
+            zones[cells] *= local
+    return (zones * roads).reshape(shape)
+
+
+@dataclass(frozen=True)
+class Faces:
+    """The compiler's `FineFaces`. Two are equal if the same walls and layers made them."""
+
+    key: Hashable
+    passable: np.ndarray = field(compare=False)
+    residents: np.ndarray = field(compare=False)
+    # For a name: its scale on the cells, and the factors without and with the population.
+    factors: dict[str, tuple[np.ndarray, np.ndarray]] = field(compare=False)
+
+    def scaled(self, name: str, scale: Any, residents: bool) -> np.ndarray | None:
+        """Return a scale's factor on each face, unless the scale has been replaced since."""
+        if name not in self.factors or not np.array_equal(self.factors[name][0], scale):
+            return None
+        return self.factors[name][1][int(residents)]
+
+
+def fine_faces(
+    subgrid: Subgrid, barriers: Sequence[Barrier], scales: dict[str, tuple[np.ndarray, list[Layer]]]
+) -> Faces:
+    """Return the faces, given each name's scale on the cells and the layers that made it."""
+    if not any(region.pixels for region, _ in barriers):
+        barriers = ()
+    walls = tuple((region.digest, closes) for region, closes in barriers)
+
+    def open_pixels() -> np.ndarray:
+        is_open = np.ones(subgrid.home.shape)
+        for region, closes in barriers:
+            is_open[region.on_pixels(subgrid).dense() >= 0.5] = not closes
+        return is_open
+
+    def past_walls() -> np.ndarray:
+        return subgrid.gain(open_pixels(), residents=True)
+
+    def factors(scale: np.ndarray, layers: list[Layer]) -> np.ndarray:
+        fine = [
+            (region.on_pixels(subgrid), k.flat[subgrid.home] if np.ndim(k) else k, is_road)
+            for region, k, is_road in layers
+        ]
+        return subgrid.factors(combined(subgrid.home.shape, fine), scale, open_pixels())
+
+    passable, residents, keys, found = subgrid.passable, subgrid.residents, {}, {}
+    if barriers:
+        gain = subgrid.kept(walls, past_walls)
+        passable, residents = passable & (gain > 0), residents * gain
+    for name, (scale, layers) in scales.items():
+        keys[name] = walls, *((region.digest, _digest(k), is_road) for region, k, is_road in layers)
+        found[name] = scale, subgrid.kept(keys[name], partial(factors, scale, layers))
+    return Faces((id(subgrid), walls, *keys.items()), passable, residents, found)
+
+
+def _digest(factor: Any) -> Hashable:
+    return hashlib.sha256(factor.tobytes()).digest() if np.ndim(factor) else float(factor)
