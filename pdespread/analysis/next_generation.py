@@ -73,7 +73,7 @@ class ReproductionNumber:
         # Theory makes R0 a threshold only where no case lowers another. Elsewhere, check it.
         is_cooperative = losses is None or Linear(-losses.local).is_cooperative
         is_sure = is_cooperative and self._gains.local.min() >= 0 and split.is_by_arrows
-        if not is_sure and abs(self.value - 1) > 1e-4:
+        if (seed.has_lags or not is_sure) and abs(self.value - 1) > 1e-4:
             spectrum = invasion.spectrum
             if (self.value - 1) * self.growth_rate < 0 and abs(self.growth_rate) > spectrum.error:
                 raise UndefinedSplit("no split that was found tells whether a seed grows.")

@@ -15,7 +15,7 @@ from .snapshot import Snapshot
 from .stability import find_stability
 
 _MOST_ROUNDS = 45
-_MOST_STEPS = 20_000
+_MOST_STEPS, _MOST_STEPS_WITH_LAGS = 20_000, 1500  # A lag often makes a run oscillate for ever.
 _MOST_WORK = 6e9  # evaluations of the rate, times unknowns
 _MOST_FAILURES, _MOST_COSTLY_FAILURES = 25, 4
 _COSTLY_SIZE = 20_000
@@ -79,13 +79,14 @@ def settle(snapshot: Snapshot) -> np.ndarray:
 def _run(problem: SteadyProblem, data: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
     """Yield the state at ever later times, and whether the allowed work has been spent."""
     integrator = problem.integrator(data)
+    most_steps = _MOST_STEPS_WITH_LAGS if problem.has_lags else _MOST_STEPS
     span = 5 / problem.pace(problem.pack(data))
     for count in range(1, _MOST_ROUNDS + 1):
         is_last = count == _MOST_ROUNDS
         while integrator.t < problem.t + span and not is_last:
             integrator.advance(problem.t + span, max_steps=50)
             info = integrator.info
-            is_last = info["steps"] > _MOST_STEPS or info["evaluations"] * data.size > _MOST_WORK
+            is_last = info["steps"] > most_steps or info["evaluations"] * data.size > _MOST_WORK
         yield problem.pack(integrator.data), is_last
         if is_last:
             return

@@ -155,7 +155,8 @@ def vary(
 def _resumed(scenario: Scenario, t: float) -> Restart:
     simulation = scenario.simulation()
     simulation.advance(t)
-    data, checkpoint = simulation.data, simulation.checkpoint()
+    # Only the equation is wanted, so a lag may take another length.
+    data, checkpoint = simulation.data, simulation.checkpoint() | {"history": None}
 
     def with_values(values: dict[str, float]) -> tuple[Equation, np.ndarray]:
         changed = scenario.with_values(**values)

@@ -20,7 +20,8 @@ from .numerics import (
     Totals,
     find_totals,
     leading,
-    rightmost,
+    mode_of,
+    rightmost_roots,
 )
 
 ILL_POSED = "ill-posed"
@@ -35,8 +36,9 @@ class Stability:
     Attributes:
         verdict: "stable", "unstable", "neutral" if the growth rate is 0 within its error, or
             "ill-posed" if diffusion runs backwards in this state.
-        eigenvalues: The rightmost eigenvalue and those around it, by falling real part. An
-            ill-posed state has none, since they would be those of the grid.
+        eigenvalues: The rightmost eigenvalue and those around it, by falling real part. With a
+            lag they are the roots of the characteristic equation. An ill-posed state has none,
+            since they would be those of the grid.
     """
 
     verdict: str
@@ -86,7 +88,7 @@ def find_stability(
         if is_healthy and not hidden_carriers(problem, problem.unpack(x)):
             return _without_infection(problem, x, count)
         totals = find_totals(problem, x) if totals is None else totals
-        spectrum = rightmost(problem.jacobian(x), totals, problem.pace(x), count)
+        spectrum = rightmost_roots(problem, x, totals, count)
     except NoConvergence as failure:
         raise ComputationError(
             f"The stability could not be decided: {failure}. Try a coarser grid, or run the "
@@ -102,8 +104,7 @@ def seed_spectrum(problem: SteadyProblem, data: np.ndarray, count: int) -> Spect
     if carriers := hidden_carriers(problem, data):
         raise hidden_carrier(*carriers)
     seed = problem.part(problem.model.infected, data)
-    nobody = np.zeros(len(seed.index))
-    return rightmost(seed.jacobian(nobody), None, seed.pace(nobody), count)
+    return rightmost_roots(seed, np.zeros(len(seed.index)), None, count)
 
 
 def _without_infection(problem: SteadyProblem, x: np.ndarray, count: int) -> Stability:
@@ -113,11 +114,13 @@ def _without_infection(problem: SteadyProblem, x: np.ndarray, count: int) -> Sta
     parts = [seeds := seed_spectrum(problem, data, count)]
     if len(rest := healthy.pack(data)):
         totals = find_totals(healthy, rest)
-        parts.append(rightmost(healthy.jacobian(rest), totals, healthy.pace(rest), count))
+        parts.append(rightmost_roots(healthy, rest, totals, count))
     values = leading(np.concatenate([part.values for part in parts]), count)
     first = max((part for part in parts if len(part.values)), key=lambda p: p.values[0].real)
 
     def mode() -> np.ndarray:
+        if first is seeds and problem.has_lags:
+            return problem.unpack(mode_of(problem, x, values[0], seeds.vector, infected))
         vector = np.zeros(len(x), dtype=complex)
         vector[infected if first is seeds else ~infected] = first.vector
         if first is seeds and len(rest):

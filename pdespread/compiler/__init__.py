@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..lazy import on_first_use
 
 if TYPE_CHECKING:
+    from .delay_jacobian import cut_jacobian
     from .delays import delays_of, overdrawn, refuse_delays
     from .discrete import Discretisation, Formula
     from .edge_checks import check_boundaries

@@ -129,7 +129,7 @@ def _drifts(scheme: Discretisation) -> list[_Drift]:
     forms = [form for form in by_axis if form.diffusion != 0]
     if not any(form.drift or form.other for form in forms):
         return []
-    slopes = [field.symbol for field in scheme.moving_fields if not field.is_integral]
+    slopes = [f.symbol for f in scheme.moving_fields if not f.is_integral and f.operator != "lag"]
     rates = zip(scheme.states, scheme.reactions(), strict=True)
     moving = {form.density for form in scheme.forms.values() if form.flux != 0}
     still = {u for u, rate in rates if not rate.has(*slopes)} - moving

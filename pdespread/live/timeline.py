@@ -115,7 +115,8 @@ class Timeline:
         self.future.clear()
         if not (continues and self.past and self.past[-1][0] == label):
             self.past.append((label, before))
-            del self.past[: -max(2, min(_MOST_UNDO_STEPS, _MOST_UNDO_BYTES // before.data.nbytes))]
+            size = before.data.nbytes + getattr(before.checkpoint.get("history"), "nbytes", 0)
+            del self.past[: -max(2, min(_MOST_UNDO_STEPS, _MOST_UNDO_BYTES // size))]
 
     def travel(self, *, back: bool) -> str | None:
         """Undo or redo one edit, and return its label if there was one."""

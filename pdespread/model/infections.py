@@ -13,6 +13,7 @@ from typing import NamedTuple
 import sympy
 
 from ..errors import InputError, suggest
+from .distant_terms import sort_lagged, sort_mixing
 from .model import Model
 from .parts import Transition
 from .rate_terms import (
@@ -157,6 +158,8 @@ class _Attempt:
         self._gains_before = self._of_kind(NEW)
         transfers = TransferFinder(model, evidence, measure, self._kinds)
         transfers.find(within_arrows=named is not None or (loose and not self._has_contacts()))
+        sort_lagged(self._kinds, evidence, measure)
+        sort_mixing(self._kinds, evidence, measure)
         self._doubts = tuple(transfers.doubts)
 
     def split(self) -> Split:

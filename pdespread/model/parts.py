@@ -63,7 +63,7 @@ class Kernel:
     def __post_init__(self) -> None:
         object.__setattr__(self, "shape", parse(self.shape, "the shape"))
         if self.shape.has(SpatialOperator):
-            raise InputError("A shape cannot hold grad, laplace or conv.")
+            raise InputError("A shape cannot hold grad, laplace, conv, integral or lag.")
         if self.edge not in EDGES:
             raise InputError(f"'{self.edge}' is not an edge.{suggest(self.edge, EDGES)}")
 

@@ -20,6 +20,7 @@ from ..model import (
     as_scalar,
     conv,
     convT,
+    integral,
     laplace,
     leaks_of,
     names_in,
@@ -30,7 +31,7 @@ from .assumptions import scope_of, with_assumptions
 from .chain_rule import singular_parts
 from .check import Check, all_of
 from .decide import all_zero, in_time, read_expression
-from .fields import Fields, hides_zero_over_zero, is_undefined
+from .fields import Fields, domain_size, hides_zero_over_zero, is_undefined
 from .hazards import substituted
 from .integrals import integrate
 from .kernels import moment
@@ -161,6 +162,8 @@ def _under_integral(setting: Setting, term: sympy.Expr) -> sympy.Expr:
     constant, part = term.as_independent(*varying, as_Add=False)
     if isinstance(part, laplace):
         return sympy.S.Zero
+    if isinstance(part, integral):
+        return constant * domain_size(setting) * part.args[0]
     if isinstance(part, conv | convT):
         kernel = setting.kernel(part.args[0].name)
         if setting.is_even(kernel) and (kernel.edge == "reflect" or all(setting.periodic)):

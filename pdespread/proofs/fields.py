@@ -12,10 +12,13 @@ from ..errors import ComputationError
 from ..model import (
     Shield,
     SpatialOperator,
+    T,
     as_scalar,
     conv,
     convT,
     graddot,
+    integral,
+    lag,
     laplace,
     split_vector,
     symbol,
@@ -23,7 +26,7 @@ from ..model import (
 from .chain_rule import is_kinked
 from .effort import attempt
 from .hazards import substituted
-from .integrals import NOT_FINITE
+from .integrals import NOT_FINITE, integrate
 from .kernels import convolve, is_radial, kernel_parameters, moment
 from .rational import factored
 from .setting import Setting, State
@@ -137,6 +140,10 @@ class Fields:
         if isinstance(node, conv | convT):
             return self._convolution(node)
         arguments = [self._at(argument) for argument in node.args]
+        if isinstance(node, lag):
+            return arguments[0].subs(T, T - arguments[1])
+        if isinstance(node, integral):
+            return self._integral(arguments[0])
         if isinstance(node, laplace):
             slopes = [partial_derivative(arguments[0], axis) for axis in axes]
             return sympy.Add(*map(partial_derivative, slopes, axes))
@@ -144,6 +151,17 @@ class Fields:
             first, second = arguments
             return sum(partial_derivative(first, a) * partial_derivative(second, a) for a in axes)
         return _defined(lambda: substituted(node, dict(zip(node.args, arguments, strict=True))))
+
+    def _integral(self, operand: sympy.Expr) -> sympy.Expr:
+        setting = self._setting
+        if is_undefined(operand):
+            return sympy.nan
+        constant, varying = operand.as_independent(*setting.axes, as_Add=False)
+        if varying == 1 or operand == 0:
+            return operand * domain_size(setting)
+        if setting.limits and not operand.has(SpatialOperator):
+            return integrate(operand, setting.box, setting.positive)
+        return constant * integral(varying)
 
     def _convolution(self, node: sympy.Expr) -> sympy.Expr:
         setting = self._setting
@@ -188,6 +206,12 @@ class Fields:
                 if sympy.expand(operand.subs(x, image) - operand) != 0:
                     return False
         return True
+
+
+def domain_size(setting: Setting) -> sympy.Expr:
+    """Return the length or area of the bounds. Without any, it stays integral(1)."""
+    sides = [end - start for _, start, end in setting.box]
+    return sympy.Mul(*sides) if setting.limits else integral(1)
 
 
 def hides_zero_over_zero(expression: sympy.Expr, state: Mapping[sympy.Symbol, sympy.Expr]) -> bool:

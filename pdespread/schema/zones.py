@@ -87,7 +87,7 @@ def read_zone(value: Any, key: str, reader: Reader) -> Zone:
 def _plain_expression(value: Any, key: str, reader: Reader, also: Collection[str] = ()) -> Any:
     expression = reader.expression(value, key, also)
     if isinstance(expression, sympy.Expr) and expression.has(SpatialOperator):
-        raise InputError(f"{key}: grad, laplace and conv cannot be used here.")
+        raise InputError(f"{key}: grad, laplace, conv, integral and lag cannot be used here.")
     return expression
 
 

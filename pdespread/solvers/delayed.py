@@ -18,7 +18,7 @@ import numpy as np
 from ..compiler import System, overdrawn
 from ..limits import check_memory
 from . import methods
-from .control import ACCEPTED, BELOW, PEAK, SIGNED
+from .control import ACCEPTED, BELOW, PEAK, SIGNED, SIZE, WATCHED
 from .discontinuities import last_jump
 from .explicit import ExplicitStepper
 from .history import History, Piece
@@ -31,6 +31,7 @@ _MOST_PASSES, _MOST_FIXED_PASSES = 8, 60
 _FIXED_TOLERANCE, _ROUNDING = 1e-11, 1e-13
 # A step that is longer than a lag takes several passes, and pays only from this many lags on.
 _WORTH_PASSES = 3
+_FIRST_SHARE = 1e-4
 _LESS_HISTORY = "Use fewer cells, a shorter lag, or longer steps, as the solver 'auto' takes."
 
 
@@ -109,7 +110,7 @@ class Delayed(ExplicitStepper):
             self._checked_bytes = size
 
     def _plan(self, wish: float) -> float:
-        stable = super()._plan(wish)
+        stable = min(super()._plan(wish), self._past.longest_step())
         tau = min((delay.tau for delay in self._terms.delays.values()), default=math.inf)
         return tau if tau < min(wish, stable) < _WORTH_PASSES * tau else stable
 
@@ -159,7 +160,17 @@ class Delayed(ExplicitStepper):
                     change = 0.0
                     break
         with np.errstate(all="ignore"):
-            return float(max(change, 0.0 if is_fixed else self._misfit(terms_at, h)))
+            return float(
+                change if is_fixed else max(change, self._misfit(terms_at, h), self._onset(h))
+            )
+
+    def _onset(self, h: float) -> float:
+        """Return over 1 if a long step starts to fill a compartment, whose error `judge` skips."""
+        sizes, _, errors = self.workspace.seen.max(axis=2)
+        is_empty = (self.ledger[SIZE] == 0) & (self.ledger[WATCHED] > 0)
+        if not (is_empty & (errors > self.options.rtol * sizes)).any():
+            return 0.0
+        return (h / (_FIRST_SHARE * max(self._past.lags.values()) or math.inf)) ** self.order
 
     def _continued(self, program: Program, h: float, stretch: Stretch) -> Callable[..., Any]:
         """Return the lagged expressions as a function of the share θ of the step just taken.
@@ -198,7 +209,7 @@ class Delayed(ExplicitStepper):
         """
         exact, past, worst = terms_at(CHECKED_SHARE), self._past, 0.0
         for text, piece in self._trial.items():
-            miss = np.abs(piece.at(self.t + CHECKED_SHARE * h) - exact[text]).max()
+            miss = piece.miss(self.t + CHECKED_SHARE * h, exact[text])
             size = max(np.abs(piece.values).max(), np.abs(past.pieces[text][-1].values).max())
             error = miss * min(1.0, 10 * h / past.lags[text]) / (self.options.rtol * size + 1e-280)
             if error > 0.1:

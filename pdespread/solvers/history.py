@@ -18,6 +18,7 @@ from ..errors import InputError
 _SAME_TIME = 1e-13
 # Each lag that a jump passes through smooths it by one derivative, and no method sees the sixth.
 _MOST_GENERATIONS, _MOST_BREAKS_PER_JUMP = 5, 64
+_PIECES_PER_STEP = 5
 
 
 class Piece(NamedTuple):
@@ -45,6 +46,10 @@ class Piece(NamedTuple):
         weights = [math.prod((x - j) / (i - j) for j in nodes if j != i) for i in nodes]
         value = np.dot(weights, self.values.reshape(len(nodes), -1)).reshape(self.values.shape[1:])
         return np.maximum(value, 0.0, out=value) if self.unsigned else value
+
+    def miss(self, t: float, exact: np.ndarray) -> float:
+        """Return how far the polynomial itself is from the exact values at time t."""
+        return float(np.abs(self._replace(unsigned=False).at(t) - exact).max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +92,15 @@ class History:
             return trial.at(then, reach=3.0)
         index = bisect_left(pieces, sought, key=lambda piece: piece.end)
         return pieces[min(index, len(pieces) - 1)].at(then)
+
+    def longest_step(self) -> float:
+        """Return a step that reads only a few pieces, and so cannot skip a short wave in them."""
+        longest = math.inf
+        for text, pieces in self.pieces.items():
+            then = self.t - self.lags[text] + 4 * self.slack
+            last = bisect_left(pieces, then, key=lambda piece: piece.end) + _PIECES_PER_STEP
+            longest = min(longest, pieces[last].start - then) if last < len(pieces) else longest
+        return max(longest, 1e4 * self.slack)
 
     def slots(self, system: System, data: np.ndarray, t: float, side: int = 1) -> np.ndarray:
         """Return a state followed by its derived fields, which the compiler then takes as given."""

@@ -94,7 +94,7 @@ def _fitted(
         *values, exact = (value(min(max(time, start + hair), end - hair)) for time in times)
         piece = Piece.through(left, right, values)
         size = max(size, np.abs(piece.values).max())
-        misses = np.abs(piece.at(times[-1]) - exact).max() > max(rtol, 100 * _ROUNDING) * size
+        misses = piece.miss(times[-1], exact) > max(rtol, 100 * _ROUNDING) * size
         may_split = right - left > 1e-9 * (end - start) and len(pieces) < _MOST_PIECES
         if may_split and (misses or right - left > longest):
             spans += [((left + right) / 2, right), (left, (left + right) / 2)]

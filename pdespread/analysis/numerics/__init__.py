@@ -1,6 +1,7 @@
 """The numerical methods of the analysis. They work on flat vectors, and none is public."""
 
 from .arclength import Curve, Point
+from .characteristic import mode_of, rightmost_roots
 from .floquet import log_multiplier, periodic_orbit
 from .linear import Linear, NoConvergence, factorise
 from .newton_method import newton, relax, verified

@@ -72,7 +72,7 @@ def _search(
         agrees = len(near.values) and abs(near.values[0] - value) < 10 * rounding
         return exact._replace(values=np.r_[exact.values, near.values[1:count]]) if agrees else exact
     if size <= (_DENSE_UP_TO if jacobian.whole is None else _DENSE_MATRIX_FREE_UP_TO):
-        found = _dense(jacobian, totals)
+        found = dense_spectrum(jacobian, totals)
     elif jacobian.whole is not None:
         found = _matrix_free(jacobian, totals, pace, min(count, dimension))
     else:
@@ -91,7 +91,8 @@ def _sorted(values: np.ndarray, vectors: np.ndarray, error: float) -> Spectrum:
     return Spectrum(values[order], vectors[:, order[0]] if len(order) else np.zeros(0), error)
 
 
-def _dense(jacobian: Linear, totals: Totals | None) -> Spectrum:
+def dense_spectrum(jacobian: Linear, totals: Totals | None) -> Spectrum:
+    """Return all eigenvalues, by LAPACK."""
     basis = scipy.linalg.null_space(totals.matrix.toarray()) if totals else np.eye(jacobian.size)
     image = np.transpose([jacobian @ column for column in basis.T])
     values, vectors = scipy.linalg.eig(basis.T @ image)

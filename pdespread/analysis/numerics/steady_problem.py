@@ -20,6 +20,8 @@ from ...compiler import (
     System,
     as_array,
     as_fields,
+    cut_jacobian,
+    delays_of,
     local_jacobian,
     needs_watching,
     numpy_rate,
@@ -71,6 +73,11 @@ class SteadyProblem:
         """Whether the equations depend on the time."""
         matrices = self._system.settings.matrices.values()
         return is_timed(self._system) or any(map(callable, matrices))
+
+    @property
+    def has_lags(self) -> bool:
+        """Whether the equations read the past. `rate` and `jacobian` take it to be the present."""
+        return any(delay.tau > 0 for delay in delays_of(self._system).values())
 
     @property
     def moves_by_derivatives(self) -> bool:
@@ -212,7 +219,7 @@ class SteadyProblem:
         arguments = (self._system, self.unpack(x), self.t, labels, transport)
         with np.errstate(all="ignore"):
             local, is_whole = local_jacobian(*arguments)
-            whole = None if is_whole else self._restricted(whole_jacobian(*arguments))
+            whole = None if is_whole else self._restricted(whole_jacobian(*arguments), self.index)
         if len(self.index) < local.shape[0]:
             local = local[self.index][:, self.index]
         local.eliminate_zeros()
@@ -228,6 +235,19 @@ class SteadyProblem:
             if (np.abs(jacobian.distant(probe)) <= 1e-15 * (abs(local) @ probe)).all():
                 return Linear(local)
         return jacobian
+
+    def cut_jacobian(self, x: np.ndarray) -> tuple[Linear, list[float], np.ndarray]:
+        """Return the Jacobian that is cut open at the lags, their lengths, and each entry's block.
+
+        The unknowns are followed by each lag in every cell of the domain.
+        """
+        with np.errstate(all="ignore"):
+            local, whole, taus = cut_jacobian(self._system, self.unpack(x), self.t)
+        inside = np.flatnonzero(self._system.geometry.inside(1.0))
+        lags = self.cells * (self.shape[0] + np.arange(len(taus)))[:, None] + inside
+        index = np.r_[self.index, lags.ravel()]
+        whole = None if whole is None else self._restricted(whole, index)
+        return Linear(local[index][:, index], whole), taus, index // self.cells
 
     def pace(self, x: np.ndarray) -> float:
         """Return the rate of the fastest process that can make a disturbance grow or oscillate.
@@ -254,13 +274,13 @@ class SteadyProblem:
             columns.append(self.largest(magnitudes @ ones + np.abs(jacobian.distant(ones))))
         return np.array(columns).T
 
-    def _restricted(self, whole: LinearOperator) -> LinearOperator:
-        size, count = whole.shape[0], len(self.index)
-        entries = (np.ones(count), (self.index, np.arange(count)))
+    def _restricted(self, whole: LinearOperator, index: np.ndarray) -> LinearOperator:
+        size, count = whole.shape[0], len(index)
+        entries = (np.ones(count), (index, np.arange(count)))
         spread = scipy.sparse.csr_array(entries, shape=(size, count))
         return LinearOperator(
             (count, count),
-            lambda v: whole.matvec(spread @ v)[self.index],
-            lambda v: whole.rmatvec(spread @ v)[self.index],
+            lambda v: whole.matvec(spread @ v)[index],
+            lambda v: whole.rmatvec(spread @ v)[index],
             dtype=float,
         )

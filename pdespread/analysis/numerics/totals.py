@@ -16,6 +16,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
+from ...errors import InputError
 from .linear import factorise
 from .steady_problem import SteadyProblem
 
@@ -107,7 +108,27 @@ def find_totals(problem: SteadyProblem, typical: np.ndarray) -> Totals:
         blocks.append(scipy.sparse.csr_array(entries, shape=(len(names), len(problem.index))))
     if problem.moves_by_derivatives:
         blocks += _weighted_totals(problem, sizes, order)
-    return Totals(scipy.sparse.vstack(blocks, format="csr"), np.ones(len(problem.index)))
+    totals = Totals(scipy.sparse.vstack(blocks, format="csr"), np.ones(len(problem.index)))
+    if problem.has_lags and totals.count:
+        _refuse_waiting(problem, totals, sizes * random.uniform(0.3, 1, len(sizes)))
+    return totals
+
+
+def _refuse_waiting(problem: SteadyProblem, totals: Totals, x: np.ndarray) -> None:
+    """Refuse a total that is kept only together with the history, as by R′ = γ·I − lag(γ·I, τ)."""
+    cut, taus, rows = problem.cut_jacobian(x)
+    image = cut @ np.r_[x, np.zeros(len(rows) - len(x))]
+    for block in problem.shape[0] + np.arange(len(taus)):
+        change = (cut @ (image * (rows == block)))[: len(x)]
+        changed = np.abs(totals(change)) > 1e-8 * (abs(totals.matrix) @ np.abs(change))
+        if changed.any():
+            involved = np.unique(problem.rows[totals.matrix[changed].indices])
+            names = " + ".join(problem.model.compartments[row] for row in involved)
+            raise InputError(
+                f"All who enter {names} leave again after a lag, so its steady value depends on "
+                "the history and not on the equations alone. pdespread does not analyse such "
+                "steady states. Run the model, or let some die on the way, as exp(-mu*tau) does."
+            )
 
 
 def _weighted_totals(problem: SteadyProblem, sizes: np.ndarray, order: list[int]) -> Iterator[Any]:
