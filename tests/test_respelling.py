@@ -65,7 +65,8 @@ def test_speeds_agree(seed):
             ahead={problem.labels.get("S", "S"): values["K"]},
             dimensions=problem.mask.ndim,
             direction={"plain": "+x", "mirrored": "-x", "transposed": "+y"}[problem.layout],
+            measure=False,
         )
-        return found.speed * problem.units[1] / problem.units[0]
+        return found.linear_speed * problem.units[1] / problem.units[0]
 
     check(speed, seed, 1e-6)

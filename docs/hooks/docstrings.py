@@ -23,7 +23,7 @@ RETURNED = """
     scenario.Simulation geo.Place solvers.Integrator model.Transition model.Kernel model.FluxForm
     analysis.next_generation.ReproductionNumber analysis.steady.SteadySolution
     analysis.stability.Stability analysis.diagram.Diagram analysis.branch.Branch
-    analysis.branch.Bifurcation analysis.waves.speed.SpreadingSpeed analysis.waves.phase_plane.Wave
+    analysis.branch.Bifurcation analysis.waves.front.SpreadingSpeed analysis.waves.phase_plane.Wave
     studies.individuals.ensemble.Individuals studies.individuals.convergence.Convergence
 """
 

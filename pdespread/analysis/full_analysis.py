@@ -21,14 +21,14 @@ from .next_generation import ReproductionNumber, find_reproduction
 from .seasons import PeriodicReproductionNumber, SeasonalInvasion
 from .snapshot import Snapshot, TimeDependence, take_snapshot
 from .steady import SteadySolution, steady_state
-from .waves import linear_speed
+from .waves import SPEED_KEYS, SpeedReport
 
 Found = TypeVar("Found")
 
 # Beyond this many unknowns, a steady state takes far longer than R0, so it must be asked for.
 STEADY_UP_TO = 50_000
 _OF_R0, _OF_INVASION = ("R0", "infections", "split"), ("growth_rate", "disease_free")
-_OTHERS = ("R0_well_mixed", "spreading_speed", "linear_speed", "steady_state", "stability")
+_OTHERS = ("R0_well_mixed", *SPEED_KEYS, "steady_state", "stability")
 
 
 class FullAnalysis:
@@ -216,22 +216,13 @@ class FullAnalysis:
         return find_reproduction_number(setting.general(), None, self._infections, self._split)
 
     def _add_speed(self) -> None:
-        title = "Spreading speed"
-        try:
-            if self._time:
-                raise InputError("It is found for time 0 only.")
-            found = linear_speed(self._scenario)
-        except (InputError, ComputationError) as error:
-            # What follows the first sentence is advice on arguments that only Python has.
-            return self._skip("spreading_speed", title, str(error).split(". ")[0].rstrip(".") + ".")
-        self.content["linear_speed"] = found.speed
-        if found.pulled:
-            self.content["spreading_speed"] = found.speed
-            self._text.append(f"{title} along +x: {found.speed:.6g}")
-            self._text.append("  This is the linear speed, and nothing behind the front pushes it.")
-        else:
-            self._skip("spreading_speed", title, f"The front may be pushed: {found._push}.")
-            self._text.append(f"  Its linear speed along +x, {found.speed:.6g}, is a lower bound.")
+        if self._time:
+            return self._skip("spreading_speed", "Spreading speed", "It is found for time 0 only.")
+        report = SpeedReport(self._scenario)
+        if report.missing:
+            self._skip("spreading_speed", "Spreading speed", report.missing)
+        self.content |= report.content
+        self._text += report.lines()
         return None
 
     def _add_steady(self, wanted: bool | None) -> None:

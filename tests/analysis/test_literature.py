@@ -26,9 +26,9 @@ EXPECTED = {
     "07": (2.571429, 1.183811),
     "08": (29.562325, 2.753651),
     "08b": (29.562325, 2.753651),
-    "09": (None, None),
-    "09b": (math.inf, None),
-    "12": (math.inf, None),
+    "09": (None, 0.353553),
+    "09b": (math.inf, 2.5),
+    "12": (math.inf, 3.206357),
     "13": (0, None),
     "14": (None, None),
     "15": (2, math.sqrt(math.e)),
@@ -37,12 +37,12 @@ EXPECTED = {
     "16": (2, 0.8415085),
     "17": (2.219649, 1.171916),
     "18": (1.838605, None),
-    "19": (0, None),
+    "19": (0, 0.364371),
     "21": (None, None),
     "24": (1.573292, 0.6431725),
     "25": (math.sqrt(3), 1.302598),
-    "26": (math.inf, None),
-    "27": (None, None),
+    "26": (math.inf, 0.707107),
+    "27": (None, 0.884980),
     "28": (2, math.sqrt(2)),
     "29": (1.05, 2 * math.sqrt(0.05)),
     "30": (0.8, None),
@@ -54,6 +54,8 @@ EXPECTED = {
 }
 # The references are for the equations, and these files' grids or walls miss them by more.
 COARSE = {"18": 2e-3, "V4": 1e-3}
+# These speeds need a grid. The road of 12 has a width, and 19 has a jump that converges slowly.
+MEASURED = dict.fromkeys(("09", "09b", "12", "26", "27"), 2e-3) | {"19": 1e-2}
 
 
 def seed_factor(scenario, duration):
@@ -85,7 +87,7 @@ def test_no_wrong_number(shared, number):
     (path,) = (shared / "literature").glob(f"{number}_*.toml")
     scenario = ps.load(path)
     report = FullAnalysis(scenario, time=None, steady=False, infections=None)
-    found, tolerances = report.content, (COARSE.get(number, 2e-4), 1e-6)
+    found, tolerances = report.content, (COARSE.get(number, 2e-4), MEASURED.get(number, 1e-6))
     keys = ("R0", "spreading_speed")
     for key, expected, tolerance in zip(keys, EXPECTED[number], tolerances, strict=True):
         if expected is None:

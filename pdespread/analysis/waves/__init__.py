@@ -2,4 +2,5 @@
 
 from .far_field import FarField
 from .phase_plane import PhasePlane
-from .speed import linear_speed, spreading_speed
+from .report import SPEED_KEYS, SpeedReport
+from .speed import spreading_speed

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,16 +17,33 @@ from .linearise import Linearisation
 
 _DECAYS = 2.0 ** np.arange(-60, 50)
 
+Classes = list[tuple[int, ...]]
 
-class Dispersion:
-    """The growth rate s(λ) of each class: a set of compartments that all feed one another."""
 
-    def __init__(self, linear: Linearisation) -> None:
+class NoGrowth(InputError):
+    """A small infection does not grow. `rate` is its rate, which is 0 if it does not fade."""
+
+    def __init__(self, rate: float) -> None:
+        super().__init__(
+            f"A small infection does not grow: its rate is {rate:.4g}, so R0 is at most 1 and no "
+            "front is pulled forward. Check the parameters and `ahead`."
+        )
+        self.rate = rate
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return NoGrowth, (self.rate,)
+
+
+class Tails(ABC):
+    """The growth rate s(λ) of each class: a set of compartments that all feed one another.
+
+    `links[i, j]` says whether compartment i feeds j, and `least` is a rate that is only rounding.
+    """
+
+    def __init__(self, links: np.ndarray, least: float) -> None:
         from scipy.sparse.csgraph import shortest_path
 
-        self._linear, self._transforms = linear, linear.transforms
-        self._entries = Evaluator(list(linear.matrix), [DECAY, *self._transforms])
-        links = np.array([[entry != 0 for entry in row] for row in linear.matrix.T.tolist()])
+        self._least = least
         self._feeds = np.isfinite(shortest_path(links.astype(float)))
         classes = {tuple(map(int, np.flatnonzero(row))) for row in self._feeds & self._feeds.T}
         self.classes = sorted(classes)
@@ -33,14 +52,9 @@ class Dispersion:
         """Return the speed, its λ, the largest s(0), and the s(λ) that sets the speed."""
         rates = {each: self._growth([each], 0.0) for each in self.classes}
         growth_rate = max(rates.values())
-        least = 1e-11 * np.abs(self.matrix(0.0)).max()
-        growing = [each for each, rate in rates.items() if rate > least]
+        growing = [each for each, rate in rates.items() if rate > self._least]
         if not growing:
-            raise InputError(
-                f"A small infection does not grow: its rate is {growth_rate:.4g}, so R0 is at "
-                "most 1 and no front is pulled forward, though a large outbreak may push one. "
-                "Check the parameters and `ahead`."
-            )
+            raise NoGrowth(growth_rate if growth_rate < -self._least else 0.0)
         own = {each: self._slowest([each]) for each in growing}
         candidates = [(*own[each], [each]) for each in growing]
         # A class with a flat tail hands it to one that it feeds, which may then outrun both.
@@ -55,20 +69,76 @@ class Dispersion:
         self._check_cooperative(classes, decay)
         return speed, decay, growth_rate, lambda at: self._growth(classes, at)
 
-    def matrix(self, decay: float) -> np.ndarray:
-        """Return the linearised rates of the infected, for a tail with this decay rate."""
+    @abstractmethod
+    def _growth(self, classes: Classes, decay: float) -> float:
+        """Return the largest s(λ) of these classes."""
+
+    @abstractmethod
+    def _slowest(self, classes: Classes) -> tuple[float, float]:
+        """Return the least of s(λ)/λ and its λ. With s convex, there is one minimum."""
+
+    @abstractmethod
+    def _check_cooperative(self, classes: Classes, decay: float) -> None:
+        """Refuse a tail that would not stay positive."""
+
+
+class Dispersion(Tails):
+    """The tails in uniform country, where s is the largest real root of det(L(λ, s) − s) = 0.
+
+    The linearised rates L depend on s only through lags.
+    """
+
+    def __init__(self, linear: Linearisation) -> None:
+        self._linear, self._transforms = linear, linear.transforms
+        stand_ins = [DECAY, *self._transforms, *linear.delays.values()]
+        self._entries = Evaluator(list(linear.matrix), stand_ins)
+        links = np.array([[entry != 0 for entry in row] for row in linear.matrix.T.tolist()])
+        super().__init__(links, 1e-11 * np.abs(self.matrix(0.0)).max())
+
+    def matrix(self, decay: float, growth: float = 0.0) -> np.ndarray:
+        """Return the linearised rates of the infected, for a tail exp(growth·t − decay·x)."""
+        return self._matrices(decay)(growth)
+
+    def growth(self, decay: float) -> float:
+        """Return the largest s(λ) of all classes."""
+        return self._growth(self.classes, decay)
+
+    def decay_at(self, speed: float) -> float:
+        """Return the λ of the tail that moves at this speed, where an even infection fades."""
+        from scipy.optimize import brentq
+
+        def lead(decay: float) -> float:
+            return min(self.growth(decay), 1e300) - speed * decay
+
+        for low, high in itertools.pairwise(_DECAYS):
+            if lead(low) < 0 <= lead(high):
+                return brentq(lead, low, high, xtol=1e-300)
+        return math.inf
+
+    def _matrices(self, decay: float) -> Callable[[float], np.ndarray]:
         transforms = [np.float64(each(sign * decay)) for each, sign in self._transforms.values()]
-        entries = self._entries(np.float64(decay), *transforms)
-        return np.array(entries, dtype=float).reshape(self._linear.matrix.shape)
 
-    def _growth(self, classes: list[tuple[int, ...]], decay: float) -> float:
-        matrix = self.matrix(decay)
-        blocks = [matrix[np.ix_(each, each)] for each in classes]
-        if not all(np.isfinite(block).all() for block in blocks):
-            return math.inf
-        return max(float(np.linalg.eigvals(block).real.max()) for block in blocks)
+        def at(growth: float) -> np.ndarray:
+            factors = map(np.float64, self._linear.delayed(growth).values())
+            entries = self._entries(np.float64(decay), *transforms, *factors)
+            return np.array(entries, dtype=float).reshape(self._linear.matrix.shape)
 
-    def _steepest(self, classes: list[tuple[int, ...]]) -> float:
+        return at
+
+    def _growth(self, classes: Classes, decay: float) -> float:
+        matrices = self._matrices(decay)
+
+        def leading(members: tuple[int, ...], growth: float) -> float:
+            block = matrices(growth)[np.ix_(members, members)]
+            is_finite = np.isfinite(block).all()
+            return float(np.linalg.eigvals(block).real.max()) if is_finite else math.inf
+
+        if not self._linear.delays:
+            return max(leading(each, 0.0) for each in classes)
+        longest = max(self._linear.delays)
+        return max(_largest_root(partial(leading, each), longest) for each in classes)
+
+    def _steepest(self, classes: Classes) -> float:
         """Return the decay rate that the tails of the kernels allow."""
         rows = self._linear.matrix[[row for each in classes for row in each], :]
         limit = math.inf
@@ -82,8 +152,7 @@ class Dispersion:
                     )
         return limit
 
-    def _slowest(self, classes: list[tuple[int, ...]]) -> tuple[float, float]:
-        """Return the least of s(λ)/λ and its λ. With s convex, there is one minimum."""
+    def _slowest(self, classes: Classes) -> tuple[float, float]:
         from scipy.optimize import minimize_scalar
 
         def speed(decay: float) -> float:
@@ -107,7 +176,7 @@ class Dispersion:
         )
         return min((float(best.fun), float(low * best.x)), (float(speeds[-1]), float(high)))
 
-    def _drift(self, classes: list[tuple[int, ...]]) -> float:
+    def _drift(self, classes: Classes) -> float:
         """Return the limit of s(λ)/λ where it falls for ever."""
         decays = _DECAYS[-3:]
         before, last = np.diff([self._growth(classes, decay) for decay in decays]) / np.diff(decays)
@@ -120,13 +189,37 @@ class Dispersion:
             )
         return float(last)
 
-    def _check_cooperative(self, classes: list[tuple[int, ...]], decay: float) -> None:
+    def _check_cooperative(self, classes: Classes, decay: float) -> None:
         rows = [row for each in classes for row in each]
         for at in (0.0, decay if decay < math.inf else 0.0):
-            block = self.matrix(at)[np.ix_(rows, rows)]
+            growth = self._growth(classes, at) if self._linear.delays else 0.0
+            block = self.matrix(at, growth)[np.ix_(rows, rows)]
             if (block - np.diag(block.diagonal()) < -1e-11 * np.abs(block).max()).any():
                 raise InputError(
                     "One infected compartment lowers another even where both are rare, so the "
                     "tail of the front would oscillate through negative densities. Check the "
                     "signs of the rates and of any cross-diffusion."
                 )
+
+
+def _largest_root(leading: Callable[[float], float], longest: float) -> float:
+    """Return the largest s with leading(s) = s, where lags up to `longest` make `leading` vary.
+
+    Delayed gains give one root. A delayed loss can give several, so the search comes from above.
+    """
+    from scipy.optimize import brentq
+
+    high = 2 * max(leading(0.0), leading(1e3 / longest), 1 / longest)
+    if math.isinf(high):
+        return high
+    while leading(high) >= high:
+        high *= 2
+    above = np.r_[np.geomspace(high, 1e-6 / longest, 60), 0.0]
+    for low in np.r_[above[1:], -np.geomspace(1e-3, 300, 40) / longest]:
+        if leading(low) >= low:
+            return brentq(lambda s: min(leading(s), 1e300) - s, low, high, xtol=1e-300, disp=False)
+        high = low
+    raise InputError(
+        "A delayed loss makes a small infection oscillate through negative densities, so there is "
+        "no linear speed. Check the sign of each term with a lag."
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -24,6 +25,8 @@ from ...model import (
     derivative,
     grad,
     graddot,
+    integral,
+    lag,
     laplace,
     split_vector,
     symbol,
@@ -33,11 +36,16 @@ from .far_field import FarField, Varying, check_uniform, varying
 from .transform import DISTANCE, OFFSETS, KernelTransform
 
 DECAY = sympy.Dummy("decay", positive=True)
+# Stand for an integral over the domain without infection, and for what a tail adds to it.
+WHOLE, REACH = sympy.Dummy("whole", positive=True), sympy.Dummy("reach", positive=True)
 _STEPS = (sympy.Piecewise, sympy.floor, sympy.ceiling, sympy.sign, sympy.Heaviside)
 
 
 class ExponentialTail:
     """A derivative multiplies the gap to the state ahead by −λ, and a kernel by its transform.
+
+    A lag of τ multiplies it by exp(−sτ), where s is the rate at which the tail grows. `delays`
+    holds the symbol for that factor under each τ.
 
     `amplitudes` stand for the densities of the `varied` compartments. The others stay as `ahead`.
     """
@@ -58,6 +66,7 @@ class ExponentialTail:
         self._no_infection = {self.amplitudes[name]: sympy.S.Zero for name in model.infected}
         self.ahead, self.kernels = ahead, kernels
         self._symbols: dict[tuple[str, int], sympy.Symbol] = {}
+        self.delays: dict[float, sympy.Symbol] = {}
 
     def transforms_in(self, rates: sympy.Basic) -> dict[sympy.Symbol, tuple[KernelTransform, int]]:
         """Return the transform that each symbol stands for, and the sign of its λ."""
@@ -66,6 +75,10 @@ class ExponentialTail:
             for (name, sign), stand_in in self._symbols.items()
             if rates.has(stand_in)
         }
+
+    def delayed(self, growth: float) -> dict[sympy.Symbol, float]:
+        """Return the factor of each lag, for a tail that grows at this rate."""
+        return {each: math.exp(min(-growth * tau, 300)) for tau, each in self.delays.items()}
 
     def _state(self, ahead: Mapping[str, sympy.Expr]) -> dict[sympy.Symbol, sympy.Expr]:
         return {symbol(name): value for name, value in {**ahead, **self.amplitudes}.items()}
@@ -98,6 +111,10 @@ class ExponentialTail:
         if isinstance(node, conv | convT):
             operand = self._reduce(node.args[1], state)
             return self._convolve(node.args[0].name, 1 if isinstance(node, conv) else -1, operand)
+        if isinstance(node, lag):
+            return self._delay(*(self._reduce(argument, state) for argument in node.args))
+        if isinstance(node, integral):
+            return WHOLE * self._sum_over(self._reduce(node.args[0], state), 1.0, REACH)
         free = list(node.free_symbols)
         is_known = all(state.get(each, each).is_number for each in free)
         if is_known and isinstance(node, sympy.Expr | Boolean) and not node.has(SpatialOperator):
@@ -123,6 +140,13 @@ class ExponentialTail:
         if any(step.has(coordinate) for step in value.atoms(*_STEPS)):
             slope += value * varying(coordinate.name)  # `derivative` overlooks a jump.
         return slope
+
+    def _delay(self, operand: sympy.Expr, tau: sympy.Expr) -> sympy.Expr:
+        check_uniform([tau], "A lag")
+        if not (tau.is_number and tau >= 0):
+            raise InputError(f"A lag must be a number that is 0 or more, not {tau}.")
+        factor = self.delays.setdefault(float(tau), sympy.Dummy("delay", positive=True))
+        return self._sum_over(operand, 1.0, factor)
 
     def _convolve(self, name: str, sign: int, operand: sympy.Expr) -> sympy.Expr:
         if operand == 0:

@@ -21,6 +21,10 @@ _UNINFECTED = 1e-9  # of the highest infected density
 _UNIFORM = 1e-6
 
 
+class Uneven(InputError):
+    """Something that sets the speed varies in space or time."""
+
+
 class Varying(sympy.Function):
     """An unknown function of x, y and t, after its name and a record of its derivatives."""
 
@@ -42,7 +46,7 @@ def check_uniform(expressions: Iterable[sympy.Basic], what: str) -> None:
     causes = {node.args[0].name for node in together.atoms(Varying)}
     causes = causes or names_in(together) & {"x", "y", "t"}
     if causes:
-        raise InputError(
+        raise Uneven(
             f"{what} varies in space or time through {', '.join(map(repr, sorted(causes)))}, so "
             "there is no single spreading speed. Give local numbers in `parameters` and `ahead`, "
             "or measure the speed in a run with trackers.Front."
@@ -57,7 +61,7 @@ class FarField:
     ) -> None:
         self._model, self._scenario = model, scenario
         self._given = {**_scenario_values(scenario), **parameters} if scenario else dict(parameters)
-        self._changing = _changing(scenario) - parameters.keys() if scenario else set()
+        self._changing = changing_names(scenario) - parameters.keys() if scenario else set()
         self._known: dict[str, sympy.Expr] = {}
         self._open: list[str] = []
         for name in model.parameters:
@@ -72,6 +76,10 @@ class FarField:
         model = self._model
         names = names_in(expression) - {*keep, *RESERVED_NAMES, *model.compartments, *model.kernels}
         return expression.xreplace({symbol(name): self._lookup(name) for name in sorted(names)})
+
+    def numbers(self) -> dict[str, float]:
+        """Return the parameters that are plain numbers."""
+        return {name: float(value) for name, value in self._known.items() if value.is_Number}
 
     def _lookup(self, name: str) -> sympy.Expr:
         if name not in self._known:
@@ -144,7 +152,7 @@ def _scenario_values(scenario: Scenario) -> dict[str, Any]:
     return scenario.parameters | scenario.maps
 
 
-def _changing(scenario: Scenario) -> set[str]:
+def changing_names(scenario: Scenario) -> set[str]:
     """Return the names that a zone, a road, a schedule or a change alters at some time."""
     tables = scenario.to_dict()
     names = {

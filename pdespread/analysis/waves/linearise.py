@@ -10,7 +10,7 @@ import sympy
 
 from ...errors import InputError
 from ...model import Model, X, Y, derivative, hidden_carrier, terms
-from .exponential_tail import ExponentialTail
+from .exponential_tail import REACH, WHOLE, ExponentialTail
 from .far_field import FarField, Varying, check_uniform
 
 _AT_REST = 1e-9
@@ -35,6 +35,7 @@ class Linearisation(ExponentialTail):
         self._check_requirements(state)
         rates = {name: self._terms(name, state) for name in model.compartments}
         self.matrix = sympy.Matrix([self._row(name, rates[name]) for name in model.infected])
+        self._refuse_integrals(sympy.Tuple(*(term for each in rates.values() for term in each)))
         for name in model.compartments:
             self._check_at_rest(name, rates[name])
         self._check_carriers(state)
@@ -81,6 +82,18 @@ class Linearisation(ExponentialTail):
         state = self._state(self.ahead)
         values = [self._reduce(part, state).xreplace(self._no_infection) for part in parts]
         return sum(abs(float(value)) for value in values if value.is_number and value.is_finite)
+
+    def _refuse_integrals(self, rates: sympy.Basic) -> None:
+        if self.matrix.has(REACH):
+            raise InputError(
+                "Through `integral`, a case infects every place at once, so there is no front and "
+                "no finite speed. Use `conv` for infection that falls with distance."
+            )
+        if rates.has(WHOLE):
+            raise InputError(
+                "Through `integral`, the rates depend on the size of the domain and on how much of "
+                "it is invaded, so there is no single speed. Measure it with trackers.Front."
+            )
 
     def _check_requirements(self, ahead: Mapping[str, sympy.Expr]) -> None:
         for condition, message in self._model.requires.items():

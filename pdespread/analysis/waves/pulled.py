@@ -17,7 +17,6 @@ from collections.abc import Callable
 import numpy as np
 import sympy
 
-from ...errors import InputError
 from ...model import Evaluator, Model
 from .dispersion import Dispersion
 from .exponential_tail import DECAY, ExponentialTail
@@ -31,10 +30,16 @@ _ANY_DECAY = 10.0 ** np.arange(-8, 9)
 _ROUNDING = 1e-6
 # The share by which the speed of a front that passes may still exceed the linear one.
 _MARGIN = 1e-3
+MAY_BE_PUSHED = "cases multiply or move faster behind the front than at its edge"
+
+Rates = Callable[[np.ndarray], np.ndarray]
 
 
-class _FullRates(ExponentialTail):
-    """The rates of all compartments, with nothing linearised."""
+class FullRates(ExponentialTail):
+    """The rates of all compartments, with nothing linearised.
+
+    `state` holds the densities ahead of the front, and `rows` the places of the infected in it.
+    """
 
     def __init__(
         self, model: Model, far_field: FarField, linear: Linearisation, direction: np.ndarray
@@ -43,10 +48,12 @@ class _FullRates(ExponentialTail):
         super().__init__(model, far_field, linear.ahead, direction, names, linear.kernels)
         self.rates = sympy.Tuple(*(sympy.Add(*self._terms(name, {})) for name in names))
         check_uniform([self.rates, *linear.ahead.values()], "A rate")
+        self.state = np.array([float(linear.ahead.get(name, 0)) for name in names])
+        self.rows = np.array([names.index(name) for name in model.infected])
 
-    def at(self, decay: float) -> Callable[[np.ndarray], np.ndarray] | None:
+    def at(self, decay: float, growth: float = 0.0) -> Rates | None:
         """Return them as a function of states, or None if a kernel allows no tail this steep."""
-        values = {DECAY: decay}
+        values = {DECAY: decay, **self.delayed(growth)}
         for stand_in, (transform, sign) in self.transforms_in(self.rates).items():
             values[stand_in] = transform(sign * decay)
         if not np.isfinite(list(values.values())).all():
@@ -60,27 +67,17 @@ class _FullRates(ExponentialTail):
 
 
 def find_push(
-    model: Model,
-    far_field: FarField,
-    linear: Linearisation,
-    dispersion: Dispersion,
-    direction: np.ndarray,
-    front: tuple[float, float, float],
+    full: FullRates, dispersion: Dispersion, front: tuple[float, float, float]
 ) -> str | None:
     """Return why the front may be faster than the linear speed, or None if it is pulled.
 
     `front` holds that speed, its decay rate, and the growth rate of an even infection.
     """
     speed, decay_rate, growth_rate = front
-    try:
-        full = _FullRates(model, far_field, linear, direction)
-    except InputError:
-        return "the rates behind the front vary in space or time"
-    ahead = np.array([float(linear.ahead.get(name, 0)) for name in model.compartments])
-    rows = np.array([model.compartments.index(name) for name in model.infected])
-    states = _states_behind(full, ahead, rows, growth_rate)
+    rows, states = full.rows, _states_behind(full, growth_rate)
     for decay in _ANY_DECAY if math.isinf(decay_rate) else [decay_rate]:
-        matrix, rates = dispersion.matrix(decay), full.at(decay)
+        growth = speed * decay
+        matrix, rates = dispersion.matrix(decay, growth), full.at(decay, growth)
         if rates is None or not np.isfinite(matrix).all():
             continue
         excess, size = rates(states)[rows] - matrix @ states[rows], np.abs(matrix) @ states[rows]
@@ -95,20 +92,15 @@ def find_push(
             slack = 0.0 if math.isinf(decay_rate) else max(allowed - own, 0.0)
             beyond = weights @ (excess - _ROUNDING * size - slack * states[rows])[members]
             if (beyond[is_known] > 0).any():
-                return "cases multiply or move faster behind the front than at its edge"
+                return MAY_BE_PUSHED
     return None
 
 
-def _states_behind(
-    full: _FullRates, ahead: np.ndarray, rows: np.ndarray, growth_rate: float
-) -> np.ndarray:
-    """The states of a well-mixed outbreak, and the mixtures of them that movement can make."""
+def well_mixed(rates: Rates, start: np.ndarray, duration: float, seed: float) -> np.ndarray:
+    """Return the states, as columns, that an outbreak of the size `seed` passes through."""
     from scipy.integrate import LSODA
 
-    rates, start = full.at(0.0), ahead.copy()
-    assert rates is not None
-    start[rows] = seed = _SEED * (np.abs(ahead).max() or 1.0)
-    run = LSODA(lambda _, u: rates(u), 0.0, start, 300 / growth_rate, rtol=1e-9, atol=1e-3 * seed)
+    run = LSODA(lambda _, u: rates(u), 0.0, start, duration, rtol=1e-9, atol=1e-3 * seed)
     steps = [start]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a path that blows up has shown enough by then
@@ -117,14 +109,37 @@ def _states_behind(
             if not np.abs(run.y).max() < _BOUNDLESS * seed / _SEED:
                 break
             steps.append(run.y.copy())
-    path = np.transpose(steps)[:, :: -(-len(steps) // _PATH_POINTS)]
-    path[rows] = np.maximum(path[rows], 0.0)
-    diluted = ahead[:, None, None] + (path - ahead[:, None])[:, :, None] * _SHARES
-    diluted = diluted.reshape(len(ahead), -1)
-    random = np.random.default_rng(0)
+    return np.transpose(steps)[:, :: -(-len(steps) // _PATH_POINTS)]
+
+
+def small_outbreak(full: FullRates, growth_rate: float) -> np.ndarray:
+    """Return the states of a well-mixed outbreak that starts from very few cases."""
+    start = full.state.copy()
+    start[full.rows] = seed = _SEED * (np.abs(full.state).max() or 1.0)
+    paths = []
+    # The past that a lag reads is as the present in a steady state, and smaller during growth.
+    for growth in (0.0, growth_rate) if full.delays else (0.0,):
+        rates = full.at(0.0, growth)
+        assert rates is not None
+        paths.append(well_mixed(rates, start, 300 / growth_rate, seed))
+    path = np.hstack(paths)
+    path[full.rows] = np.maximum(path[full.rows], 0.0)
+    return path
+
+
+def diluted(ahead: np.ndarray, path: np.ndarray) -> np.ndarray:
+    """Return the states between each of a path and the one ahead of the front."""
+    states = ahead[:, None, None] + (path - ahead[:, None])[:, :, None] * _SHARES
+    return states.reshape(len(ahead), -1)
+
+
+def _states_behind(full: FullRates, growth_rate: float) -> np.ndarray:
+    """The states of a well-mixed outbreak, and the mixtures of them that movement can make."""
+    path, random = small_outbreak(full, growth_rate), np.random.default_rng(0)
+    thinned = diluted(full.state, path)
     first, second = (
-        each[:, random.integers(each.shape[1], size=_MIXTURES)] for each in (path, diluted)
+        each[:, random.integers(each.shape[1], size=_MIXTURES)] for each in (path, thinned)
     )
-    states = np.c_[diluted, first + random.random(_MIXTURES) * (second - first)]
+    states = np.c_[thinned, first + random.random(_MIXTURES) * (second - first)]
     # Below the seed, the path is the integrator's own error.
-    return states[:, states[rows].sum(axis=0) >= seed]
+    return states[:, states[full.rows].sum(axis=0) >= path[full.rows[0], 0]]

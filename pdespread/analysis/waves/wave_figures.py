@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -49,19 +49,26 @@ class Plane(Protocol):
     def integral_curve(self, u: float, p: float) -> Curve: ...
 
 
-def draw_dispersion(
-    ax: Axes, speed: float, decay_rate: float, growth_rate: float, speed_at: Callable[[Any], Any]
-) -> None:
-    if math.isinf(decay_rate):
-        raise InputError("Nothing spreads this infection, so it has no tail to draw.")
-    decay = decay_rate * np.linspace(0.1, 3, 300)
-    speeds = speed_at(decay)
-    ax.plot(decay, speeds, color=colour("I"))
-    label = f"linear speed {speed:.6g} at λ = {decay_rate:.4g}"
-    ax.plot(decay_rate, speed, "o", color="black", label=label)
-    span = max(abs(speed), growth_rate / decay_rate)
+def draw_dispersion(ax: Axes, front: Any) -> None:
+    """Draw s(λ)/λ of a `SpreadingSpeed`, with its minimum and the speed of a front above it."""
+    if math.isinf(front.decay_rate):
+        raise InputError("Nothing spreads a small infection, so it has no tail to draw.")
+    decay, linear = (
+        front.decay_rate * np.linspace(0.1, 3, 100 if front.error else 300),
+        front.linear_speed,
+    )
+    ax.plot(decay, front.speed_at(decay), color=colour("I"))
+    if linear is not None:
+        name = "lower bound" if front.doubt else "linear speed"
+        label = f"{name} {linear:.6g} at λ = {front.decay_rate:.4g}"
+        ax.plot(front.decay_rate, linear, "o", color="black", label=label)
+    if not (front.pulled or front.doubt):
+        label = f"{front.kind} front {front.speed:.5g} ± {front.error:.1g}"
+        ax.axhline(front.speed, color="black", linestyle="--", linewidth=1, label=label)
+    low = front.speed if linear is None else linear
+    span = max(abs(low), abs(front.growth_rate) / front.decay_rate, front.speed - low)
     ax.set_xlim(left=0)
-    ax.set_ylim(min(0, speed - 0.2 * span), speed + 2 * span)
+    ax.set_ylim(min(0, low - 0.2 * span), low + 2 * span)
     ax.set(xlabel="decay rate λ of the tail", ylabel="its speed s(λ)/λ")
     ax.legend(loc="lower right")
 

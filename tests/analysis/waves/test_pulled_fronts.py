@@ -45,9 +45,10 @@ def test_fronts_that_meet_the_kpp_condition(rate, flux):
 )
 def test_fronts_that_are_known_to_be_faster(rate, flux, speed):
     with pytest.warns(ps.PdespreadWarning, match="only a lower bound"):
-        found = front(rate, flux)
+        found = front(rate, flux, measure=False)
     assert not found.pulled
-    assert found.speed < speed
+    assert math.isnan(found.speed)
+    assert found.linear_speed < speed
 
 
 @pytest.mark.parametrize(
@@ -64,8 +65,8 @@ def test_fronts_that_are_known_to_be_faster(rate, flux, speed):
 def test_epidemics(changes, pulled):
     rates, fluxes = {"S -> I": "2*S*I", "I -> R": "I"} | changes, {"I": "-grad(I)"}
     model = ps.Model(["S", "I", "R"], infected=["I"], transitions=rates, fluxes=fluxes)
-    found = spreading_speed(model, ahead={"S": 1})
-    assert (found.speed, found.pulled) == (pytest.approx(2), pulled)
+    found = spreading_speed(model, ahead={"S": 1}, measure=False)
+    assert (found.linear_speed, found.pulled) == (pytest.approx(2), pulled)
 
 
 def test_an_unknown_habitat_behind_the_front_leaves_a_bound():
@@ -79,10 +80,11 @@ def test_the_fronts_of_the_catalog_are_pulled(name):
 
 
 def test_the_command_gives_a_bound_under_its_own_name(capsys):
-    options = ["fisher-kpp", "--set", "k=1 + 8*u", "--set", "grid.cells=[20]", "--no-steady"]
+    options = ["fisher-kpp", "--set", "k=1 + 8*u*x", "--set", "grid.cells=[20]", "--no-steady"]
     assert main(["analyze", *options, "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
     assert (found["spreading_speed"], found["linear_speed"]) == (None, pytest.approx(2))
+    assert (found["front"], found["speed_error"], found["speeds"]) == ("unknown", None, None)
     assert "pushed" in found["skipped"]["spreading_speed"]
     assert main(["analyze", *options]) == 0
     assert "is a lower bound" in capsys.readouterr().out

@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -18,8 +19,11 @@ def least_speed(growth, steepest):
 
 
 def speed_and_decay(*arguments, **options):
-    result = spreading_speed(*arguments, **options)
-    return result.speed, result.decay_rate
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The linear speed")
+        result = spreading_speed(*arguments, measure=False, **options)
+    assert result.speed == result.linear_speed or result.kind == "unknown"
+    return result.linear_speed, result.decay_rate
 
 
 def one_compartment(rate="u*(1 - u)", flux="-grad(u)", **kernels):
@@ -167,10 +171,10 @@ def test_elliptic_kernel_in_a_slanted_direction():
     ],
 )
 def test_drift(flux, direction, speed):
-    result = spreading_speed(
+    found, _ = speed_and_decay(
         one_compartment(flux=flux), parameters={"P": "x + y/2"}, direction=direction
     )
-    assert result.speed == pytest.approx(speed, rel=1e-12)
+    assert found == pytest.approx(speed, rel=1e-12)
 
 
 @pytest.mark.parametrize(("flux", "speed"), [("0", 0), ("1.5*u", 1.5), ("-u*grad(u)", 0)])
@@ -263,7 +267,7 @@ def test_a_fed_class_really_outruns_both():
     "rate", ["max(u, 0)*(1 - u)", "abs(u)", "where(u > 0, u, 0)", "min(u, 1) + u**1.5"]
 )
 def test_slopes_are_taken_on_the_positive_side(rate):
-    assert spreading_speed(one_compartment(rate)).speed == pytest.approx(2)
+    assert speed_and_decay(one_compartment(rate))[0] == pytest.approx(2)
 
 
 def test_fat_kernel_that_does_not_carry_the_infection():
@@ -285,7 +289,7 @@ def test_fat_kernel_that_does_not_carry_the_infection():
         (at_a_distance("exp(-r)*(2 + sin(x))"), "kernel 'K' varies in space or time through 'x'"),
         (at_a_distance("exp(-r - (y - zy)**2)"), "dimensions=2"),
         (one_compartment("-u/10"), "does not grow: its rate is -0.1"),
-        (one_compartment("u**2*(1 - u)"), "does not grow"),
+        (one_compartment("-u**2"), "does not grow: its rate is 0"),
         (one_compartment("sqrt(u)"), "not finite"),
         (one_compartment("u + 0.01"), "not at rest"),
         (one_compartment("u*(2 + sin(t))"), "through 't'"),
