@@ -76,7 +76,10 @@ class SortedTable:
             observe = {counts: observe} if isinstance(observe, str) else observe
         else:
             times = time_columns(table, layout, start)
-        taken = {*times, *wanted, *calendar_columns(table).values(), region or ""}
+        parts = calendar_columns(table)
+        # Without a year, a name such as "cases per week" is more likely one of counts.
+        taken = {name for part, name in parts.items() if part == "day" or "year" in parts}
+        taken |= {*times, *wanted, region or ""}
         texts = observed_columns(table, observe, times[-1], taken, names, scenario)
         check_size(table, len(texts))
         self._quantities = {c: Quantity(text, scenario, fitted) for c, text in texts.items()}

@@ -76,6 +76,7 @@ MONTHS = [(30, 60), (60, 91)]  # April and May
         ("WeekBeginning,n|20200302,1|20200309,2", {}, WEEKS),
         ("date,n|2020-03-02,1|2020-03-09,2", {"dates": "start"}, WEEKS),
         ("date,n|2020-03-04,1|2020-03-11,2", {"dates": "iso_weeks"}, WEEKS),
+        ("t,cases per week|7,1|14,2", {}, WEEKS),
         ("t,n|0,1|7,2", {"dates": "start"}, WEEKS),
         ("Weekly report|area,2020-W10,2020-W11|West,1,2", {"region": "area"}, WEEKS),
         ("MMWR Year,MMWR Week,n|2020,11,1|2020,12,2", {}, US_WEEKS),
