@@ -9,9 +9,11 @@ import numpy as np
 import sympy
 from scipy.sparse.linalg import aslinearoperator
 
-from ..model import COORDINATES, Boundary, covered_sides, derivative, substitute, symbol, terms
+from ..model import COORDINATES, Boundary, covered_sides, substitute, symbol, terms
 from .numerics import Linear, SteadyProblem
 
+# Among so few infected, a term of the second order is negligible.
+_FEW = sympy.Rational(1, 10**30)
 # The least and the greatest value of an expression without infection, if it has any.
 Span = Callable[[sympy.Expr], tuple[float, float] | None]
 
@@ -53,8 +55,9 @@ class EdgeInfections:
 
     def _is_gain(self, boundary: Boundary, term: sympy.Expr) -> bool:
         inward = -term if boundary.kind == "flux" else term
-        spans = (self._span(derivative(inward, u)) for u in self._infected if term.has(u))
-        if not any(span and span[1] > 0 for span in spans):
+        few = substitute(inward, dict.fromkeys(self._infected, _FEW))
+        span = term.has(*self._infected) and self._span(few)
+        if not (span and span[1] > _FEW**1.5):
             return False
         if boundary.kind != "flux":
             return True

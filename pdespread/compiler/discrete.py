@@ -91,7 +91,9 @@ class Discretisation:
         tensors = {index: form for index, form in self.forms.items() if form.axes}
         conditions.update(semi_definite(form, self.states) for form in tensors.values())
         self.cross_terms = {
-            (index, axis): CrossTerm(form, axis, collector, given_maps)
+            (index, axis): CrossTerm(
+                self.edges.turned(form, axis) if self.edges else form, axis, collector, given_maps
+            )
             for index, form in tensors.items()
             for axis in (0, 1)
             if form.diffusion[axis, 1 - axis] != 0
@@ -111,12 +113,12 @@ class Discretisation:
         }
         self.slots = self.states + [field.symbol for field in self.moving_fields]
         self.maps = given_maps + [field.symbol for field in self.fields if not field.moving]
+        self.maps += self.edges.symbols if self.edges else []
         self.fluxes: list[dict[int, FaceFlux]] = []
         for axis in range(structure.dimensions):
             rules = FaceRules(axis, self.slots, self.maps, structure.scheme, structure.masked)
             self.fluxes.append({index: self._face_flux(rules, index, axis) for index in self.forms})
 
-        self.maps += self.edges.symbols if self.edges else []
         self.dynamic = {T, *_with_sides(self.slots)}
         self.mapped = {ACROSS, OPEN, INSIDE, *_with_sides(self.maps)}
         self._varying = (self.dynamic | self.mapped) - {T}

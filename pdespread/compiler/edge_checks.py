@@ -16,6 +16,11 @@ from .stencils import Geometry
 from .system import System
 from .values import locate
 
+_BY_KERNELS = (
+    " A kernel takes no condition: conv(J, u) - u already loses those who jump out of the domain, "
+    "and conv(J, u) - conv(J, 1)*u keeps them in."
+)
+
 
 def check_boundaries(system: System, is_new: bool) -> None:
     """Check each condition against the grid, the mask and its compartment's movement.
@@ -54,7 +59,7 @@ def _fault(scheme: Discretisation, boundary: Boundary) -> str | None:
         return (
             f"{name} does not move, so a {boundary.kind} on the edge cannot reach it. Give {name} "
             "a flux, or remove the condition."
-        )
+        ) + _BY_KERNELS * bool(scheme.structure.model.kernels)
     if boundary.kind == "value" and boundary.expression == symbol(name):
         return f"a value of {name} that equals {name} says nothing."
     return None

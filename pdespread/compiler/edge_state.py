@@ -41,7 +41,11 @@ class EdgeState:
         scheme: str,
         slope_of: Callable[[sympy.Expr, int], sympy.Expr],
     ) -> None:
-        self.face, self.conditions, self._forms = face, conditions, forms
+        self.face, self.conditions = face, conditions
+        self._forms = {cell: form.along(face.axis) for cell, form in forms.items()}
+        tensors = {cell: form.diffusion for cell, form in forms.items() if form.axes}
+        self._cross = {cell: tensor[face.axis, 1 - face.axis] for cell, tensor in tensors.items()}
+        self._slope_along = lambda expression: slope_of(expression, 1 - face.axis)
         self._slots, self._maps = slots, maps
         self._slope_of = lambda slot: face.outward * slope_of(slot, face.axis)
         self._rules = FaceRules(face.axis, slots, maps, scheme, False)
@@ -67,7 +71,7 @@ class EdgeState:
             return self._solved(self._over_half_cell(cell))
         form = self._forms[cell]
         terms = [(-form.diffusion, cell), *((cell * c, psi) for c, psi in form.drift), *form.other]
-        return self._solved(self._by_slopes(terms))
+        return self._solved(self._by_slopes(terms) + self._oblique(cell))
 
     def change(self, expression: sympy.Expr) -> sympy.Expr:
         """Return an expression on the edge, less the same in the cell.
@@ -115,7 +119,21 @@ class EdgeState:
         values = {inner(name): name for name in names}
         values |= {outer(name): edge.get(name, name) for name in used}
         values |= {ACROSS: self._half, SPACING[self.face.axis]: self._half}
-        return self.face.outward * self._half * flux.xreplace(values)
+        return self.face.outward * self._half * flux.xreplace(values) + self._oblique(cell)
+
+    def _oblique(self, cell: sympy.Symbol) -> sympy.Expr:
+        """Return the outward flux that a tensor drives by the slope along the edge."""
+        if (entry := self._cross.get(cell, ZERO)) == 0:
+            return ZERO
+        kind, given = self.conditions.get(cell, ("flux", ZERO))
+        given = self._on_edge(given).xreplace({e: u for u, e in self._unknown.items()})
+        if kind == "value" and given.free_symbols.isdisjoint(
+            {*self._slots, *map(self.face.at, self._maps)}
+        ):
+            slope = derivative(given, COORDINATES[1 - self.face.axis])
+        else:
+            slope = self._slope_along(cell + self._half * given if kind == "derivative" else cell)
+        return -self.face.outward * self._on_edge(entry) * slope
 
     def _by_slopes(self, terms: Iterable[tuple[sympy.Expr, sympy.Expr]]) -> sympy.Expr:
         """Return Σc·∂ψ/∂n on the edge itself, by the chain rule, for the pairs (c, ψ)."""

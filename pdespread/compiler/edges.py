@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product, starmap
 
 import sympy
@@ -74,7 +74,7 @@ class Edges:
         )
         moving = {form.density: form for form in forms.values()}
         for boundary in self.given:
-            _refuse_cross_term(boundary, moving.get(symbol(boundary.compartment)))
+            _refuse_oblique(boundary, moving.get(symbol(boundary.compartment)))
         slots = self._slots = list(self._cells)
         # A finer map's factors belong to the faces between cells.
         maps = [each for each in given_maps if not each.name.startswith("_fine_")]
@@ -87,7 +87,7 @@ class Edges:
             self.states[face] = EdgeState(
                 face,
                 {symbol(each.compartment): (each.kind, self.given[each]) for each in here},
-                {cell: form.along(face.axis) for cell, form in moving.items()},
+                moving,
                 slots,
                 maps,
                 structure.scheme,
@@ -120,6 +120,31 @@ class Edges:
             found += [face.present, *face.share.free_symbols]
             found += [kind(each) for each in self.maps for kind in (face.at, face.slope)]
         return found
+
+    def turned(self, form: FluxForm, axis: int) -> FluxForm:
+        """Return a tensor's form with the flux along an axis that open edges beside it cause.
+
+        Beside a face towards the other axis m, the cross term finds ∂ₘu as if no flux Qₘ crossed
+        that face. Each such face that is open adds Dₙₘ·Qₘ/2Dₘₘ.
+        """
+        u, tensor, other = form.density, form.diffusion, 1 - axis
+        lean = gate(tensor[other, other], tensor[axis, other] / (2 * tensor[other, other]))
+        terms = [
+            (face, face.outward * lean * state.outflow(u))
+            for face, state in self.states.items()
+            if face.axis == other and u in state.conditions
+        ]
+        if not terms:
+            return form
+        added = ((self._in_edge_cells(terms), COORDINATES[axis]),)
+        own = form.axes[axis]
+        if own.pressure:
+            beside = own.pressure[1]
+            own = replace(
+                own, pressure=(own.pressure[0], replace(beside, other=beside.other + added))
+            )
+        own = replace(own, other=own.other + added)
+        return replace(form, axes=(own, form.axes[1]) if axis == 0 else (form.axes[0], own))
 
     def _in_derivative(self, operator: str, axis: int | None, *of: sympy.Expr) -> sympy.Expr:
         """Return what the conditions add to a derivative that was taken with mirror images.
@@ -190,12 +215,12 @@ def is_slope(field: DerivedField, compartment: str) -> bool:
     return field.operator in ("partial", "laplace") and field.argument.has(symbol(compartment))
 
 
-def _refuse_cross_term(boundary: Boundary, form: FluxForm | None) -> None:
-    if form is not None and form.axes and not form.diffusion.is_diagonal():
+def _refuse_oblique(boundary: Boundary, form: FluxForm | None) -> None:
+    """A staircase has the flux of the smooth edge, but under a tensor not its normal slope."""
+    if form is not None and form.axes and (boundary.side, boundary.kind) == ("mask", "derivative"):
         raise InputError(
-            f"The diffusion tensor of {boundary.compartment} has off-diagonal entries, which work "
-            f"only with closed edges, and not with {boundary}. Turn the axes so that the tensor "
-            "is diagonal, or remove the condition."
+            f"{boundary.compartment} diffuses by a tensor, so {boundary} cannot be imposed on a "
+            "staircase of cells. Give a `flux` or a `value` there."
         )
 
 

@@ -41,10 +41,11 @@ def find_stiffness(system: System, data: np.ndarray, t: float, *, sample: bool =
     scheme, states = system.scheme, len(system.scheme.states)
     cells = system.cell_values(data, t)
     moves = any(s.moves for k in range(len(scheme.fluxes)) for s in scheme.once(flux_slopes, k))
-    norms = (_transport(system, cells) if moves else system.once(_steady_transport)).copy()
-    outflow = norms.diagonal() / 2
+    moves = moves or scheme.once(reaction_slopes, scheme.labels((), True)).moves
+    bounds = _transport(system, cells) if moves else system.once(_steady_transport)
+    norms, outflow = (each.copy() for each in bounds)
     chosen, inside = _chosen_cells(system, cells, data, sample)
-    for (row, column), slope in scheme.once(reaction_slopes, None)(chosen):
+    for (row, column), slope in scheme.once(reaction_slopes, scheme.labels(None, False))(chosen):
         # Growth does not limit a stable step, but decay and coupling do.
         largest = _largest(np.maximum(-slope, 0) if row == column else slope, inside)
         norms[row, column] += largest
@@ -85,12 +86,15 @@ def _edge_cells(system: System) -> np.ndarray:
     return np.flatnonzero(sum(system.edge_cells.cells(face) for face in faces))
 
 
-def _steady_transport(system: System) -> np.ndarray:
+def _steady_transport(system: System) -> tuple[np.ndarray, np.ndarray]:
     return _transport(system, system.numbers)
 
 
-def _transport(system: System, cells: Mapping[str, Any]) -> np.ndarray:
-    """Return the column-sum norm of each block of the transport's Jacobian."""
+def _transport(system: System, cells: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the column-sum norm of each block of the transport's Jacobian, and the outflows.
+
+    A flux between two cells stands twice in a column, and one through the edge once.
+    """
     scheme, geometry = system.scheme, system.geometry
     leaving: dict[tuple[int, int], Any] = {}
     for axis, size in enumerate(geometry.shape):
@@ -100,13 +104,17 @@ def _transport(system: System, cells: Mapping[str, Any]) -> np.ndarray:
             scheme.once(flux_slopes, axis), (np.s_[1:], np.s_[:-1]), strict=True
         ):
             for key, slope in slopes(faces) if faces is not None else ():
-                if np.ndim(slope):
+                if np.ndim(slope) or scheme.edges:
                     slope = geometry.on_open(slope, axis)[(slice(None),) * axis + (part,)]
                 leaving[key] = leaving.get(key, 0.0) + np.abs(slope)
     norms = np.zeros((len(scheme.states), len(scheme.slots)))
-    for key, total in leaving.items():
-        norms[key] = 2 * _largest(total)
-    return norms
+    outflow = np.zeros(len(scheme.states))
+    crossing = dict(scheme.once(reaction_slopes, scheme.labels((), True))(cells))
+    for row, column in leaving.keys() | crossing.keys():
+        inner, edge = leaving.get((row, column), 0.0), np.abs(crossing.get((row, column), 0.0))
+        norms[row, column] = _largest(2 * inner + edge)
+        outflow[row] += _largest(inner + edge) if row == column else 0.0
+    return norms, outflow
 
 
 def _norm(system: System, field: DerivedField, t: float) -> float:

@@ -211,7 +211,7 @@ def test_a_condition_without_meaning_is_refused(sides, options, cause):
         ("u_xx", {"U": {"x-": HOSTILE}}, "'U' is not a compartment. Did you mean 'u'"),
         ("u_xx", {"x-": HOSTILE}, r"under a compartment, as in \[boundaries.u\]"),
         ("(1 + x)*u_xx", {"u": {"x-": {"flux": 0}}}, "total flux is not defined"),
-        ("u_xx + u_xy + u_yy", {"u": {"x-": HOSTILE}}, "off-diagonal"),
+        ("2*u_xx + u_yy", {"u": {"mask": LEVEL}}, "diffuses by a tensor"),
     ],
 )
 def test_a_model_that_cannot_take_a_condition_says_so(equation, boundaries, cause):

@@ -107,6 +107,7 @@ def _colour(series: Series, model: Model) -> str:
     """Return the colour of the compartment that is counted, or entered."""
     rows = [what[-1] for _, what in series.quantity.terms if not isinstance(what, str)]
     names = [*model.compartments, *(each.target or each.source for each in model.transitions)]
+    names += [each.compartment for each in model.boundaries if not each.is_closed]
     counted = [str(names[row]) for row in rows]
     # Of several, as in a prevalence, the last that is infected.
     name = next((name for name in reversed(model.infected) if name in counted), counted[0])
