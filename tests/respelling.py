@@ -41,6 +41,17 @@ MOVEMENTS = {
         [],
     ),
 }
+# The same as a paper prints them, beside div(-flux). Each @ is x, and then y in a plane.
+PRINTED = {
+    "diffusion": ["d*u_@@", "diff(d*u, @, 2)"],
+    "patchy": ["diff(d*m*u_@, @)", "d*(m*u_@@ + m_@*u_@)"],
+    "ecological": ["d*diff(m*u, @, @)", "d*(m*u_@@ + 2*m_@*u_@ + m_@@*u)"],
+    "capacity": ["d*diff(u/m, @, 2)", "d*diff(u_@/m - u*m_@/m**2, @)"],
+    "avoidance": ["d*(m + v/K/9)*u_@@ + 2*d*(m_@ + v_@/K/9)*u_@ + d*u*(m_@@ + v_@@/K/9)"],
+    "residents": ["d*(u_@@ - u_@*m_@/m - u*m_@@/m + u*m_@**2/m**2)"],
+    "taxis": ["d*u_@@ - a*(u_@*n_@ + u*n_@@)", "diff(d*u_@ - a*u*n_@, @)"],
+    "wind": ["d*u_@@ - w*u_z/#", "d*laplace(u)/# - diff(w*u, z)/#"],
+}
 INCIDENCES = [
     "beta*S*I/K",
     "beta*S*I/({N})",
@@ -54,7 +65,10 @@ UNITS |= dict.fromkeys(["beta", "gamma", "sigma", "omega", "mu"], (0, -1, 0))
 
 @dataclass(frozen=True)
 class Problem:
-    """A model with its values. `order`, `labels`, `units` and `layout` say how it is presented."""
+    """A model with its values. `order`, `labels`, `units` and `layout` say how it is presented.
+
+    With `printed`, it is given as equations, and some compartments have their movement there.
+    """
 
     state: dict
     rates: dict
@@ -69,6 +83,7 @@ class Problem:
     order: tuple = ()
     units: tuple = (1.0, 1.0, 1.0)
     layout: str = "plain"
+    printed: dict | None = None
 
     def __str__(self):
         return f"{self.model()}\n{self.scheme}, {self.layout}, {self.mask.shape}, {self.units}"
@@ -76,9 +91,17 @@ class Problem:
     def model(self):
         def renamed(text):
             words = self.labels | {"z": "y" if self.layout == "transposed" else "x"}
-            return re.sub(r"[A-Za-z]\w*", lambda word: words.get(word[0], word[0]), text)
+            return re.sub(r"[A-Za-z][A-Za-z0-9]*", lambda word: words.get(word[0], word[0]), text)
 
         names = self.order or tuple(self.state)
+        if self.printed is not None:
+            sides = _net(self)
+            for name, flux in self.fluxes.items():
+                sides[name] += f" + {self.printed.get(name, f'div(-({flux}))')}"
+            return ps.Model(
+                equations={renamed(name): renamed(sides[name]) for name in names},
+                infected=[renamed(name) for name in names if name in "EI"],
+            )
         return ps.Model(
             [renamed(name) for name in names],
             infected=[renamed(name) for name in names if name in "EI"],
@@ -158,7 +181,7 @@ def random_problem(seed):
 
 
 def _of(name, text):
-    return re.sub(r"\bv\b", "I" if name == "S" else "S", re.sub(r"\bu\b", name, text))
+    return re.sub(r"\bv(?![a-z])", "I" if name == "S" else "S", re.sub(r"\bu(?![a-z])", name, text))
 
 
 def movement_as_rates(problem, rng):
@@ -178,13 +201,30 @@ def other_fluxes(problem, rng):
     return replace(problem, fluxes=fluxes)
 
 
-def net_rates(problem, rng):
+def _net(problem):
     net = dict.fromkeys(problem.state, "0")
     for arrow, rate in problem.rates.items():
         for name, sign in zip(map(str.strip, arrow.split("->")), "-+", strict=True):
             if name:
                 net[name] += f" {sign} ({rate})"
-    return replace(problem, rates={f"-> {name}": rate for name, rate in net.items()})
+    return net
+
+
+def net_rates(problem, rng):
+    return replace(problem, rates={f"-> {name}": rate for name, rate in _net(problem).items()})
+
+
+def as_divergences(problem, rng):
+    return replace(problem, printed={})
+
+
+def as_partial_derivatives(problem, rng):
+    axes, printed = "xy"[: problem.mask.ndim], {}
+    for name, kind in problem.moves.items():
+        if kind in PRINTED:
+            text = _of(name, rng.choice(PRINTED[kind])).replace("#", str(len(axes)))
+            printed[name] = " + ".join(text.replace("@", axis) for axis in axes)
+    return replace(problem, printed=printed)
 
 
 def expanded_or_factored(problem, rng):
@@ -220,6 +260,8 @@ RESPELLINGS = [
     other_fluxes,
     net_rates,
     expanded_or_factored,
+    as_divergences,
+    as_partial_derivatives,
     renamed,
     other_units,
     turned,

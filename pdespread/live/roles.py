@@ -80,7 +80,8 @@ def _infections(
         rest = [each for each in arrows if each not in whole]
         if not all(each.source for each in whole):
             rest = [each for each in rest if {each.source, each.target} & {*model.infected}]
-        return whole, [each.rate for each in rest]
+        if not any(each.note for each in whole):
+            return whole, [each.rate for each in rest]
     try:
         split = split_by_text(model, definitions)
     except InputError:

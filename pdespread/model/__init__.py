@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .boundaries import GRID_SIDES, Boundary, covered_sides, crossing_of
     from .calculus import along, on_an_axis
     from .case_origins import origins
-    from .counting import definitions_in, infection_arrows, split_by_text
+    from .counting import definitions_in, infection_arrows, split_by_text, with_case_counters
     from .diffusion_matrix import (
         LARGEST_CONDITION,
         DiffusionMatrix,

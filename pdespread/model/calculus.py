@@ -20,6 +20,8 @@ THIRD_DERIVATIVE = (
 class tensor(sympy.Function):
     """A 2×2 matrix, row by row, until it meets the vector that it multiplies."""
 
+    is_number = False
+
 
 def slope(e: sympy.Expr, axis: sympy.Symbol) -> sympy.Expr:
     """Return the derivative of e along an axis, which is ∇e·∇axis."""

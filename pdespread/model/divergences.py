@@ -94,7 +94,10 @@ class FluxFinder:
             self._take_drift(axis)
         self.flux = self._gathered_flux() + self._level
         local = self._pool.pop(_ONE, _ZERO)
-        self.reactions = local + self._gathered(self._pool)
+        is_untouched = self.flux == 0 and self.movement == 0 and not right_side.has(div)
+        self.reactions = (
+            self._tidy(right_side) if is_untouched else local + self._gathered(self._pool)
+        )
         self.movement, self.as_written = map(self._tidy, (self.movement, self.as_written))
 
     def _pooled(self, expression: sympy.Expr) -> Pool:

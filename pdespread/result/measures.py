@@ -35,8 +35,14 @@ def transition_rows(
     if transition is not None:
         label = " -> ".join(end.strip() for end in transition.replace("→", "->").split("->"))
         return [first + position(label.strip(), labels, "transition")]
-    if rows := [first + labels.index(label) for label in _infections(header, among)]:
-        return rows
+    infections = _infections(header, among)
+    for label in set(infections) - set(labels):
+        raise InputError(
+            f"New infections cannot be counted, since this run has no count of '{label}'. "
+            "Run its scenario afresh."
+        )
+    if infections:
+        return [first + labels.index(label) for label in infections]
     if among is not None and _infections(header, None):
         raise InputError(f"No transition infects {', '.join(among)}.")
     raise InputError(
@@ -51,7 +57,9 @@ def _infections(header: Header, among: Sequence[str] | None) -> list[str]:
     with suppress(tomllib.TOMLDecodeError):
         tables = tomllib.loads(header.scenario)
     written = tables.get("model", {})
-    plain = {label: 1 for label in header.transitions if not crossing_of(label)}
+    plain = {
+        label: 1 for label in header.transitions if not crossing_of(label) and "(" not in label
+    }
     model = Model(
         scene.compartments,
         infected=scene.infected,

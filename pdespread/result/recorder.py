@@ -107,6 +107,11 @@ class Recorder:
         data = np.nan_to_num(last.fields, copy=False)
         return recorder, last.time, data, json.loads(last.checkpoint or "null")
 
+    @property
+    def field_count(self) -> int:
+        """The number of compartments and counters in a frame."""
+        return self._header.field_count
+
     def add(
         self,
         t: float,

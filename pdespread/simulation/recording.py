@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, naming
+from ..model import with_case_counters
 from ..schema import Plan, to_toml
 from .run import Run
 from .start import starting_mask
@@ -28,7 +29,8 @@ def add_frame(recorder: Recorder, run: Run) -> None:
     active = {zone.key for zone in run.active_zones}
     zones_on = [zone.key in active for zone in run.plan.zones]
     checkpoint = {key: value for key, value in run.checkpoint().items() if key != "history"}
-    recorder.add(run.t, run.data, checkpoint, mask=run.mask, zones_on=zones_on)
+    data = run.data[: recorder.field_count]
+    recorder.add(run.t, data, checkpoint, mask=run.mask, zones_on=zones_on)
 
 
 def open_recorder(
@@ -41,7 +43,8 @@ def open_recorder(
     """Return a recorder with room for so many frames, in memory or in the new file `out`."""
     from ..result import Recorder
 
-    model, options = plan.model.with_counters(), _options(plan, frames, out is not None)
+    model = with_case_counters(plan.model, plan.values)
+    options = _options(plan, frames, out is not None)
     with naming(plan.name if out is None else ""):
         return Recorder(model, plan.domain.grid, path=out, force=force, **options)
 
@@ -56,8 +59,17 @@ def reopen_recorder(
     from ..result import Recorder
 
     def reopen(plan: Plan) -> tuple[Recorder, float, np.ndarray, Any]:
-        model, options = plan.model.with_counters(), _options(plan, frames, True)
-        return Recorder.resume(out, model, plan.domain.grid, **options)
+        model, plain = with_case_counters(plan.model, plan.values), plan.model.with_counters()
+        grid, options = plan.domain.grid, _options(plan, frames, True)
+        try:
+            return Recorder.resume(out, model, grid, **options)
+        except InputError:
+            if model == plain:
+                raise
+        # A file of the first release has no counter within a net rate, and goes on without.
+        recorder, t, data, checkpoint = Recorder.resume(out, plain, grid, **options)
+        spare = np.zeros((len(model.compartments) - len(data), *grid.shape))
+        return recorder, t, np.concatenate([data, spare]), checkpoint
 
     try:
         recorder, t, data, checkpoint = reopen(plan)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, naming
+from ..model import with_case_counters
 from ..schema import Plan, Zone, check_choice
 from .edge_watch import EdgeWatch
 from .environment import Environment
@@ -32,7 +33,7 @@ class Run:
     ) -> None:
         self._original = self._plan = plan
         self._values: dict[str, float] = {}  # given to `restart`, and not yet in `_plan`
-        self._model = plan.model.with_counters() if counters else plan.model
+        self._model = with_case_counters(plan.model, plan.values) if counters else plan.model
         self._walls = editable is not False
         self._reserved = scalable(plan, editable) - (in_lags(plan) if editable else set())
         self.switches: list[tuple[float, str, bool]] = []

@@ -12,7 +12,7 @@ import sympy
 from ..errors import InputError, suggest
 from ..files import fold
 from ..limits import MAX_EXPRESSION_CHARACTERS
-from ..model import Model, definitions_in, infection_arrows, parse, symbol
+from ..model import Model, definitions_in, infection_arrows, parse, symbol, with_case_counters
 from ..scenario import Scenario
 
 EVERYWHERE = "everywhere"
@@ -127,6 +127,8 @@ def counter_rows(
             raise InputError(f"The model has no transition '{transition}'.{suggest(label, labels)}")
         return [first + labels.index(label.strip())]
     arrows = infection_arrows(model, definitions_in(values or {}))
+    if any(arrow.note for arrow in arrows):
+        labels = list(with_case_counters(model, values or {}).counters)
     rows = [first + labels.index(arrow.label) for arrow in arrows]
     if not rows:
         raise InputError(

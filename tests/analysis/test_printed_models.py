@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 import pdespread as ps
 from pdespread.analysis import disease_free_state, reproduction_number
 from pdespread.live.roles import find_roles
+from pdespread.model import parse, with_case_counters
 from pdespread.studies.quantities import counter_rows
 from pdespread.symbolic import well_mixed_reproduction_number
 
@@ -115,27 +116,20 @@ def test_a_gain_from_an_earlier_stage_is_no_new_infection(tmp_path):
     assert result.incidence() == pytest.approx(-np.diff([0.9, 0.9, seird(5)[0], seird(10)[0]]))
 
 
-def test_a_result_refuses_to_count_a_net_rate(tmp_path):
+def test_results_and_studies_count_the_new_infections_in_a_net_rate(tmp_path):
     defined = {"net": "b*S*I - g*I"}
-    result = scenario("I", "-> S: -net; -> I: net", {"S": 1, "I": 0.1}, defined=defined).run()
-    for measure in (result.attack_rate, result.incidence, result.cumulative):
-        with pytest.raises(ps.InputError, match=r"'-> I' holds the loss I\*g"):
-            measure()
+    found = scenario("I", "S ->: b*S*I; -> I: net", {"S": 1, "I": 0.1}, defined=defined)
+    result = found.run()
+    assert result.cumulative() == pytest.approx(1 - result.totals["S"])
     assert result.cumulative("-> I") == pytest.approx(result.totals["I"] - 0.1)
+    swept = ps.sweep(found, {"b": [b]}, observe="cumulative")
+    assert swept["cumulative"] == pytest.approx([1 - result.totals["S"][-1]])
     result.plot(tmp_path / "run.png")
 
 
-def test_studies_refuse_a_net_rate_that_a_parameter_hides():
-    defined = {"net": "b*S*I - g*I"}
-    found = scenario("I", "-> S: -net; -> I: net", {"S": 1, "I": 0.1}, defined=defined)
-    with pytest.raises(ps.InputError, match="holds the loss"):
-        ps.sweep(found, {"b": [1, 2]}, observe="attack_rate")
-    with pytest.raises(ps.InputError, match="holds the loss"):
-        ps.fit(found, {"day": [1, 2, 3], "cases": [1, 2, 3]}, {"b": (0.1, 2)}, observe="incidence")
-
-
 def counted(model):
-    return [model.transitions[row - len(model.compartments)].label for row in counter_rows(model)]
+    labels = list(with_case_counters(model, {}).counters)
+    return [labels[row - len(model.compartments)] for row in counter_rows(model)]
 
 
 @pytest.mark.parametrize(
@@ -153,6 +147,23 @@ def test_the_arrows_that_studies_count(infected, text, options, expected):
     assert counted(scenario(infected, text, {}, **options).model) == expected
 
 
+@pytest.mark.parametrize(
+    ("text", "new"),
+    [
+        ("S -> I: b*S*I - g*I", "b*S*I"),
+        ("S ->: b*S*I; -> I: I*(b*S - g - c*I) + m", "b*S*I + m"),
+        ("S ->: b*S*I*(1 + c*I); -> I: b*S*I*(1 + c*I) - g*I*(1 - h*I)", "b*S*I*(1 + c*I)"),
+        ("-> I: (b - g)*I - b*I**2", "b*I*(1 - I)"),
+        ("-> I: laplace(I) + 2*I*(1 - I) - I", "2*I*(1 - I)"),
+        ("S ->: b*S*I; -> I: b*S*I + laplace(I**2); I ->: g*I", "b*S*I"),
+    ],
+)
+def test_the_new_infections_within_a_net_rate_get_a_counter(text, new):
+    model = with_case_counters(scenario("I", text, {}).model, {})
+    assert list(model.counters)[-1].endswith("-> I (new infections)")
+    assert (model.transitions[-1].rate - parse(new)).expand() == 0
+
+
 @pytest.mark.parametrize("name", ps.catalog.models())
 def test_every_catalog_model_has_an_incidence(name):
     assert counted(ps.catalog.model(name)) in (["S -> I"], ["S -> E"], ["-> u"])
@@ -161,11 +172,9 @@ def test_every_catalog_model_has_an_incidence(name):
 @pytest.mark.parametrize(
     ("infected", "text", "cause"),
     [
-        ("I", "S -> I: b*S*I - g*I", "holds the loss"),
         ("I", "S ->: b*S*I; -> I: b*S*I - g*I**2", "holds the loss"),
-        ("I", "-> I: (b - g)*I - b*I**2", "is a net rate"),
+        ("I", "-> I: (b - g)*I - c*I**2", "may be a loss or lessen the infection"),
         ("I", "-> I: b*I*(1 - I/h)", "does not show"),
-        ("I", "S ->: b*S*I; -> I: b*S*I + laplace(I**2); I ->: g*I", "holds the movement"),
         ("I W", "S -> I: b*S*W; -> W: h*I; I ->: g*I; W ->: c*W", "under `auxiliary`"),
     ],
 )
