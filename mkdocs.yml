@@ -10,6 +10,7 @@ nav:
   - Installing: docs/install.md
   - How-to:
       - docs/maps.md
+      - docs/map-files.md
       - docs/nonlocal.md
       - docs/analysis.md
       - docs/seasons.md

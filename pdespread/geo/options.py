@@ -104,4 +104,5 @@ def file_options(spec: Any, base: Path) -> tuple[Path, dict[str, Any]]:
         ".nc"
     ):  # an array that the scenario holds itself
         return Path(name), options
+    options.pop("content", None)  # left by an array whose name an override has replaced
     return check_file(named_path(base, name)), options
