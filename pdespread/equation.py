@@ -59,7 +59,8 @@ class Equation(StockEquation):
         mask: Where the domain is, as an array or a condition. Other cells take no part.
         scales: For a name, a factor on its value wherever it is used. This is how zones act.
         kernels: For a kernel, a visiting matrix or a function of t that returns one.
-        scheme: "fitted" for Scharfetter–Gummel fluxes, or "central" for arithmetic means.
+        scheme: "fitted" for Scharfetter–Gummel fluxes, "limited" to keep shapes in a strong drift,
+            or "central" for arithmetic means.
         habitat: The cells that belong to the domain even while `mask` leaves them out, as an
             array. They are then walls, beside which a condition on "mask" does not hold.
     """

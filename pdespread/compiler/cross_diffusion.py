@@ -95,7 +95,8 @@ class CrossTerm:
         cross = walls = taken = sympy.S.Zero
         for k, cell in enumerate(cells):
             own = 2 * mapped[1 - k] / sympy.Add(*mapped) if self._mapped != 1 else sympy.S.One
-            weight = (OPEN if masked else 1) * own / (2 * SPACING[self._axis] ** 2)
+            # Mirror images make the other fluxes vanish on a wall, but not this one.
+            weight = OPEN * own / (2 * SPACING[self._axis] ** 2)
             for j, side in enumerate(self._sides):
                 entry = weight * self._in_corner(j == k, cell | middle)
                 share = aspect * side.share.xreplace(cell)

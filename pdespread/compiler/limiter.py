@@ -21,6 +21,15 @@ def has_drift(form: FluxForm, axis: int, maps: list[sympy.Symbol]) -> bool:
     return any(p != COORDINATES[1 - axis] for _, p in _beside_pressure(form).drift)
 
 
+def diffusion_and_drift(form: FluxForm, rules: FaceRules) -> tuple[sympy.Expr, sympy.Expr]:
+    """Return D/h² and v/h on a face, for the diffusivity D and the velocity v."""
+    inner = _beside_pressure(form)
+    return (
+        rules.flux(replace(form, drift=(), other=(), pressure=None)).diffusion,
+        rules.flux(replace(inner, drift=(), other=inner.drift)).rest,
+    )
+
+
 def _beside_pressure(form: FluxForm) -> FluxForm:
     return form.pressure[1] if form.pressure else form
 
@@ -49,8 +58,7 @@ class Limiter:
         """Return the `whole` flux corrected. `weight` is its diffusion between the two cells."""
         form, (behind, across, ahead) = self._form, self._steps
         inner = replace(_beside_pressure(form), other=())
-        d = rules.flux(replace(form, drift=(), other=(), pressure=None)).diffusion
-        w = rules.flux(replace(inner, drift=(), other=inner.drift)).rest
+        d, w = diffusion_and_drift(form, rules)
         bare = replace(form, other=(), pressure=form.pressure and (form.pressure[0], inner))
         bound = replace(rules.flux(bare), diffusion=weight).expression
         d = positive(d) if d != 0 else d

@@ -30,6 +30,7 @@ from ..model import (
 from .discrete import Discretisation, Formula
 from .faces import is_crowded
 from .jumps import needs_steps
+from .numerical_diffusion import warn_of_numerical_diffusion
 from .stencils import Geometry
 from .system import System
 from .values import locate
@@ -55,7 +56,11 @@ class _Drift:
 
 
 def warn_of_jumps(system: System, data: np.ndarray, t: float) -> None:
-    """Warn of the first jump across which the densities will be only approximate."""
+    """Warn of the first jump across which the densities will be only approximate.
+
+    A drift that the grid does not resolve anywhere has a warning of its own.
+    """
+    warn_of_numerical_diffusion(system, data, t)
     drifts = system.scheme.once(_drifts)
     cells, geometry = system.cell_values(data, t) if drifts else {}, system.geometry
     for drift, axis in product(drifts, range(len(geometry.shape))):

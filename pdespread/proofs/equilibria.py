@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-from ..model import COORDINATES, T, derivative, grad, names_in, symbol
+from ..model import COORDINATES, SpatialOperator, T, derivative, grad, names_in, symbol
 from .check import Check
 from .effort import attempt
 from .fields import Fields
@@ -101,7 +101,15 @@ def _profile(setting: Setting, name: str) -> sympy.Expr | None:
     form = setting.model.flux_form(name, varying=varying)
     densities = set(map(symbol, setting.model.compartments))
     exponent = sympy.S.Zero
-    for coefficient, potential in form.drift:
+    if form.axes and (determinant := factored(form.diffusion.det())) != 0:
+        # Under a tensor, the slope of the exponent is D⁻¹v. Only a constant one is integrated.
+        winds = [sum(c for c, potential in form.drift if potential == x) for x in COORDINATES]
+        slopes = form.diffusion.adjugate() * sympy.Matrix(winds) / determinant
+        if not (
+            slopes.has(*densities, SpatialOperator) or setting.explicit(slopes).has(*COORDINATES)
+        ):
+            exponent = slopes.dot(COORDINATES)
+    for coefficient, potential in () if form.axes else form.drift:
         ratio = factored(coefficient / form.diffusion) if form.diffusion != 0 else sympy.nan
         if (ratio * potential).free_symbols & densities:
             continue

@@ -9,12 +9,14 @@ from typing import Any
 import sympy
 
 from ..model import (
+    COORDINATES,
     LARGEST_CONDITION,
     DiffusionMatrix,
     as_printed,
     cancelled,
     factored,
     find_diffusion_matrix,
+    grad_n,
     ill_posed_conditions,
     inequality,
     symbol,
@@ -109,13 +111,27 @@ def diffusion_blocks(setting: Setting) -> tuple[list[DiffusionBlock], list[str]]
     return blocks, notes
 
 
+def _pairs(block: sympy.Matrix) -> list[tuple[sympy.Expr, sympy.Expr]]:
+    """Return `ill_posed_conditions`, and for a diffusion tensor those that cover all directions."""
+    directions = [grad_n(x) for x in COORDINATES]
+    if len(block) > 1 or not block.has(directions[1]) or not block.atoms(grad_n) <= {*directions}:
+        return ill_posed_conditions(block)
+    # The entry is a quadratic form in the unit vector n. Its constant term goes with n·n.
+    plain, xx, yy, both = (
+        block[0].xreplace(dict(zip(directions, map(sympy.Integer, n), strict=True)))
+        for n in ((0, 0), (1, 0), (0, 1), (1, 1))
+    )
+    xy = cancelled((both - xx - yy + plain) / 2)
+    return [(sympy.S.Zero, xx), (sympy.S.Zero, yy), *([(xy**2, xx * yy)] if xy != 0 else [])]
+
+
 def _conditions(matrix: DiffusionMatrix, blocks: Iterable[tuple[int, ...]]) -> Conditions:
     unsigned = {state: sympy.Dummy(nonnegative=True) for state in matrix.states}
     found = []
     for rows in blocks:
         if len(rows) > LARGEST_CONDITION:
             return None
-        for larger, smaller in ill_posed_conditions(matrix.block(rows)):
+        for larger, smaller in _pairs(matrix.block(rows)):
             excess = cancelled(larger - smaller).xreplace(unsigned)
             if excess.is_positive:
                 return (sympy.true,)

@@ -7,6 +7,7 @@ import pytest
 import pdespread as ps
 from pdespread.analysis import reproduction_number, steady_state
 
+pytestmark = pytest.mark.filterwarnings("ignore:The drift of")
 OUTLET = "q*(x > 319)"
 
 

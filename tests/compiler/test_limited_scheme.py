@@ -5,8 +5,10 @@ import pde
 import pytest
 
 import pdespread as ps
+from pdespread.analysis import reproduction_number, steady_state
+from pdespread.compiler.numerical_diffusion import warn_of_numerical_diffusion
+from pdespread.equation import system_of
 
-pytestmark = pytest.mark.filterwarnings("error")
 WIND = "v*u*grad(x) - d*grad(u)"
 OBLIQUE = "v*u*grad(x) + w*u*grad(y)"
 TAXIS = "u*grad(P) - d*grad(u)"
@@ -34,6 +36,7 @@ def order(errors):
         (OBLIQUE, {"v": 1, "w": -1}, [[32, 30], [64, 60]], "(sin(pi*x)*sin(pi*y))**4"),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_a_smooth_pulse_comes_round_at_second_order(flux, values, shapes, pulse):
     errors = []
     for cells in shapes:
@@ -75,6 +78,7 @@ def test_a_square_pulse_gains_no_new_extremes(solver, d):
 
 
 @pytest.mark.parametrize("peclet", [0.03, 0.3, 1, 3, 30])
+@pytest.mark.filterwarnings("ignore:The drift of u along")
 def test_it_is_no_worse_than_the_fitted_scheme_at_any_peclet_number(peclet):
     d, errors = 0.02 / peclet, {}
     until = min(1, 0.02 / d)
@@ -88,6 +92,7 @@ def test_it_is_no_worse_than_the_fitted_scheme_at_any_peclet_number(peclet):
 
 
 @pytest.mark.parametrize("d", [1, 0.1, 0.01])
+@pytest.mark.filterwarnings("ignore:The drift of u along")
 def test_taxis_is_no_worse_either(d):
     # An Ornstein–Uhlenbeck process: a normal density stays normal.
     variance = d / 20 + (0.003 - d / 20) * np.exp(-0.04 * 40)
@@ -133,3 +138,61 @@ def test_a_wind_piles_people_against_a_mask_and_loses_none():
 def test_rosenbrock_refuses_it_by_name():
     with pytest.raises(ps.InputError, match="limited scheme"):
         run(equation(WIND, [9], v=1, d=0), 1, 1, solver="rosenbrock")
+
+
+def river(cells, **options):
+    model = ps.Model(
+        ["C"],
+        transitions={"C ->": "0.006*C"},
+        fluxes={"C": "0.6*C"},
+        boundaries={"C": {"x-": {"value": 0.77}, "x+": {"derivative": 0}}},
+    )
+    return model.compile(pde.CartesianGrid([[0, 320]], cells), **options)
+
+
+def test_a_fixed_inflow_keeps_the_order():
+    errors = []
+    for cells in (40, 80, 160):
+        eq = river(cells, scheme="limited")
+        means = -np.diff(77 * np.exp(-np.linspace(0, 3.2, cells + 1))) * cells / 320
+        errors.append(np.abs(eq.solve(eq.state(), 1500, tracker=None).data[0] - means).mean())
+    assert order(errors) > 1.8
+
+
+@pytest.mark.parametrize("scheme", ["fitted", "limited"])
+def test_analyses_take_the_fitted_flux_and_say_so(scheme):
+    with pytest.warns(ps.PdespreadWarning, match="about 0.3 to the model's 0.*analyses use"):
+        found = steady_state(river(320, scheme=scheme), {"C": 0})
+    assert found.means["C"] == pytest.approx(0.230817, rel=1e-3)
+    assert found.stability().verdict == "stable"
+
+
+@pytest.mark.parametrize("name", ps.catalog.scenarios())
+@pytest.mark.filterwarnings("error")
+def test_no_scenario_of_the_catalog_is_warned_of_numerical_diffusion(name):
+    scenario = ps.load(name)
+    warn_of_numerical_diffusion(system_of(scenario.equation()), scenario.initial_state().data, 0)
+
+
+def test_infection_age_is_an_axis():
+    # Kermack and McKendrick's model, with beta = 1.5 for ages from 1 to 3.
+    model = ps.Model(
+        ["S", "I"],
+        infected=["I"],
+        transitions={"S -> I": "S*conv(ages, 1.5*(y > 1)*I)", "I ->": "0.25*I"},
+        fluxes={"I": "I*grad(y) - (grad(I)*grad(x))*grad(x)"},
+        kernels={"ages": "exp(-((x - zx)/0.05)**2)/(0.05*sqrt(pi))"},
+        boundaries={"I": {"y+": {"derivative": 0}}},
+    )
+    eq = model.compile(pde.CartesianGrid([[0, 1.5], [0, 3]], [3, 30]), scheme="limited")
+    start = eq.state(S="(y < 0.1)/0.1", I="1e-7*(y < 1)")
+    with pytest.warns(ps.PdespreadWarning, match="drift of I along y"):
+        found = reproduction_number(eq, start)
+    assert found.value == pytest.approx(1.838605, rel=0.01)
+    assert found.growth_rate == pytest.approx(0.326723, rel=0.01)
+    steps, totals = eq.integrator(start, rtol=1e-4), []
+    for t in (20, 25, 90):
+        steps.advance(t)
+        totals.append(steps.data.sum(axis=(1, 2)) * 0.1 / 3)
+    assert np.log(totals[1][1] / totals[0][1]) / 5 == pytest.approx(0.326723, rel=2e-3)
+    assert 1 - totals[2][0] == pytest.approx(0.746561, rel=2e-3)

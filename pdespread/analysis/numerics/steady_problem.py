@@ -65,8 +65,14 @@ class SteadyProblem:
 
     @classmethod
     def of(cls, equation: Equation, t: float) -> SteadyProblem:
-        """Return an equation as it is now. Later updates of it do not reach the problem."""
-        return cls(system_of(equation), t)
+        """Return an equation as it is now. Later updates of it do not reach the problem.
+
+        A limiter has no derivative in an even state, so analyses take the fitted flux under it.
+        """
+        system = system_of(equation)
+        if system.settings.scheme == "limited":
+            system = System(replace(system.settings, scheme="fitted"), system)
+        return cls(system, t)
 
     @property
     def is_timed(self) -> bool:

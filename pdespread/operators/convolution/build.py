@@ -13,7 +13,7 @@ import sympy
 
 from ...errors import InputError, suggest
 from ...model import EDGES, parse, to_function
-from .composite import Changing, Factor, Factored, Masked, PartsOrWhole, Sum
+from .composite import Changing, Factor, Factored, Masked, PartsOrWhole, Sum, WholeColumns
 from .general import HOME, TIME, VISITED, DenseKernel
 from .interface import Axes, Convolution, axes_of
 from .matrix import visiting_matrix
@@ -112,6 +112,9 @@ def _whole(axes: Axes, shape: sympy.Expr, name: str, mask: np.ndarray | None) ->
         return Changing(
             axes, lambda t: radial_convolution(axes, shape.xreplace({TIME: sympy.Float(t)}), name)
         )
+    if len(axes) == 2 and not axes[1].folds and not shape.has(R, HOME[1], VISITED[1]):
+        columns = None if mask is None else mask.any(axis=1)
+        return WholeColumns(axes, _whole(axes[:1], shape, name, columns))
     dense = DenseKernel(axes, shape, name, mask)
     return Changing(axes, dense.at) if shape.has(TIME) else dense.at(0.0)
 

@@ -46,6 +46,23 @@ class Factored(Convolution):
         return self._visited(t) * self._inner.apply_transposed(self._home(t) * values, t)
 
 
+class WholeColumns(Convolution):
+    """A kernel in x and zx alone, which takes in every y alike, as an integral over age does."""
+
+    def __init__(self, axes: Axes, along_x: Convolution) -> None:
+        super().__init__(axes)
+        self._along_x, self._height, self.steady = along_x, axes[1].spacing, along_x.steady
+
+    def _forward(self, values: np.ndarray, t: float) -> np.ndarray:
+        return self._spread(self._along_x.apply(values.sum(axis=1), t))
+
+    def _backward(self, values: np.ndarray, t: float) -> np.ndarray:
+        return self._spread(self._along_x.apply_transposed(values.sum(axis=1), t))
+
+    def _spread(self, sums: np.ndarray) -> np.ndarray:
+        return np.repeat(self._height * sums[:, None], self._shape[1], axis=1)
+
+
 class Changing(Convolution):
     """A kernel that is built anew for each time."""
 
