@@ -11,7 +11,14 @@ import numpy as np
 import sympy
 
 from ..errors import InputError
-from ..model import LARGEST_CONDITION, as_printed, ill_posed_conditions, inequality, split_factors
+from ..model import (
+    LARGEST_CONDITION,
+    as_printed,
+    ill_posed_conditions,
+    inequality,
+    solved_as_written,
+    split_factors,
+)
 from .backward_diffusion import ROUNDING, first_backward_cell, size_of_terms
 from .coupling import Block, Coupling, watched_blocks, zero_entries
 from .discrete import Discretisation, Formula
@@ -48,8 +55,10 @@ class _Guards:
             for block, fixed in directions
             if fixed is not None
         ]
+        # A printed −c·u makes no claim that c is positive.
+        is_printed = solved_as_written(scheme.structure.model) is not None
         for each in scheme.transitions:
-            if each.source and not isinstance(each, Crossing):
+            if each.source and (each.target or not is_printed) and not isinstance(each, Crossing):
                 fixed, moving = split_factors(each.rate, scheme.dynamic)
                 words = f"In the rate of '{each.label}', the factor {_shown(fixed)}"
                 products.append(_Product(words, fixed, moving, _BACKWARDS.format(each.source)))

@@ -70,7 +70,8 @@ class Settings:
             cells = self.mask
         # The live window holds an even array ready for each name, which changes no equation.
         uneven = {k: v for k, v in factors.items() if not isinstance(v, np.ndarray) or np.ptp(v)}
-        model = with_values(self.model, self.grid.dim, (values, uneven), for_scheme=True)
+        scheme = "cells" if faces is None else "subgrid"
+        model = with_values(self.model, self.grid.dim, (values, uneven), scheme)
         return replace(self, model=model, values=values, scales=factors, mask=cells, faces=faces)
 
     def mentions(self, name: str) -> bool:

@@ -42,6 +42,8 @@ def find_roles(scenario: Scenario) -> Roles:
     people = tuple(name for name in model.compartments if name not in model.auxiliary)
     infections, others = _infections(model, values)
     rates, fluxes = [each.rate for each in infections], list(model.fluxes.values())
+    as_written = [each.rate for each in model.transitions if each.note]
+    others = [each for each in others if each not in as_written]
     shapes = [kernel.shape for kernel in model.kernels.values()]
 
     def factors(of: list[sympy.Expr], elsewhere: list[sympy.Expr]) -> tuple[str, ...]:

@@ -6,71 +6,38 @@ movement is what diffuses or drifts and is no divergence.
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import sympy
 
-from .algebra import Shield, derivative, factored, terms
-from .calculus import along, divergence, joined, slope, without_div
-from .vectors import Vector, split_vector
+from .algebra import Shield, factored, terms
+from .calculus import along, joined, slope, without_div
+from .slope_terms import (
+    OPERATORS,
+    Medium,
+    Pool,
+    by_key,
+    less,
+    paired_slopes,
+    partition,
+    slopes_along_x,
+    spread,
+    under_divergence,
+)
+from .vectors import Vector
 from .vocabulary import (
     COORDINATES,
     KINKED,
-    SpatialOperator,
     X,
     Y,
-    conv,
-    convT,
     div,
     edge_slope,
     graddot,
-    integral,
     laplace,
     level_grad,
 )
 
-# The coefficient of each product of derivatives.
-Pool = dict[sympy.Expr, sympy.Expr]
-_DERIVATIVES = (div, graddot, laplace)
-_MOST_TERMS, _HIGHEST_POWER = 500, 4
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
-
-
-@dataclass(frozen=True)
-class Medium:
-    """What varies in space: the `states` and what is defined through them, and the `maps`.
-
-    `formulas` are the maps that the scheme writes out in x and y, since they follow the time.
-    """
-
-    axes: tuple[sympy.Symbol, ...]
-    states: frozenset[sympy.Symbol]
-    maps: frozenset[sympy.Symbol]
-    formulas: frozenset[sympy.Symbol]
-    for_scheme: bool
-
-    def moves(self, e: sympy.Expr) -> bool:
-        """Whether an expression follows the state at its own place."""
-        return not self.states.isdisjoint(_local_symbols(e))
-
-    def varies(self, e: sympy.Expr) -> bool:
-        """Whether an expression differs from place to place."""
-        return not _local_symbols(e).isdisjoint({*self.states, *self.maps, *self.axes})
-
-    def partial(self, e: sympy.Expr, axis: sympy.Symbol) -> sympy.Expr:
-        """Differentiate by the chain rule, down to names, steps and spatial operators."""
-        shield = Shield(lambda node: isinstance(node, (SpatialOperator, *KINKED)))
-        hidden = shield.hide(e)
-        return sympy.Add(
-            *(
-                shield.reveal(derivative(hidden, atom)) * slope(shield.reveal(atom), axis)
-                for atom in hidden.free_symbols
-                if self.varies(shield.reveal(atom))
-            )
-        )
 
 
 class FluxFinder:
@@ -102,8 +69,8 @@ class FluxFinder:
 
     def _pooled(self, expression: sympy.Expr) -> Pool:
         pool: Pool = {}
-        for c, key in _spread(expression):
-            for k, part in _spread(self._in_components(key)):
+        for c, key in spread(expression):
+            for k, part in spread(self._in_components(key)):
                 pool[part] = pool.get(part, _ZERO) + c * k
         return pool
 
@@ -118,7 +85,7 @@ class FluxFinder:
                     *(partial(node.args[0], k) * partial(node.args[1], k) for k in axes)
                 )
                 for node in key.atoms(graddot)
-                if not any(each.has(*_DERIVATIVES) for each in node.args)
+                if not any(each.has(*OPERATORS) for each in node.args)
             }
         )
 
@@ -146,7 +113,7 @@ class FluxFinder:
         found = {
             key: parts
             for key in sympy.ordered(self._pool)
-            if (parts := _under_divergence(key)) and self._medium.moves(self._pool[key] * key)
+            if (parts := under_divergence(key)) and self._medium.moves(self._pool[key] * key)
         }
         higher = [key for key in found if not (along(key) and along(key)[0].is_Symbol)]
         for keys in (higher, *([key] for key in higher), *([k] for k in found if k not in higher)):
@@ -166,7 +133,7 @@ class FluxFinder:
             )
         )
         needed = self._pooled(companions)
-        rests = {key: _less(self._pool.get(key, _ZERO), c) for key, c in needed.items()}
+        rests = {key: less(self._pool.get(key, _ZERO), c) for key, c in needed.items()}
         if None in rests.values() or any(factored(needed.get(key, _ZERO)) != 0 for key in chosen):
             return
         for key, parts in chosen.items():
@@ -178,7 +145,7 @@ class FluxFinder:
     def _take_in_part(self, key: sympy.Expr, parts: Vector) -> None:
         """Take the share of a coefficient that does not follow the state."""
         medium, u = self._medium, self._u
-        moving, fixed = _partition(self._pool[key], medium.moves)
+        moving, fixed = partition(self._pool[key], medium.moves)
         drifts = any(slope(u, axis) in self._pool for axis in medium.axes)
         if key == laplace(u) and drifts and moving != 0 and not self._is_rough(self._pool[key]):
             self._take_outer_diffusion(self._pool.pop(key))  # or the drift would be taken upwind
@@ -248,12 +215,14 @@ class FluxFinder:
     def _gathered_flux(self) -> sympy.Expr:
         """Write k·(a_x∇x + a_y∇y) as k∇a, and so k·a_x∇x on a line."""
         axes, flux = self._medium.axes, self._flux
-        rows = [_by_key(_spread(flux.pop(axis, _ZERO))) for axis in axes]
+        rows = [by_key(spread(flux.pop(axis, _ZERO))) for axis in axes]
         for key in list(rows[0]):
-            for a, k in _slopes_along_x(key):
+            for a, k in slopes_along_x(key):
                 twins = [k * slope(a, axis) for axis in axes]
                 c = rows[0][key]
-                if all(factored(r.get(t, _ZERO) - c) == 0 for r, t in zip(rows, twins)):  # noqa: B905
+                if all(
+                    factored(r.get(t, _ZERO) - c) == 0 for r, t in zip(rows, twins, strict=True)
+                ):
                     flux[a] = flux.get(a, _ZERO) + c * k
                     for row, twin in zip(rows, twins, strict=True):
                         row.pop(twin, None)
@@ -276,107 +245,4 @@ class FluxFinder:
 
     def _tidy(self, expression: sympy.Expr) -> sympy.Expr:
         expression = without_div(expression)
-        return _paired_slopes(expression) if len(self._medium.axes) == 1 else expression
-
-
-def _paired_slopes(node: sympy.Basic) -> sympy.Basic:
-    """On a line, write a_xx as Δa and a_x·b_x as ∇a·∇b, whose stencils are compact."""
-    if not node.has(graddot):
-        return node
-    if (outer := along(node)) and outer[0].has(graddot):
-        parts: Vector = {}
-        for c, key in _spread(outer[0]):
-            a, k = next(_slopes_along_x(key), (X, key))
-            parts[a] = parts.get(a, _ZERO) + _paired_slopes(c * k)
-        return divergence(parts)
-    if not (node.is_Mul or node.is_Pow):
-        return node.func(*map(_paired_slopes, node.args))
-    plain, single = _ONE, []
-    for factor in sympy.Mul.make_args(node):
-        base, n = factor.as_base_exp()
-        found = None if isinstance(base, edge_slope) else along(base)
-        if found and n.is_Integer and n > 0 and not found[0].has(graddot):
-            plain *= graddot(found[0], found[0]) ** (n // 2)
-            single += [found[0]] * (n % 2)
-        else:
-            plain *= _paired_slopes(base) ** _paired_slopes(n)
-    pairs = itertools.zip_longest(single[::2], single[1::2], fillvalue=X)
-    return plain * sympy.Mul(*(graddot(*sympy.ordered(pair)) for pair in pairs))
-
-
-def _slopes_along_x(key: sympy.Expr) -> Iterator[tuple[sympy.Expr, sympy.Expr]]:
-    """Yield a and k for each way to write a product as k·a_x."""
-    for factor in sympy.Mul.make_args(key):
-        base, n = factor.as_base_exp()
-        if (found := along(base)) and found[1] == X and n.is_Integer and n > 0:
-            yield found[0], key / base
-
-
-def _under_divergence(key: sympy.Expr) -> Vector:
-    """Return F if the key is ∇·F. A mixed derivative is shared between the two axes."""
-    if isinstance(key, div):
-        return split_vector(without_div(key.args[0]))[1]
-    if isinstance(key, laplace):
-        return {key.args[0]: _ONE}
-    if not (outer := along(key)):
-        return {}
-    e, axis = outer
-    if (inner := along(e)) and inner[1] != axis:
-        return {axis: e / 2, inner[1]: slope(inner[0], axis) / 2}
-    return {axis: e}
-
-
-def _spread(node: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
-    """Multiply out the brackets that hold derivatives, into coefficients and their products."""
-    if isinstance(node, _DERIVATIVES):
-        return [(_ONE, node)]
-    if not node.has(*_DERIVATIVES):
-        return [(node, _ONE)]
-    if node.is_Add:
-        return [pair for each in node.args for pair in _spread(each)]
-    factors = node.args if node.is_Mul else ()
-    if node.is_Pow and node.exp.is_Integer and 1 < node.exp <= _HIGHEST_POWER:
-        factors = (node.base,) * int(node.exp)
-    lists = [_spread(factor) for factor in factors]
-    if not lists or math.prod(map(len, lists)) > _MOST_TERMS:
-        return [(node, _ONE)]
-    return [
-        (sympy.Mul(*(c for c, _ in chosen)), sympy.Mul(*(key for _, key in chosen)))
-        for chosen in itertools.product(*lists)
-    ]
-
-
-def _by_key(pairs: Iterable[tuple[sympy.Expr, sympy.Expr]]) -> Pool:
-    pool: Pool = {}
-    for c, key in pairs:
-        pool[key] = pool.get(key, _ZERO) + c
-    return pool
-
-
-def _less(have: sympy.Expr, needed: sympy.Expr) -> sympy.Expr | None:
-    """Return what is left of a sum without the needed terms, or None if it lacks one of them."""
-    if factored(needed) == 0:
-        return have
-    if factored(have - needed) == 0:
-        return _ZERO
-    present, wanted = terms(have), terms(needed)
-    if any(present.get(term, 0) / number < 1 for term, number in wanted.items()):
-        return None
-    return sympy.Add(*((n - wanted.get(term, 0)) * term for term, n in present.items()))
-
-
-def _partition(
-    total: sympy.Expr, test: Callable[[sympy.Expr], bool]
-) -> tuple[sympy.Expr, sympy.Expr]:
-    """Return the sum of the terms that pass a test, and that of the others."""
-    parts = [number * term for term, number in terms(total).items()]
-    passed = [each for each in parts if test(each)]
-    if len(passed) in (0, len(parts)):
-        return (total, _ZERO) if passed else (_ZERO, total)
-    return sympy.Add(*passed), sympy.Add(*parts) - sympy.Add(*passed)
-
-
-def _local_symbols(e: sympy.Expr) -> set[sympy.Symbol]:
-    """Return the symbols outside integrals over the domain. A convolution feels the edge."""
-    local = e.xreplace({each: sympy.Dummy() for each in e.atoms(integral)})
-    return local.free_symbols | ({X} if local.has(conv, convT) else set())
+        return paired_slopes(expression) if len(self._medium.axes) == 1 else expression

@@ -17,7 +17,15 @@ from .boundaries import Boundary, leaks, read_boundaries
 from .flux import FluxForm, split_flux
 from .parser import parse, parse_condition
 from .parts import Kernel, Transition, read_kernel, read_transition
-from .printed import Printed, Roles, read_equations, recover, refuse_given_fluxes, with_compartments
+from .printed import (
+    Printed,
+    Roles,
+    Scheme,
+    read_equations,
+    recover,
+    refuse_given_fluxes,
+    with_compartments,
+)
 from .vocabulary import COORDINATES, RESERVED_NAMES, T, div, grad, names_in, symbol
 
 if TYPE_CHECKING:
@@ -379,16 +387,15 @@ def with_values(
     model: Model,
     dimensions: int | None,
     values: Iterable[Mapping[str, Any]],
-    *,
-    for_scheme: bool = False,
+    scheme: Scheme = None,
 ) -> Model:
     """Return a model whose printed equations are read for a grid and for tables of values.
 
-    A model that was given in flux form is returned as it is.
+    With `scheme`, they are read for the compiler. A model that was given in flux form is returned as it is.
     """
     if model._printed is None:
         return model
-    printed = model._printed.given(dimensions, values, for_scheme)
+    printed = model._printed.given(dimensions, values, scheme)
     if printed == model._printed:
         return model
     read = copy.copy(model)

@@ -11,9 +11,8 @@ from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
@@ -22,10 +21,11 @@ from . import name_checks
 from .arrows import ArrowFinder, Roles
 from .boundaries import Boundary
 from .calculus import THIRD_DERIVATIVE, along, diff, in_a_plane, on_an_axis, order
-from .divergences import FluxFinder, Medium
+from .divergences import FluxFinder
 from .functions import FUNCTIONS
-from .parser import parse_equation
+from .parser import parse, parse_equation
 from .parts import Transition
+from .slope_terms import Medium
 from .vocabulary import (
     COORDINATES,
     RESERVED_NAMES,
@@ -39,6 +39,7 @@ from .vocabulary import (
     symbol,
 )
 
+Scheme = Literal["cells", "subgrid"] | None
 _SHORT_FORM = re.compile(r"(.+)_([xyt]+)")
 
 
@@ -77,18 +78,20 @@ class Printed:
         return frozenset(written | bases)
 
     def given(
-        self, dimensions: int | None, values: Iterable[Mapping[str, Any]], for_scheme: bool = False
+        self, dimensions: int | None, values: Iterable[Mapping[str, Any]], scheme: Scheme = None
     ) -> Printed:
         """Return the equations with all the values that their names take at any time.
 
         What has varied once is taken to vary for good, so that a zone's end changes no code.
         """
-        tables = list(values)
+        tables = [{name: _as_value(value) for name, value in each.items()} for each in values]
         states = _spreading(set(self.roles.compartments), tables, arrays=False)
         maps = _spreading({"x", "y"}, tables, arrays=True)
         timed = _spreading({"t"}, tables, arrays=False)
         in_time = [{name: table[name] for name in timed & table.keys()} for table in tables]
         formulas = _spreading({"x", "y"}, in_time, arrays=False)
+        # A subgrid weighs each face by a factor of its own, which a rate would not share.
+        formulas |= maps | self.maps if scheme == "subgrid" else set()
         return replace(
             self,
             dimensions=dimensions or self.dimensions,
@@ -96,7 +99,7 @@ class Printed:
             maps=self.names & (self.maps | maps),
             states=self.names & (self.states | states),
             formulas=self.names & (self.formulas | formulas),
-            for_scheme=for_scheme,
+            for_scheme=scheme is not None,
         )
 
     def knowing(self, other: Printed) -> Printed:
@@ -158,12 +161,21 @@ def _without_arguments(side: Any) -> Any:
     )
 
 
+def _as_value(value: Any) -> Any:
+    if isinstance(value, str):
+        with suppress(InputError):  # Whoever uses the value refuses it.
+            return parse(value)
+    return value
+
+
 def _spreading(found: set[str], tables: Collection[Mapping[str, Any]], arrays: bool) -> set[str]:
     """Return the names whose value is written in some of those `found`, or is one of `arrays`."""
     values = [(name, value) for table in tables for name, value in table.items()]
     formulas = [(name, value) for name, value in values if isinstance(value, sympy.Basic)]
     if arrays:
-        found |= {name for name, value in values if isinstance(value, np.ndarray)}
+        found |= {
+            name for name, value in values if getattr(value, "ndim", 0) or hasattr(value, "grid")
+        }
         found |= {name for name, value in formulas if value.has(SpatialOperator)}
     uses = [(name, names_in(value)) for name, value in formulas]
     while more := {name for name, used in uses if used & found} - found:

@@ -106,10 +106,16 @@ class Process:
         return self.is_lessened_by(other) or (self.sign > 0 and is_own and is_akin)
 
     def is_unclear_beside(self, other: Process) -> bool:
-        """Whether a gain and a loss may be one process, as p·μ·I and −μ·I, or as jumps are."""
+        """Whether a gain and a loss may be one process, as p·μ·I and −μ·I, or as jumps are.
+
+        So are the terms of u·(1 − u)·(u − p), in which p may have either sign.
+        """
         first, second = self.base, other.base
-        if self.sign == other.sign or first.state != second.state:
+        if self.sign == other.sign:
             return False
+        if first.state != second.state:
+            factors = sympy.Mul.make_args(first.summand) if first.summand == second.summand else ()
+            return sum(each.is_Add and each.has(symbol(self.compartment)) for each in factors) > 1
         if any(each.value.has(conv, convT) for each in (first, second)):
             return first.names == second.names and first.number == -second.number
         return any(a.names != 1 and a.scales_to(b) for a, b in ((first, second), (second, first)))

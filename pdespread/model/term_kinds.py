@@ -202,6 +202,7 @@ class LineSorter:
         first = min(process, key=lambda t: (sympy.count_ops(t.state), sympy.count_ops(t.names)))
         arrow, name = first.arrow, first.compartment
         if name == arrow.source and not (self._loose or self._infects(first)):
+            self._check_loss(first)
             return LOSS
         simplest = [term for term in process if term.state == first.state]
         sign = sign_of(sympy.Add(*(term.slope(name) for term in simplest)), self._measure)
@@ -211,6 +212,19 @@ class LineSorter:
                 "in some places and a loss in others, so it is a net rate."
             )
         return NEW if sign is not None and (sign or first.number) > 0 else LOSS
+
+    def _check_loss(self, term: Term) -> None:
+        """Refuse an arrow out of the system whose parameters make it a gain, as c < 0 makes c·I."""
+        linear = [each for each in self._evidence.line(term) if each.state == term.state]
+        if term.arrow.target or term.state != symbol(term.compartment):
+            return
+        if all(each.number < 0 for each in linear):
+            span = self._measure(sympy.Add(*(each.coefficient for each in linear)))
+            if span is not None and span[1] > 1e-12 * abs(span[0]):
+                raise UndefinedSplit(
+                    f"the loss {-sympy.Add(*(each.value for each in linear))} is negative in some "
+                    "places or all, so it is a net rate."
+                )
 
 
 def _has_kernel(term: Term) -> bool:

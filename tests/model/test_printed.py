@@ -172,6 +172,12 @@ def test_equations_hold_the_whole_model(options, cause):
         ps.Model(equations={"u": "u_xx"}, **options)
 
 
+def test_a_cubic_stays_whole_since_its_threshold_may_have_either_sign():
+    assert rates(ps.Model(equations={"u": "u*(1 - u)*(u - p)"})) == {
+        "-> u": parse("u*(1 - u)*(u - p)")
+    }
+
+
 def test_a_declared_name_wins_over_a_short_form():
     values = {"d": 2.0, "d_x": 0.5, "u_t": 3.0, "u_x": 0.25, "div": 5.0, "diff": 7.0}
     printed = ps.Model(equations={"u": "d_x*u_xx + d*u_t*u_x*div*diff"})

@@ -80,6 +80,13 @@ def test_r0_takes_a_diffusivity_outside_the_derivative_as_written(tmp_path):
     assert found.value == pytest.approx(expected, rel=1e-7)
 
 
+def test_a_printed_loss_may_be_negative_and_then_has_no_r0(tmp_path):
+    river = loaded(tmp_path, RIVER.replace('- gamma*I"', '- gamma*I - m*I"'), m=-0.5)
+    assert (river.equation().evaluate("m*I", river.initial_state()) < 0).all()
+    with pytest.raises(ps.InputError, match="the loss I\\*m is negative"):
+        reproduction_number(river)
+
+
 def test_a_run_resumes_and_is_swept(tmp_path):
     whole = loaded(tmp_path, RIVER).run()
     loaded(tmp_path, RIVER, **{"run.until": 1}).run(out=tmp_path / "run.nc")
