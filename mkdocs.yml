@@ -12,6 +12,7 @@ nav:
       - docs/maps.md
       - docs/map-files.md
       - docs/nonlocal.md
+      - docs/delays.md
       - docs/movement.md
       - docs/analysis.md
       - docs/seasons.md

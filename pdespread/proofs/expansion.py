@@ -24,6 +24,8 @@ from ..model import (
     derivative,
     grad,
     graddot,
+    integral,
+    lag,
     laplace,
     names_in,
     parse,
@@ -178,6 +180,10 @@ class _Expansion:
     def _expand_anew(self, node: sympy.Expr) -> Series:
         if not node.has(conv, convT):
             return [node] + [sympy.S.Zero] * (self._length - 1)
+        if node.has(integral, lag):
+            raise InputError(
+                f"A convolution cannot be expanded beside an integral or a lag: {node}."
+            )
         if isinstance(node, conv | convT):
             total = [sympy.S.Zero] * self._length
             for n, term in enumerate(self._expand(node.args[1])):

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..schema import NewValues, Outbreak, Paint, ScheduleRow, Wall, check_open
 from .environment import Environment
+from .lags import held_before_start
 
 
 def apply_events(environment: Environment, t: float, data: np.ndarray | None) -> None:
@@ -31,6 +32,8 @@ def apply_events(environment: Environment, t: float, data: np.ndarray | None) ->
             case Outbreak() if data is not None and event.people != 0:
                 _seed(event, environment, data)
         environment.events_done += 1
+    if t == 0:
+        environment.values = held_before_start(environment.plan, environment.values)
 
 
 def _paint(paint: Paint, environment: Environment, data: np.ndarray | None) -> None:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from ..model import expressions_of, lag, names_in
+from ..model import Max, T, expressions_of, lag, names_in
 from ..schema import Plan, needs
 
 if TYPE_CHECKING:
@@ -31,6 +31,20 @@ def check_lags(before: Mapping[str, float], equation: Equation) -> None:
 
 def in_lags(plan: Plan) -> set[str]:
     """Return the parameters that set the length of a lag, and so must stay one number."""
+    return needs({name for node in _lags(plan) for name in names_in(node.args[1])}, plan.values)
+
+
+def held_before_start(plan: Plan, values: dict[str, Any]) -> dict[str, Any]:
+    """Return the values of time 0, in which a lag finds no schedule's line drawn into the past."""
+    lines = {
+        n for n, v in values.items() if f"{n}_line_slope" in values and isinstance(v, sympy.Expr)
+    }
+    if not lines:
+        return values
+    lines &= needs({name for node in _lags(plan) for name in names_in(node)}, plan.values)
+    return values | {name: values[name].xreplace({T: Max(T, 0)}) for name in lines}
+
+
+def _lags(plan: Plan) -> set[sympy.Expr]:
     given = [*expressions_of(plan.model).values(), *plan.values.values()]
-    lags = {node for each in given if isinstance(each, sympy.Basic) for node in each.atoms(lag)}
-    return needs({name for node in lags for name in names_in(node.args[1])}, plan.values)
+    return {node for each in given if isinstance(each, sympy.Basic) for node in each.atoms(lag)}

@@ -10,7 +10,7 @@ from ..schema import NewValues, Plan, ScheduleRow, Wall
 from .environment import Environment
 from .equations import update_equation
 from .events import apply_events
-from .lags import check_lags, equation_lags, in_lags
+from .lags import check_lags, equation_lags
 
 if TYPE_CHECKING:
     from ..equation import Equation
@@ -45,11 +45,8 @@ def _doubtful_moments(plan: Plan) -> dict[float, list[str]]:
     for name, its_rows in rows.items():
         for extreme in (min, max):
             found.append((extreme(its_rows, key=lambda row: row.value).time, f"parameters.{name}"))
-    lengths = in_lags(plan) if plan.zones else set()
     for zone in plan.zones:
-        if lengths & zone.scale.keys() or not all(
-            isinstance(factor, float) for factor in zone.scale.values()
-        ):
+        if not all(isinstance(factor, float) for factor in zone.scale.values()):
             found.append((max(zone.start, 0.0), zone.key))
 
     moments: dict[float, list[str]] = {}

@@ -25,7 +25,7 @@ from .totals import Totals
 
 # With this many nodes, a part of a lag gives exp(−z) to about 1e-9 for all |z| up to the reach.
 _NODES, _REACH = 10, 5.0
-_DENSE_UP_TO, _MOST_PARTS = 500, 400
+_DENSE_UP_TO, _DENSE_AT_MOST, _MOST_PARTS = 500, 3000, 400
 
 
 def rightmost_roots(
@@ -171,11 +171,7 @@ def _collocated(cut: _Cut, totals: Totals | None, pace: float, count: int) -> Sp
         )
         generator = _sum(_between(entry, cut.matrix, last), Linear(inner))
         kept = totals and _padded(totals, generator.size)
-        if generator.size <= _DENSE_UP_TO:
-            found = dense_spectrum(generator, kept)
-            found = found._replace(error=1e-9 * pace + 1e-14 * generator.norm)
-        else:
-            found = rightmost(generator, kept, pace, count)
+        found = _eigenvalues(generator, kept, pace, count)
         resolved = min(_REACH * n / tau for tau, n in zip(cut.taus, parts, strict=True))
         is_root = np.abs(found.values) <= 1.5 * resolved
         if is_root[:1].all():
@@ -183,6 +179,17 @@ def _collocated(cut: _Cut, totals: Totals | None, pace: float, count: int) -> Sp
             return Spectrum(values, found.vector[: cut.size], found.error)
         reach = 2 * resolved
     raise NoConvergence("the roots of the characteristic equation were not resolved")
+
+
+def _eigenvalues(generator: Linear, totals: Totals | None, pace: float, count: int) -> Spectrum:
+    """Many roots have nearly the same real part, which stalls Arnoldi but not LAPACK."""
+    if generator.size > _DENSE_UP_TO:
+        try:
+            return rightmost(generator, totals, pace, count)
+        except NoConvergence:
+            if generator.size > _DENSE_AT_MOST:
+                raise
+    return dense_spectrum(generator, totals)._replace(error=1e-9 * pace + 1e-14 * generator.norm)
 
 
 def _delay_line(tau: float, parts: int) -> tuple[Any, Any, Any]:
