@@ -78,8 +78,6 @@ class CrossTerm:
         rules: FaceRules,
         slots: list[sympy.Symbol],
         maps: list[sympy.Symbol],
-        *,
-        masked: bool,
     ) -> tuple[FaceFlux, sympy.Expr]:
         """Return the flux with this term, and the weight that it leaves between the two cells.
 

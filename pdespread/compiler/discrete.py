@@ -133,7 +133,7 @@ class Discretisation:
 
     def _face_flux(self, rules: FaceRules, index: int, axis: int) -> FaceFlux:
         if cross := self.cross_terms.get((index, axis)):
-            flux, weight = cross.flux(rules, self.slots, self.maps, masked=self.structure.masked)
+            flux, weight = cross.flux(rules, self.slots, self.maps)
         else:
             flux = rules.flux(self._along(index, axis))
             weight = flux.diffusion

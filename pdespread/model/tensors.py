@@ -73,7 +73,7 @@ def _terms(
         for term, number in terms(_out_of_branches(c, density)).items():
             products = [
                 base
-                for base, power in map(sympy.Expr.as_base_exp, sympy.Mul.make_args(term))
+                for base, power in (each.as_base_exp() for each in sympy.Mul.make_args(term))
                 if isinstance(base, graddot) and power.is_Integer and power > 0
             ]
             own = [each for each in products if each in directional(term, density)]

@@ -38,6 +38,13 @@ def test_diffusion_with_a_direction_keeps_it(flux, expected):
     np.testing.assert_allclose(found[1:-1, 1:-1], expected)
 
 
+def test_a_diffusivity_may_hold_the_slope_that_it_multiplies():
+    found = rate(PLANE, "x**2", fluxes={"u": "-(grad(u)*grad(x))**2*grad(x)"})
+    np.testing.assert_allclose(found[2:-2, 0], 8 * PLANE.axes_coords[0][2:-2])
+    with pytest.raises(InputError, match="does not show a diffusivity"):
+        rate(PLANE, "x", fluxes={"u": "-tanh(grad(u)*grad(x))*grad(x)"})
+
+
 def test_three_vectors_from_sympy_do_not_show_their_pair():
     with pytest.raises(InputError, match="which two of them"):
         rate(PLANE, "x*y", fluxes={"u": -(grad(u) * grad(x)) * grad(x)})
