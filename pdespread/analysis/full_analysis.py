@@ -202,6 +202,8 @@ class FullAnalysis:
             self._text.append(f"Well-mixed R0: {'infinite' if text == 'oo' else shown}")
             if formula.has(*COORDINATES, T):
                 self._text.append("  It is that of one place and moment, and is no threshold.")
+            if not all(each.is_closed for each in self._scenario.model.boundaries):
+                self._text.append("  It leaves out what crosses the edge.")
 
     def _formula(self) -> sympy.Expr:
         from ..proofs import Setting, find_reproduction_number

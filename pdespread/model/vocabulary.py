@@ -77,7 +77,8 @@ class level_grad(grad):
 class laplace(SpatialOperator):
     """The Laplacian Δe, called as `laplace(e)`.
 
-    It is for rates that have no flux form. The slope of e across a wall is taken as zero.
+    It is for rates that have no flux form. The slope of e across an edge is taken as zero,
+    unless a compartment in e has a boundary condition there.
 
     Args:
         e: Any scalar SymPy expression.

@@ -121,6 +121,7 @@ def counter_rows(
     The scenario's `values` show the terms that a parameter's definition holds.
     """
     first, labels = len(model.compartments), [each.label for each in model.transitions]
+    labels += [each.label for each in model.boundaries if not each.is_closed]
     if transition:
         label = " -> ".join(map(str.strip, transition.strip("'\"").replace("→", "->").split("->")))
         if label.strip() not in labels:

@@ -183,3 +183,31 @@ def test_a_steady_state_must_meet_its_conditions():
     assert problem.check_steady({"u": "1 + x"})
     assert problem.check_steady({"u": "1"}).verdict == "refuted"
     assert problem.check_steady({"u": "4"}).verdict == "refuted"
+
+
+def test_births_on_the_edge_give_the_r0_of_an_infection_age():
+    """Here x is the age of an infection, and R0 is the integral of 1.5·exp(−x/4) from 1 to 3."""
+    sides = {"x-": {"value": "integral(where(1 < x < 3, 1.5, 0)*I)"}, "x+": LEVEL}
+    ageing = scenario({"I": "-I_x - I/4"}, {"I": sides}, [0, 4], 400)
+    with pytest.warns(ps.PdespreadWarning, match="brings in infected"):
+        found = reproduction_number(ageing)
+    assert found.value == pytest.approx(6 * (math.exp(-0.25) - math.exp(-0.75)), rel=1e-3)
+    assert found.growth_rate == pytest.approx(0.326723, rel=1e-3)
+
+
+def test_a_kernel_has_a_hostile_outside_without_any_condition():
+    model = {
+        "compartments": ["I"],
+        "infected": ["I"],
+        "kernels": {"J": "exp(-r**2/2)/sqrt(2*pi)"},
+        "transitions": {"-> I": "conv(J, I) - I + beta*I", "I ->": "gamma*I"},
+    }
+    tables = {
+        "model": model,
+        "parameters": {"beta": "2 + cos(pi*x/4)", "gamma": 1},
+        "grid": {"bounds": [0, 4], "cells": 100},
+        "run": {"until": 1},
+    }
+    assert reproduction_number(ps.Scenario.from_dict(tables)).value == pytest.approx(2.04621, 1e-4)
+    with pytest.raises(ps.InputError, match="already loses those who jump out"):
+        ps.Scenario.from_dict(tables | {"boundaries": {"I": {"*": HOSTILE}}}).equation()

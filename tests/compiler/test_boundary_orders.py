@@ -5,6 +5,7 @@ import pde
 import pytest
 import scipy.sparse
 import sympy
+from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import spsolve
 
 from pdespread import Model
@@ -132,3 +133,43 @@ def test_products_of_derivatives_with_a_map(kind):
 
     model = manufactured(exact, lambda *_: 0, {u: kind}, (x,), rate_of)
     assert order(model, exact, (x,), {"mu": mu}) > 1.9
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_full_tensor_along_a_side(kind):
+    exact = 2 + sympy.sin(2 * x + 2 * sympy.pi * y + 1)
+    along_x, along_y = (-a * exact.diff(x) - b * exact.diff(y) for a, b in ((4, 1), (1, 2)))
+    source = exact + along_x.diff(x) + along_y.diff(y)
+    given = {"value": (exact, exact), "derivative": (-exact.diff(x), exact.diff(x))}
+    ends = given.get(kind, (-along_x + u - exact, along_x + u - exact))
+    model = Model(
+        equations={"u": f"4*u_xx + 2*u_xy + 2*u_yy - u + {source}"},
+        boundaries={"u": {"x-": {kind: ends[0]}, "x+": {kind: ends[1]}}},
+    )
+    errors = []
+    for cells in (16, 32, 64):
+        grid = pde.CartesianGrid([[0, 1]] * 2, cells, periodic=[False, True])
+        equation = model.compile(grid)
+        state = equation.state(u=exact).data
+        residual = numpy_rate(system_of(equation), state, 0.0).ravel()
+        errors.append(np.abs(spsolve(equation.jacobian(state).tocsc(), residual)).max())
+    assert np.log2(errors[0] / errors[2]) / 2 > 1.9
+
+
+@pytest.mark.parametrize("inflow", [{"value": "2 - sin(3*t)"}, {"flux": "sin(3*t) - 2"}])
+def test_the_limited_scheme_carries_a_wave_in_and_out(inflow):
+    model = Model(
+        ["u"], fluxes={"u": "u"}, boundaries={"u": {"x-": inflow, "x+": {"derivative": 0}}}
+    )
+    errors = []
+    for cells in (20, 40):
+        grid = pde.CartesianGrid([[0, 1]], cells)
+        system, (places,) = system_of(model.compile(grid, scheme="limited")), grid.axes_coords
+        run = solve_ivp(
+            lambda time, state, system=system: numpy_rate(system, state[None], time)[0],
+            (0, 1),
+            2 + np.sin(3 * places),
+            rtol=1e-6,
+        )
+        errors.append(np.abs(run.y[:, -1] - 2 - np.sin(3 * (places - 1))).mean())
+    assert np.log2(errors[0] / errors[1]) > 1.8
