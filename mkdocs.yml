@@ -11,6 +11,7 @@ nav:
   - How-to:
       - docs/maps.md
       - docs/map-files.md
+      - docs/boundaries.md
       - docs/nonlocal.md
       - docs/delays.md
       - docs/movement.md
