@@ -67,8 +67,8 @@ def from_raster(
         return _from_picture(raster, options, cell_km, per_km2, fine)
     if part is None and "fill" not in options:
         _warn_of_unmarked_sea(raster)
-    if per_km2 and np.ndim(shares := raster.on_earth()):
-        raster = raster.with_values(raster.values * shares)
+    if per_km2 and np.ndim(on_earth := raster.on_earth()):
+        raster = raster.with_values(raster.values * on_earth)
     whole, raster = raster, _cropped(raster, part)
     crs = equal_area_around(*outline(raster, LONLAT))
     x, y = outline(raster, crs)

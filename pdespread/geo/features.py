@@ -55,7 +55,7 @@ def read_features(path: Path, options: Options) -> list[Feature]:
     if crs == LONLAT:
         try:
             # Borders that end at a pole are often a rounding error past it.
-            check_lonlat(*np.round(points, 6).T, str(path))
+            check_lonlat(points[:, 0].round(6), points[:, 1].round(6), str(path))
         except InputError as error:
             raise InputError(f"{error} For another system, name it: crs = 'EPSG:32632'.") from None
     return [Feature(feature.properties, feature.shape.the_short_way()) for feature in features]

@@ -54,7 +54,7 @@ def read_json(path: Path, options: Options) -> Layer:
     kind = "GeoJSON"
     try:
         document = json.loads(read_text(path, options.get("encoding")))
-        points = _points
+        points: Callable[[Any], np.ndarray] = _points
         if document["type"] == "Topology":
             kind, points = "TopoJSON", _arc_reader(document)
             chosen = document["objects"][choose_layer(document["objects"], options, path)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -96,7 +97,8 @@ class Variable:
             return numbers % 256**kind.itemsize if is_unsigned else numbers
 
         values = as_numbers(stored)
-        unwritten = default_fillvals[kind.str[1:]] if kind.itemsize > 1 and not is_unsigned else []
+        has_default = kind.itemsize > 1 and not is_unsigned
+        unwritten: Any = default_fillvals[kind.str[1:]] if has_default else []
         marks = attributes.get("_FillValue", unwritten), attributes.get("missing_value", [])
         for mark in np.concatenate([as_numbers(each) for each in marks]):
             values[nodata.holds(values, mark, kind)] = np.nan
@@ -159,7 +161,7 @@ def _selection(
     others = {str(d): d for d in variable.dims if d not in (found.get("X"), found.get("Y"))}
     for name in sorted(select.keys() - others.keys()):
         raise InputError(f"{path} has no dimension '{name}' to select.{suggest(name, others)}")
-    indices = {}
+    indices: dict[Any, int] = {}
     for name, dimension in others.items():
         is_time = dimension == found.get("T")
         if name not in select and (is_time or variable.sizes[dimension] == 1):
@@ -176,7 +178,7 @@ def _selection(
             fits = [label.startswith(str(wanted).replace(" ", "T")) for label in known]
             known = [label.removesuffix("T00:00:00") for label in known]
         elif is_real(wanted) and labels.dtype.kind in "iuf":
-            fits = list(np.isclose(known, wanted, rtol=1e-7, atol=0))
+            fits = [math.isclose(label, select[name], rel_tol=1e-7) for label in known]
         else:
             fits = [label == wanted for label in known]
         if sum(fits) != 1:

@@ -86,7 +86,7 @@ def _dates(numbers: np.ndarray, units: str, kind: str) -> np.ndarray:
     if re.search(r"since 0+-", units) and kind in ("standard", "gregorian"):
         kind = "proleptic_gregorian"  # Climatologies are often dated in the year 0.
     rows = []
-    for date in np.ravel(num2date(numbers, units, kind)) + datetime.timedelta(seconds=0.5):
+    for date in np.asarray(num2date(numbers, units, kind)) + datetime.timedelta(seconds=0.5):
         second = date.hour * 3600 + date.minute * 60 + date.second + (date.day - 1) * _DAY
         if kind == "360_day":  # Its months are stretched to their true lengths.
             second = second * calendar.monthrange(2000 + date.year % 400, date.month)[1] // 30

@@ -100,9 +100,7 @@ def file_options(spec: Any, base: Path) -> tuple[Path, dict[str, Any]]:
     name = options.pop("file", None)
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"Expected a file name or {{ file = ... }}, not {spec!r}.")
-    if "content" in options and str(name).endswith(
-        ".nc"
-    ):  # an array that the scenario holds itself
+    if "content" in options and str(name).endswith(">.nc"):  # a packed DataArray
         return Path(name), options
     options.pop("content", None)  # left by an array whose name an override has replaced
     return check_file(named_path(base, name)), options

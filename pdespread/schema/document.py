@@ -204,6 +204,8 @@ def _assign(document: Table, parts: list[str], value: Any) -> None:
             if isinstance(holder, dict):
                 holder.setdefault(key, [] if depth == 0 and key in LISTS else {})
             holder = holder[key]
+        elif key == "file" and isinstance(value, dict) and "content" in value:  # a DataArray
+            holder.update(value)
         elif value is not None:
             holder[key] = value
         elif isinstance(holder, list) or key in holder:

@@ -68,6 +68,12 @@ class Schedule:
         return {self.name: at_start + rise * (symbol("t") - start), **numbers}
 
 
+def may_be_seasonal(entry: Any) -> bool:
+    """Tell whether an entry names a kind of file that can have a time axis."""
+    file = entry.get("file") if isinstance(entry, dict) else entry
+    return isinstance(file, str) and PurePath(file).suffix.lower() in (".nc", ".nc4", ".cdf")
+
+
 def is_schedule(value: Any) -> bool:
     """Tell a parameter's schedule from its other forms. Under `[parameters]`, a CSV is one."""
     if isinstance(value, dict):

@@ -6,7 +6,6 @@ import calendar
 import datetime
 import math
 import warnings
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -18,17 +17,10 @@ from .reader import Reader
 from .run_table import days_since
 from .schedules import Schedule
 
-_SUFFIXES = (".nc", ".nc4", ".cdf")
 _OWN_KEYS = ("interpolation", "repeat")
 _YEAR = 365.2425
 # Analyses and the live window may go on past run.until, so more rows than that are laid out.
 _SPARE_ROWS = 2_000
-
-
-def may_be_seasonal(entry: Any) -> bool:
-    """Tell whether an entry names a kind of file that can have a time axis."""
-    file = entry.get("file") if isinstance(entry, dict) else entry
-    return isinstance(file, str) and PurePath(file).suffix.lower() in _SUFFIXES
 
 
 def read_seasons(name: str, entry: Any, key: str, reader: Reader) -> np.ndarray | Schedule:
@@ -66,6 +58,8 @@ def read_seasons(name: str, entry: Any, key: str, reader: Reader) -> np.ndarray 
     highest = np.fmax.reduce(maps, tuple(range(1, maps.ndim)), where=cells, initial=-np.inf)
     if highest.argmax() != extremes.argmin():
         extremes[highest.argmax()] = highest.max()
+    if (gaps := np.isnan(maps).sum(axis=tuple(range(1, maps.ndim)))).max() > gaps[rows[0]]:
+        extremes[gaps.argmax()] = -np.inf
     return Schedule(name, times, extremes[rows], linear, maps, rows, runs_out=repeat is not False)
 
 

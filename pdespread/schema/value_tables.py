@@ -17,8 +17,7 @@ from .checks import Table
 from .document import overridden
 from .model_table import read_model
 from .reader import Reader, names_in
-from .schedules import Schedule, is_schedule, read_schedule
-from .seasons import may_be_seasonal, read_seasons
+from .schedules import Schedule, is_schedule, may_be_seasonal, read_schedule
 from .spatial_values import read_field
 
 _SECTIONS = ("parameters", "maps")
@@ -71,10 +70,10 @@ def read_values(
     for name, (section, entry) in specs.items():
         if drawn != (isinstance(entry, dict) and "where" in entry):
             continue
-        if section == "parameters" and is_schedule(entry):
-            scheduled.append(name)
-        elif may_be_seasonal(entry):
+        if may_be_seasonal(entry):
             seasonal.append(name)
+        elif section == "parameters" and is_schedule(entry):
+            scheduled.append(name)
         else:
             reader.values[name] = read_field(
                 entry, f"{section}.{name}", reader, reader.model.compartments
@@ -84,6 +83,8 @@ def read_values(
     reader.scheduled.update(scheduled)
     schedules = []
     for name in seasonal:
+        from .seasons import read_seasons
+
         read = read_seasons(name, specs[name][1], f"{specs[name][0]}.{name}", reader)
         if isinstance(read, Schedule):
             reader.scheduled.add(name)

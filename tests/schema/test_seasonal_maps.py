@@ -53,6 +53,9 @@ def test_steps_lines_and_periods():
     assert integral(scenario(array, 30, interpolation="linear")) == 15 + 25 + 30
     assert integral(scenario(array, 75, repeat=30)) == 120 + 10 + 10
     assert integral(scenario(array, 30, repeat=30, interpolation="linear"), 90) == 3 * 60
+    entry = {"file": array, "interpolation": "linear"}
+    moved = scenario(array, 30).with_values(maps={}, parameters={"m": entry})
+    assert integral(moved) == 15 + 25 + 30
     assert integral(scenario(array, 10, select={"time": 20})) == 30
 
 
@@ -133,7 +136,16 @@ def test_a_scenario_keeps_its_own_copy_of_an_array(tmp_path):
     first.save(tmp_path / "s.toml")
     for each in (first, ps.load(tmp_path / "s.toml"), pickle.loads(pickle.dumps(first))):
         np.testing.assert_array_equal(each.maps["m"], FIELD)
-    assert first.with_values(m=array).maps["m"][0, 0] == 7
+    array.to_netcdf(path := tmp_path / "m.nc")
+    for change in ({"m": array}, {"maps.m.file": array}, {"maps.m.file": path}):
+        assert first.with_values(**change).maps["m"][0, 0] == 7
+
+
+def test_a_bad_later_map_is_refused_before_the_run():
+    array = seasons([1, 2, 3], [0, 10, 20])
+    array[0, 0, 1] = np.nan
+    with pytest.raises(InputError, match=r"at time 10.*'m' is not finite"):
+        scenario(array, 30).run()
 
 
 def test_the_memory_for_all_maps_is_checked(monkeypatch):
