@@ -10,6 +10,7 @@ The states are sampled, so this is a test and not a proof.
 
 from __future__ import annotations
 
+import itertools
 import math
 import warnings
 from collections.abc import Callable
@@ -75,8 +76,10 @@ def find_push(
     """
     speed, decay_rate, growth_rate = front
     rows, states = full.rows, _states_behind(full, growth_rate)
-    for decay in _ANY_DECAY if math.isinf(decay_rate) else [decay_rate]:
-        growth = speed * decay
+    decays = _ANY_DECAY if math.isinf(decay_rate) else [decay_rate]
+    # Behind the edge, the past that a lag reads may be as large as the present.
+    for decay, pace in itertools.product(decays, (speed, 0.0) if full.delays else (speed,)):
+        growth = pace * decay
         matrix, rates = dispersion.matrix(decay, growth), full.at(decay, growth)
         if rates is None or not np.isfinite(matrix).all():
             continue
@@ -84,8 +87,9 @@ def find_push(
         is_known = np.isfinite(excess).all(axis=0)
         if is_known.mean() < 0.5:
             return "the rates behind the front are not finite"
+        edge = dispersion.matrix(decay, speed * decay)
         for members in map(list, dispersion.classes):
-            values, vectors = np.linalg.eig(matrix[np.ix_(members, members)].T)
+            values, vectors = np.linalg.eig(edge[np.ix_(members, members)].T)
             weights = np.abs(vectors[:, values.real.argmax()])
             own = values.real.max()
             allowed = speed * decay + _MARGIN * abs(speed * decay)
