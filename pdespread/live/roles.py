@@ -18,6 +18,7 @@ from ..model import (
     definitions_in,
     grad,
     infection_arrows,
+    lag,
     split_by_text,
 )
 from ..scenario import Scenario
@@ -83,7 +84,15 @@ def _infections(
         if not all(each.source for each in whole):
             rest = [each for each in rest if {each.source, each.target} & {*model.infected}]
         if not any(each.note for each in whole):
-            return whole, [each.rate for each in rest]
+            # Whatever scales the infections is meant to scale their arrival after a lag too.
+            infectious = _names(each.rate for each in whole)
+            echoes = {
+                e: 1
+                for each in rest
+                for e in each.rate.atoms(lag)
+                if names_in(e.args[0]) >= infectious
+            }
+            return whole, [sympy.sympify(each.rate.xreplace(echoes)) for each in rest]
     try:
         split = split_by_text(model, definitions)
     except InputError:

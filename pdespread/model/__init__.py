@@ -70,6 +70,6 @@ if TYPE_CHECKING:
         symbol,
     )
 
-__all__ = ["conv", "convT", "grad", "laplace"]
+__all__ = ["conv", "convT", "grad", "integral", "lag", "laplace"]
 
 __getattr__, __dir__ = on_first_use(__name__)

@@ -29,10 +29,12 @@ def sort_lagged(kinds: dict[Term, str], evidence: Evidence, measure: Measure) ->
             kind = TRANSFER
         elif term.compartment not in term.slopes and evidence.meets_healthy(term):
             kind = NEW
+        elif names_in(term.state) == {term.compartment}:
+            continue  # as γ·lag(I, τ), which is a loss that acts late
         else:
             raise UndefinedSplit(
                 f"in '{term.arrow.label}', {-term.value} leaves {term.compartment} after a lag, "
-                "and matches no gain. Such a loss can make a seed oscillate and grow."
+                "and matches nothing that enters it."
             )
         kinds |= {
             other: kind for other in kinds if other.arrow == term.arrow and other.cancels(term)
@@ -40,7 +42,10 @@ def sort_lagged(kinds: dict[Term, str], evidence: Evidence, measure: Measure) ->
         kinds[term] = kind
     for term in leaving:
         name = term.compartment
-        if any(name in other.slopes and other.number > 0 for other in kinds):
+        if (
+            any(name in other.slopes and other.number > 0 for other in kinds)
+            and kinds[term] != LOSS
+        ):
             net = sympy.Add(
                 *(t.coefficient for t in _alike(term, kinds) if kinds[t] == kinds[term])
             )

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import sympy
 
 from ..errors import ComputationError, InputError
-from ..model import COORDINATES, Model, T, symbol
+from ..model import COORDINATES, Model, T, lag, symbol
 from .decide import check_equal
 from .expansion import expand_convolutions
 from .ill_posedness import diffusion_blocks
@@ -87,6 +87,8 @@ def _about_reproduction(model: Model, value: sympy.Expr | None) -> list[str]:
         return ["R0 is about vanishingly few cases. A larger outbreak may still spread."]
     names = [name for name in model.compartments if value.has(symbol(name))]
     notes = [f"In R0, {name} is the density of {name} before the infection." for name in names]
+    if any(each.rate.has(lag) for each in model.transitions):
+        notes.append("A lag can make a state unstable whatever R0 is. `pdespread analyze` tells.")
     if value.has(*COORDINATES, T):
         notes.append("R0 is that of one place and moment, so it is no threshold for the whole.")
     return notes

@@ -92,12 +92,21 @@ def test_a_fixed_infectious_period_needs_deaths_for_its_r0():
     assert growth_rate(equation, {"S": 1}) == pytest.approx(exact, rel=1e-7)
 
 
-def test_a_lagged_loss_has_a_growth_rate_and_no_r0():
+def test_a_lagged_loss_has_no_r0_once_it_makes_a_seed_grow():
     model = LATENT.replace(transitions={"-> I": "beta*I", "I ->": "gamma*lag(I, 2)"})
     equation = model.compile(LINE, parameters={"beta": 0.1, "gamma": 1})
     assert growth_rate(equation) == pytest.approx(root(-1, -0.1, 2).real, rel=1e-7)
-    with pytest.raises(InputError, match="matches no gain"):
+    with pytest.raises(InputError, match="whether a seed grows"):
         reproduction_number(equation)
+    equation.update({"gamma": 0.125})
+    assert reproduction_number(equation).value == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize(("infected", "named"), [(["I"], None), (["E", "I"], ["S -> E"])])
+def test_r0_does_not_depend_on_how_the_latent_are_listed(infected, named):
+    equation = SEIR.replace(infected=infected).compile(LINE, parameters=VALUES)
+    found = reproduction_number(equation, {"S": 1}, infections=named)
+    assert found.value == pytest.approx(3 * math.exp(-0.2) / 0.6, rel=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -125,6 +134,16 @@ def test_the_endemic_state_of_a_closed_population_keeps_its_total():
     state = steady_state(model.compile(pde.UnitGrid([1])), {"S": 0.9, "I": 0.1}, settle=True)
     assert state.state.data.ravel() == pytest.approx([1 / 3, 2 / 3])
     assert state.stability().eigenvalues[0] == pytest.approx(root(1, 3, 1), abs=1e-7)
+
+
+def test_the_mode_of_an_invasion_holds_the_healthy_too():
+    model = LATENT.replace(
+        compartments=["I", "R"],
+        transitions={"-> I": "2*lag(I, 1)", "I ->": "I", "-> R": "lag(I, 2) - R"},
+    )
+    stability = steady_state(model.compile(LINE), {}).stability(count=1)
+    rate = root(2, 1, 1).real
+    assert stability.mode[1] / stability.mode[0] == pytest.approx(math.exp(-2 * rate) / (rate + 1))
 
 
 def test_a_steady_value_that_the_history_sets_is_refused():
@@ -172,8 +191,9 @@ def test_a_mixing_population_has_the_r0_and_the_state_of_one_place():
     assert endemic.stability().growth_rate == pytest.approx(-2, rel=1e-6)
 
 
-def test_dispersal_through_an_integral_is_movement():
-    rates = {"-> I": "beta*I + m*(integral(I)/4 - I)", "I ->": "I"}
+@pytest.mark.parametrize("size", ["4", "integral(1)"])
+def test_dispersal_through_an_integral_is_movement(size):
+    rates = {"-> I": f"beta*I + m*(integral(I)/{size} - I)", "I ->": "I"}
     equation = LATENT.replace(transitions=rates).compile(LINE, parameters={"beta": 2, "m": 5})
     assert reproduction_number(equation).value == pytest.approx(2, rel=1e-7)
 

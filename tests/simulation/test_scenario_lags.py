@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 import pdespread
 from pdespread import InputError, PdespreadWarning
 from pdespread.live import Session
+from pdespread.live.roles import find_roles
 
 TEXT = """
 [model]
@@ -186,3 +187,7 @@ def test_a_front_moves_at_the_speed_of_the_characteristic_equation(rate, speed):
     # A pulled front lags behind c·t by a multiple of ln t.
     found = np.linalg.solve(np.column_stack([times, np.log(times), np.ones(3)]), places)[0]
     assert found == pytest.approx(speed, rel=0.01)
+
+
+def test_the_live_window_can_scale_contacts_inside_a_lag(scenario):
+    assert find_roles(scenario).contacts == ("beta",)

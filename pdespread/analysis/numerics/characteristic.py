@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import aslinearoperator
 
@@ -127,6 +126,8 @@ def _real_root(cut: _Cut, pace: float) -> Spectrum:
     s is the rightmost eigenvalue, which falls as λ rises (Smith 1995, "Monotone Dynamical
     Systems", chapter 5). So the root lies between 0 and s(J(0)).
     """
+    from scipy.optimize import brentq
+
     found: dict[float, Spectrum] = {}
 
     def excess(rate: float) -> float:
