@@ -9,6 +9,7 @@ nav:
   - Tutorial: docs/tutorial.md
   - Installing: docs/install.md
   - How-to:
+      - docs/equations.md
       - docs/maps.md
       - docs/map-files.md
       - docs/boundaries.md
