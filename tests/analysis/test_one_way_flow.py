@@ -64,3 +64,8 @@ def test_people_pile_up_against_a_wall():
     found = steady_state(river({}, {"C": "q*C"}), {"C": 1})
     assert found.state.data[0, -1] == pytest.approx(320)
     assert found.stability().growth_rate == pytest.approx(-0.6)
+
+
+def test_the_published_river_is_analysed_as_it_stands(shared):
+    found = steady_state(ps.load(shared / "literature" / "V2_vpde_bacteria_river.toml"))
+    assert found.means["C"] == pytest.approx(0.230817, rel=1e-3)
