@@ -18,10 +18,15 @@ def even_sample(count: int, size: int) -> np.ndarray:
 
 
 class Geometry:
-    """A grid and its mask. An axis of n cells has n + 1 faces; if periodic, the ends are one."""
+    """A grid and its mask. An axis of n cells has n + 1 faces; if periodic, the ends are one.
 
-    def __init__(self, grid: pde.CartesianGrid, mask: np.ndarray | None) -> None:
-        self.grid, self.mask = grid, mask
+    `passable`, as [axis, the cell before a face], closes faces between open cells too.
+    """
+
+    def __init__(
+        self, grid: pde.CartesianGrid, mask: np.ndarray | None, passable: np.ndarray | None = None
+    ) -> None:
+        self.grid, self.mask, self.passable = grid, mask, passable
         self.shape: tuple[int, ...] = tuple(grid.shape)
         self.periodic = tuple(map(bool, grid.periodic))
         self.spacing = tuple(map(np.float64, grid.discretization))
@@ -51,6 +56,8 @@ class Geometry:
                 crossing = (
                     crossing & self.side(self.mask, axis, False) & self.side(self.mask, axis, True)
                 )
+            if self.passable is not None:
+                crossing = crossing & self.side(self.passable[axis], axis, False)
             passable.append(crossing)
         return passable
 

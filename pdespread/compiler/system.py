@@ -59,9 +59,14 @@ class System:
             settings, previous._resolution if previous else None
         )
         self.scheme = discretise(self._resolution.structure)
+        passable: Any = settings.faces and settings.faces.passable
         if previous is not None and previous.settings.mask is not settings.mask:
             previous = None
-        self.geometry: Geometry = previous.geometry if previous else Geometry(grid, settings.mask)
+        if previous and previous.geometry.passable is not passable:
+            previous = previous if np.array_equal(previous.geometry.passable, passable) else None
+        self.geometry: Geometry = (
+            previous.geometry if previous else Geometry(grid, settings.mask, passable)
+        )
         self.layout = Layout(
             self.geometry.shape,
             self.geometry.periodic,

@@ -31,8 +31,8 @@ def face_conductance(conductivity: np.ndarray, split: int, chosen: np.ndarray) -
 
     The pixels between the two cells' centre lines are held at 0 on one line and 1 on the other,
     with closed sides, and ∇·(κ∇u) = 0 is solved with harmonic means between pixels. The flow is
-    the conductance, and equals κ where that is uniform. This is the transmissibility upscaling
-    of flow in porous rock (Durlofsky 1991, DOI 10.1029/91WR00107, for the local problem).
+    the conductance, and equals κ where that is uniform. Models of flow in porous rock know
+    this as transmissibility upscaling.
 
     Land that crosses the face but stops short of a centre line, as on a coast, conducts as its
     pixels at the face do, and at most as the two cells' means do.
@@ -51,21 +51,30 @@ def face_conductance(conductivity: np.ndarray, split: int, chosen: np.ndarray) -
             means = harmonic(*(each.mean(axis=(1, 2)) for each in pair))
             if lump > 1:
                 window = window.reshape(-1, 2 * side, lump, side, lump).mean(axis=(2, 4))
-            flow = _flow(window[:, side // 2 : 2 * side - side // 2], side) if side > 1 else contact
+            flow = _between_centres(window) if side > 1 else contact
             flow = np.where((flow > 0) & (contact > 0), flow, np.minimum(contact, means))
             found[axis, ix, iy] = flow
     return found
 
 
-def _flow(strip: np.ndarray, side: int) -> np.ndarray:
-    """Solve strips, given as [strip, along the flow, across it], as one banded system."""
+def _between_centres(window: np.ndarray) -> np.ndarray:
+    """Return the flow between the middle columns of pairs of cells, as [pair, along, across].
+
+    An even cell has two middle columns, and the resistances from either are averaged. A line held
+    between the two would join pixels that touch only at a corner, and so conduct too well.
+    """
+    side = window.shape[2]
+    flows = [_flow(window[:, at : at + side + 1]) for at in sorted({(side - 1) // 2, side // 2})]
+    both = harmonic(flows[0], flows[-1])
+    return np.where(both > 0, both, np.maximum(flows[0], flows[-1]))
+
+
+def _flow(strip: np.ndarray) -> np.ndarray:
+    """Hold each strip's first column at 1 and its last at 0, and solve all as one banded system."""
     from scipy.linalg import solveh_banded
 
-    if side % 2:  # The centre lines run through the middle of the first and the last pixels.
-        inlet, outlet = harmonic(strip[:, 0], strip[:, 1]), harmonic(strip[:, -2], strip[:, -1])
-        strip = strip[:, 1:-1]
-    else:
-        inlet, outlet = 2 * strip[:, 0], 2 * strip[:, -1]
+    inlet, outlet = harmonic(strip[:, 0], strip[:, 1]), harmonic(strip[:, -2], strip[:, -1])
+    strip, side = strip[:, 1:-1], strip.shape[2]
     along, across = harmonic(strip[:, :-1], strip[:, 1:]), harmonic(strip[..., :-1], strip[..., 1:])
     bands, source = np.zeros((*strip.shape, side + 1)), np.zeros(strip.shape)
     diagonal = np.zeros(strip.shape)

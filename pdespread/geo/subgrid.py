@@ -18,8 +18,7 @@ if TYPE_CHECKING:
     from .pixel_shares import PixelShares
 
 Kept = TypeVar("Kept")
-# Each takes 32 bytes for a cell.
-_CELLS_KEPT = 4_000_000
+_BYTES_KEPT = 2**27
 _SAME = 1e-9
 
 
@@ -86,8 +85,9 @@ class Subgrid:
         if (found := self._kept.pop(key, None)) is None:
             found = build()
         self._kept[key] = found
-        for old in list(self._kept)[: -max(4, _CELLS_KEPT // self.population.size)]:
-            self._kept.pop(old, None)
+        for old in list(self._kept)[:-4]:
+            if sum(each.nbytes for each in list(self._kept.values())) > _BYTES_KEPT:
+                self._kept.pop(old, None)
         return found
 
     def factors(self, scale: np.ndarray, on_cells: np.ndarray, is_open: np.ndarray) -> np.ndarray:

@@ -74,7 +74,7 @@ def read_domain(value: Any, sources: Sources, compartments: int) -> Domain:
             f"grid: '{box[0]}' and '{real[0]}' do not go together. Give bounds and cells, "
             "or else population (or country) and cell_km."
         )
-    by_default = sources.get(SUBGRID_BY_DEFAULT, lambda: False)
+    by_default = sources.get(SUBGRID_BY_DEFAULT, lambda: True)
     domain = sources.get(
         ["grid", spec], lambda: _place(spec, sources, by_default) if real else _box(spec)
     )

@@ -50,6 +50,11 @@ class Region:
         """Return the region on the fine grid."""
         return self.pixels or Region.from_weights(self.dense().flat[subgrid.home])
 
+    @property
+    def nbytes(self) -> int:
+        """About the memory that it takes."""
+        return 24 * self.cells.size + (self.pixels.nbytes if self.pixels else 0)
+
     @cached_property
     def digest(self) -> bytes:
         """Equal for equal regions."""

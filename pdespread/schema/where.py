@@ -108,7 +108,7 @@ def _union(parts: list[Region], reader: Reader) -> Region:
         region = Region.from_pixels(subgrid, Region.from_weights(shares))
         return replace(region, is_line=all(part.is_line for part in parts))
 
-    return reader.on_grid("union", [part.digest.hex() for part in parts], on_pixels)
+    return subgrid.kept(tuple(part.digest for part in parts), on_pixels)
 
 
 def _from_text(where: str, key: str, reader: Reader) -> Region:
@@ -136,7 +136,7 @@ def _from_text(where: str, key: str, reader: Reader) -> Region:
         shares = np.asarray(evaluate(condition, subgrid.fine.grid, given, what=key))
         return Region.from_pixels(subgrid, Region.from_weights(shares))
 
-    return reader.on_grid("condition", [where, given], on_pixels)
+    return subgrid.kept((where, *given.items()), on_pixels)
 
 
 def _decode_cells(where: checks.Table, key: str, shape: tuple[int, ...]) -> Region:

@@ -2,11 +2,11 @@ import tomllib
 
 import numpy as np
 import pytest
-from scipy.ndimage import label
+from scipy.sparse.csgraph import connected_components
 from scipy.special import lambertw
 
 import pdespread as ps
-from pdespread.geo import load_place, region_weights
+from pdespread.geo import region_weights
 
 pytest.importorskip("rasterio", reason="needs the geo extra")
 
@@ -49,14 +49,21 @@ def test_the_census_raster_starts_at_2_km(shared):
     assert simulation.data[1].sum() * 4 == pytest.approx(20 * np.exp(0.35 - 0.14), rel=0.01)
 
 
-@pytest.mark.parametrize("cell_km", [2, 5, 10])
-def test_sardinia_is_an_island_and_sicily_is_joined(shared, cell_at, cell_km):
-    table = {"population": "italy_population_2020_1km.tif", "cell_km": cell_km}
-    place = load_place(table, shared / "data")
-    landmass = label(place.mask)[0]
-    mainland = landmass == landmass[cell_at(place, 12.5, 41.9)]
-    assert not region_weights(SARDINIA, place.grid, place, ".")[mainland].any()
-    assert mainland[cell_at(place, 14.28, 37.57)]
+@pytest.mark.parametrize("cell_km", [2, 60])
+def test_sardinia_and_sicily_are_islands(shared, cell_km):
+    regions = {
+        name: {"file": "../data/italy_regions.geojson", "match": {"reg_name": name}}
+        for name in ("Sicilia", "Sardegna", "Calabria")
+    }
+    overrides = {"grid.cell_km": cell_km, "regions": regions, "zones": None}
+    scenario = ps.load(shared / "scenarios" / "italy.toml", overrides)
+    state = scenario.initial_state()
+    moves = scenario.equation().jacobian(state, transitions=[])
+    landmass = connected_components(moves != 0)[1].reshape(state.data.shape)[1]
+    mainland = scenario.place.population * (landmass == landmass[state.data[1] > 0])
+    joined = {name: (share * mainland).sum() * cell_km**2 for name, share in scenario.regions.items()}
+    assert joined["Sicilia"] == joined["Sardegna"] == 0
+    assert joined["Calabria"] == pytest.approx((scenario.regions["Calabria"] * scenario.place.population).sum() * cell_km**2, rel=1e-3)
 
 
 def test_the_catalog_outbreak_sweeps_the_country_but_not_sardinia():

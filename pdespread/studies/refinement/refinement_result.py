@@ -167,7 +167,13 @@ class Refinement:
                 "model, which the coarser run has smoothed over. Do not rely on the values."
             )
             return
-        if hidden and plan.domain.place:
+        if hidden and plan.domain.subgrid:
+            yield (
+                f"Each finer grid still finds new detail in {_listed(hidden)}, so the errors "
+                "follow no one power of the cell size. The subgrid carries most of that detail, "
+                "and the spread of the values shows what it leaves."
+            )
+        elif hidden and plan.domain.place:
             yield (
                 f"Each finer grid still finds new detail in {_listed(hidden)}, so the cell size is "
                 "part of the model. State cell_km with any result, calibrate at the size that you "

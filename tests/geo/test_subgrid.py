@@ -1,0 +1,243 @@
+import itertools
+import math
+import pickle
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+from scipy.sparse.csgraph import connected_components
+
+import pdespread as ps
+from pdespread.geo import subgrid
+from pdespread.geo.conductance import face_conductance
+
+RESIDENTS = "-d*population*grad(u/population)"
+PLAIN = "-d*grad(u)"
+SIR = {
+    "compartments": ["S", "I", "R"],
+    "infected": ["I"],
+    "transitions": {"S -> I": "beta*S*I/(S + I + R)", "I -> R": "gamma*I"},
+    "fluxes": {name: f"-d*population*grad({name}/population)" for name in "SIR"},
+}
+
+
+@pytest.fixture
+def on_map(tmp_path):
+    """Make a scenario on 1 km pixels, given as [x, y]. It has one compartment u by default."""
+
+    def make(people, cell_km, flux=RESIDENTS, grid=(), **tables):
+        np.save(tmp_path / "people.npy", people)
+        population = {"file": "people.npy", "pixel_km": 1, "layout": "xy"}
+        usual = {
+            "model": {"compartments": ["u"], "fluxes": {"u": flux}},
+            "parameters": {"d": 3.0},
+            "grid": {"population": population, "cell_km": cell_km, **dict(grid)},
+            "run": {"until": 1},
+        }
+        return ps.Scenario.from_dict(usual | tables, base=tmp_path)
+
+    return make
+
+
+def epidemic(x, y, **run):
+    return {
+        "model": SIR,
+        "parameters": {"beta": 0.35, "gamma": 0.14, "d": 30.0},
+        "initial": {"S": "population"},
+        "outbreaks": [{"x": x, "y": y, "people": 20, "move": "S -> I"}],
+        "run": {"until": 60, "every": 10, **run},
+    }
+
+
+def rough(size, seed=0):
+    random = np.random.default_rng(seed)
+    layers = [gaussian_filter(random.normal(size=(size, size)), km) for km in (0.5, 1.5, 4.5)]
+    field = sum(layer / layer.std() for layer in layers)
+    return 100 * np.exp(1.5 * field / field.std())
+
+
+def moves(scenario):
+    """Return the rate at which one person goes from the column's cell to the row's."""
+    return scenario.equation().jacobian(np.ones((1, *scenario.grid.shape)))
+
+
+def reached(scenario):
+    """Return, for each pixel, the number of the group of cells that its people can visit."""
+    groups = connected_components(moves(scenario) != 0, directed=False)[1]
+    return groups[scenario.place.subgrid.home]
+
+
+@pytest.mark.parametrize("split", [2, 3, 8])
+def test_a_face_conducts_as_the_network_of_its_pixels(split):
+    pixels = np.random.default_rng(split).lognormal(0, 2, (2 * split, split))
+    found = face_conductance(pixels, split, np.array([[[True], [False]], [[False], [False]]]))
+
+    def resistance(first):
+        """Each pixel is a node, but the two held columns are one node each."""
+        strip = pixels[first : first + split + 1]
+        node = np.arange(strip.size).reshape(strip.shape)
+        node[0], node[-1] = 0, 1
+        network = np.zeros((strip.size, strip.size))
+        for a, b in itertools.combinations(np.ndindex(strip.shape), 2):
+            if math.dist(a, b) == 1 and node[a] != node[b]:
+                link = 1 / (0.5 / strip[a] + 0.5 / strip[b])
+                network[np.ix_(*[[node[a], node[b]]] * 2)] += [[link, -link], [-link, link]]
+        return [1, -1] @ np.linalg.pinv(network)[:2, :2] @ [1, -1]
+
+    expected = np.mean([resistance((split - 1) // 2), resistance(split // 2)])
+    assert found[0, 0, 0] == pytest.approx(1 / expected, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("flux", "more"),
+    [
+        (RESIDENTS, {}),
+        ("-d*grad(u) + d*u*grad(log(population))", {}),
+        ("d*(u*grad(population)/population - grad(u))", {"run": {"until": 1, "scheme": "central"}}),
+        ("-d*N*grad(u/N)", {"maps": {"N": "population"}}),
+        ("-e*population*grad(u/population)", {"parameters": {"d": 3.0, "e": "d*cos(t)"}}),
+    ],
+)
+def test_stripes_and_a_road_conduct_in_series_and_in_parallel(on_map, flux, more):
+    stripes = np.array([10.0, 400, 30, 90, 500, 20, 70, 200])
+    road = {"line": [[0, 5.5], [8, 5.5]], "scale": {"d": 9}}
+    rates = moves(on_map(np.outer(stripes, np.ones(8)), 4, flux, roads=[road], **more)).toarray()
+    flows = rates * np.repeat([stripes[:4].mean(), stripes[4:].mean()], 2) * 4**2 / 3
+    across = 1 / np.mean(1 / stripes[2:6])
+    assert [flows[2, 0], flows[0, 2]] == pytest.approx([across] * 2)
+    assert flows[3, 1] == pytest.approx(across * np.mean([1, 9, 1, 1]))
+    assert flows[1, 0] == pytest.approx(stripes[:4].mean() / np.mean([1, 1, 1, 1 / 9]))
+
+
+def test_cells_of_many_pixels_keep_the_conductance_of_broad_stripes(on_map):
+    stripes = np.repeat([10.0, 400, 30, 90, 500, 20, 70, 200], 16)
+    rates = moves(on_map(np.outer(stripes, np.ones(64)), 64)).toarray()
+    assert rates[1, 0] * stripes[:64].mean() * 64**2 / 3 == pytest.approx(
+        1 / np.mean(1 / stripes[32:96])
+    )
+
+
+@pytest.mark.parametrize("flux", [RESIDENTS, PLAIN])
+def test_a_uniform_map_is_unchanged(on_map, flux):
+    new, old = (on_map(np.full((15, 10), 7.0), 5, flux, {"subgrid": on}) for on in (True, False))
+    np.testing.assert_allclose(moves(new).toarray(), moves(old).toarray(), rtol=1e-10)
+
+
+@pytest.mark.parametrize("flux", [RESIDENTS, PLAIN, "-d*grad(u) + u*grad(x)"])
+@pytest.mark.parametrize("cell_km", [1, 3, 8, 20])
+def test_a_strait_stays_open_and_each_shore_keeps_its_people(on_map, flux, cell_km):
+    x, y = np.indices((120, 120))[:, :60, :60] + 0.5
+    side = y - 0.6 * x - 9
+    people = np.where(np.abs(side) < 1.5, np.nan, 5 + rough(60))
+    scenario = on_map(people, cell_km, flux, {"min_density": 1}, regions={"north": "y > 0.6*x + 9"})
+    groups = reached(scenario)[:60, :60]
+    north, south = ({*groups[shore]} for shore in (side >= 1.5, side <= -1.5))
+    assert len(north) == len(south) == 1
+    assert north != south
+    held = (scenario.regions["north"] * scenario.place.population).sum() * cell_km**2
+    assert held == pytest.approx(people[side >= 1.5].sum())
+
+
+def test_a_laplacian_in_a_rate_crosses_no_strait(on_map):
+    people = np.full((24, 8), 50.0)
+    people[9:12] = np.nan
+    model = {"compartments": ["u"], "transitions": {"-> u": "d*laplace(u)"}}
+    assert len({*reached(on_map(people, 8, model=model))[[0, -1], 0]}) == 2
+
+
+def test_a_wall_that_comes_later_closes_its_faces_then(on_map):
+    wall = {"time": 1, "wall": True, "where": {"line": [[0, 12.5], [24, 12.5]]}}
+    scenario = on_map(rough(24), 4, changes=[wall], **epidemic(12, 2))
+    simulation = scenario.simulation()
+    for time, crosses in ((0.5, True), (2, False)):
+        simulation.advance(time)
+        rates = simulation.equation.jacobian(simulation.data, transitions=[])
+        assert (connected_components(rates != 0)[0] == 3) == crosses
+
+
+def test_a_ferry_crosses_the_strait(on_map):
+    people = np.full((24, 8), 50.0)
+    people[9:12] = np.nan
+    for ferries, groups in (([], 2), ([{"line": [[7, 3], [14, 3]]}], 1)):
+        assert len({*reached(on_map(people, 8, grid={"ferries": ferries}))[[0, -1], 0]}) == groups
+
+
+BARRIER = {"line": [[0, 9], [48, 40]]}
+
+
+@pytest.mark.parametrize("flux", [RESIDENTS, PLAIN])
+@pytest.mark.parametrize(
+    "barrier",
+    [
+        {"zones": [{"where": BARRIER, "scale": {"d": 0}}]},
+        {"changes": [{"time": 0, "wall": True, "where": BARRIER}]},
+        {"grid": {"mask": BARRIER | {"invert": True}}},
+    ],
+)
+def test_a_barrier_of_one_pixel_closes_what_it_closes_at_1_km(on_map, flux, barrier):
+    groups = reached(on_map(rough(48), 8, flux, **barrier))
+    assert groups[0, 0] == groups[-1, 0] != groups[0, -1] == groups[-1, -1]
+
+
+def test_a_gap_in_a_wall_stays_open(on_map):
+    parts = [{"line": [[0, 11.5], [9, 11.5]]}, {"line": [[13, 11.5], [24, 11.5]]}]
+    wall = {"time": 0, "wall": True, "where": parts}
+    assert len(np.unique(reached(on_map(np.full((24, 24), 9.0), 8, changes=[wall])))) == 1
+
+
+def test_coarse_runs_follow_the_run_on_the_pixels(on_map):
+    people = rough(72)
+    x, y = np.add(np.unravel_index(people[16:32, 16:32].argmax(), (16, 16)), 16.5).tolist()
+
+    def ever_infected(cell_km, subgrid=True):
+        tables = epidemic(x, y, rtol=1e-5)
+        simulation = on_map(people, cell_km, grid={"subgrid": subgrid}, **tables).simulation()
+        simulation.advance(36)
+        np.testing.assert_allclose(simulation.data.sum(0), simulation.scenario.place.population)
+        return simulation.data[1:].sum() * cell_km**2
+
+    fine = ever_infected(1)
+    assert ever_infected(4) == pytest.approx(fine, rel=0.03)
+    assert ever_infected(8) == pytest.approx(fine, rel=0.07)
+    assert ever_infected(8, subgrid=False) > 1.15 * fine
+
+
+def test_variants_and_copies_solve_no_face_again(on_map, monkeypatch):
+    zone = {"where": {"circle": [12, 12], "radius": 7}, "scale": {"d": 0.1}, "start": 5}
+    scenario = on_map(rough(24), 4, zones=[zone], **epidemic(12, 12))
+    scenario.run()
+    monkeypatch.setattr(subgrid, "face_conductance", None)
+    copy = pickle.loads(pickle.dumps(scenario))
+    table = ps.sweep(copy, {"d": [10.0, 20.0], "zones.0.start": [3, 4]}, workers=1, progress=False)
+    assert len(table) == 4
+    assert not table.failures
+
+
+@pytest.mark.parametrize("began_with", [True, False])
+def test_a_stored_run_resumes_with_its_own_scheme(on_map, tmp_path, began_with):
+    scenario = on_map(rough(24), 4, **epidemic(12, 12, rtol=1e-9, until=30))
+    # Without the key and without a subgrid, as the first releases stored their runs.
+    began = scenario if began_with else ps.Scenario.of(scenario.plan.as_first_released())
+    began.with_overrides({"run.until": 10}).run(out=tmp_path / "run.nc")
+    with pytest.raises(ps.InputError, match="different run"):
+        scenario.with_overrides({"grid.subgrid": not began_with}).run(
+            out=tmp_path / "run.nc", resume=True
+        )
+    resumed = scenario.run(out=tmp_path / "run.nc", resume=True)
+    whole = scenario.with_overrides({"grid.subgrid": began_with}).run()
+    np.testing.assert_allclose(resumed.totals["R"], whole.totals["R"], rtol=1e-6)
+
+
+def test_a_stored_sweep_resumes_with_its_own_scheme(on_map, tmp_path):
+    scenario = on_map(rough(24), 4, **epidemic(12, 12, until=30))
+    began, options = (
+        ps.Scenario.of(scenario.plan.as_first_released()),
+        {"workers": 1, "progress": False},
+    )
+    ps.sweep(began, {"d": [1.0]}, out=tmp_path / "table.csv", **options)
+    resumed = ps.sweep(
+        scenario, {"d": [1.0, 2.0]}, out=tmp_path / "table.csv", resume=True, **options
+    )
+    whole = ps.sweep(scenario.with_overrides({"grid.subgrid": False}), {"d": [1.0, 2.0]}, **options)
+    for name in whole.observables:
+        np.testing.assert_allclose(resumed[name], whole[name], rtol=1e-9)
