@@ -391,7 +391,8 @@ def with_values(
 ) -> Model:
     """Return a model whose printed equations are read for a grid and for tables of values.
 
-    With `scheme`, they are read for the compiler. A model that was given in flux form is returned as it is.
+    With `scheme`, they are read for the compiler. A model that was given in flux form is returned
+    as it is.
     """
     if model._printed is None:
         return model

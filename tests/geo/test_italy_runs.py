@@ -61,9 +61,13 @@ def test_sardinia_and_sicily_are_islands(shared, cell_km):
     moves = scenario.equation().jacobian(state, transitions=[])
     landmass = connected_components(moves != 0)[1].reshape(state.data.shape)[1]
     mainland = scenario.place.population * (landmass == landmass[state.data[1] > 0])
-    joined = {name: (share * mainland).sum() * cell_km**2 for name, share in scenario.regions.items()}
+    joined = {
+        name: (share * mainland).sum() * cell_km**2 for name, share in scenario.regions.items()
+    }
     assert joined["Sicilia"] == joined["Sardegna"] == 0
-    assert joined["Calabria"] == pytest.approx((scenario.regions["Calabria"] * scenario.place.population).sum() * cell_km**2, rel=1e-3)
+    assert joined["Calabria"] == pytest.approx(
+        (scenario.regions["Calabria"] * scenario.place.population).sum() * cell_km**2, rel=1e-3
+    )
 
 
 def test_the_catalog_outbreak_sweeps_the_country_but_not_sardinia():

@@ -93,7 +93,7 @@ def test_a_pushed_front_in_a_slanted_direction():
 
 
 def plain_speed(rates, ahead, behind, length, duration, level, spacing):
-    """Follow the first density by the midpoint rule on two grids. `rates` is given the Laplacian."""
+    """Follow the first density by the midpoint rule on two grids. `rates` gets the Laplacian."""
     speeds = []
     for h in (spacing, spacing / 2):
         x, steps = np.arange(0, length, h), round(duration / 2 / min(0.1 * h * h, 0.01))
