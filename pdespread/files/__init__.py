@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .dates import ORDERS, by_format, month_number, parse_date
     from .decimals import NumberReader
     from .grids import has_named_columns, read_grid
+    from .labels import is_total, name_key
     from .locks import in_use, lock_open_file
     from .netcdf import open_netcdf, packed_array
     from .numbers import Faulty, is_missing, is_number, is_suppressed

@@ -8,13 +8,13 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ...errors import InputError, suggest
-from ...files import Faulty, Table, fold, is_missing, is_number, is_suppressed
+from ...files import Faulty, Table, fold, is_missing, is_number, is_suppressed, is_total, name_key
 from ...scenario import Scenario
 from ..quantities import EVERYWHERE, find_region, no_such_region
-from .layout import ALL, Layout, column_of, name_key
+from .layout import ALL, Layout, column_of
 from .quantity import WORDS
 from .reading import listed
-from .strata import divides_people, is_total
+from .strata import divides_people
 
 ROWS = "rows"
 _CLOCK = re.compile(r"[ T]\d+:\d\d.*")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import numbers
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, suggest
-from ...files import NumberReader, Row, Table, fold, is_period, read_table
+from ...files import NumberReader, Row, Table, fold, is_period, name_key, read_table
 from .reading import Reading
 
 MAX_OBSERVATIONS = 1_000_000
@@ -22,8 +21,6 @@ ALL = "*"
 DATES = ("end", "start", "months", "iso_weeks", "us_weeks")
 GAPS = ("zero", "missing")
 HEADER = "the header"
-
-_CODE = re.compile(r"0*([0-9]+?)(?:[.,]0+)?")
 
 
 @dataclass(frozen=True)
@@ -89,13 +86,6 @@ def column_of(table: Table, name: Any) -> str:
         known = filter(None, table.columns)
         raise InputError(f"{table.path} has no column '{name}'.{suggest(str(name), known)}")
     return found
-
-
-def name_key(name: Any) -> str:
-    """Return the form in which names are compared. The codes 01001, 1001 and 1001.0 are one."""
-    code = _CODE.fullmatch(text := str(name).strip())
-    # Folding would take the sign off a number.
-    return code[1] if code else "-" * text.startswith("-") + fold(text)
 
 
 def selected(table: Table, where: Mapping[str, Any], reading: Reading) -> Table:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...files import Table, fold
+from ...files import Table, fold, name_key
 from ...result import date_text
 from ...scenario import Scenario
 from ...schema import as_date, days_since
 from ..quantities import EVERYWHERE
 from .corrections import corrected, rebounds
-from .layout import Layout, name_key
+from .layout import Layout
 from .quantity import Quantity
 from .reading import Reading, listed
 from .sorting import Group, SortedTable

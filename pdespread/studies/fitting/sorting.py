@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import InputError
-from ...files import Row, Table, is_missing, is_suppressed
+from ...files import Row, Table, is_missing, is_suppressed, is_total
 from ...scenario import Scenario
 from .columns import ROWS, RegionNames, observed_columns, region_column
 from .layout import (
@@ -25,7 +25,7 @@ from .layout import (
 )
 from .quantity import Quantity
 from .reading import Reading
-from .strata import Part, divides_people, is_total, same_time_error
+from .strata import Part, divides_people, same_time_error
 from .time_columns import calendar_columns, time_columns
 from .timetable import Timetable
 

@@ -11,9 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...files import TOTALS, Table, fold, is_number
+from ...files import Table, fold, is_number, is_total, name_key
 from ...limits import check_memory
-from .layout import name_key
 from .reading import Reading, listed
 
 MOST_FIRST_CASES = 20
@@ -22,10 +21,6 @@ MOST_FIRST_CASES = 20
 _OF_PEOPLE = re.compile(
     r"(?:age|sex|gender|race|ethnicity|race ethnicity|alter|geschlecht|et[àa]|sesso|sexe|sexo|edad)"
     r"s? ?(?:group|band|class|range|category|gruppe)?"
-)
-_TOTAL = re.compile(
-    r"(?:sub ?)?totale?s? .*|.* total|sub ?total|overall|0+\+|alle|tous|tutti|todos|both(?: sexes)?"
-    r"|all(?: (?:ages?|age groups|sexes|genders|races|regions|states|areas|persons|people|cases))?"
 )
 
 
@@ -43,12 +38,6 @@ class Part:
 def divides_people(column: str) -> bool:
     """Say whether a column's name is that of ages, sexes or the like."""
     return bool(_OF_PEOPLE.fullmatch(fold(column)))
-
-
-def is_total(label: str) -> bool:
-    """Say whether a label stands for all the others together."""
-    text = fold(label).rstrip(":")
-    return text in TOTALS or bool(_TOTAL.fullmatch(text))
 
 
 def same_time_error(
