@@ -15,6 +15,8 @@ from . import checks
 from .checks import Table
 from .reader import Reader
 
+_FLOWS = ' For numbers of people between [regions], write { flows = "FILE" }.'
+
 
 def read_matrix(spec: Table, key: str, reader: Reader) -> Any:
     """Return a dense or sparse matrix: a row for each home cell, a column for each one visited."""
@@ -26,7 +28,7 @@ def read_matrix(spec: Table, key: str, reader: Reader) -> Any:
         with naming(key):
             path = reader.sources.path(options.pop("file"))
             is_binary = path.suffix.lower() in (".npy", ".npz")
-            matrix = _binary(path, cells) if is_binary else _listed(path, cells, options)
+            matrix = _binary(path, cells) if is_binary else _from_text(path, cells, options)
             entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
             if not (np.isfinite(entries).all() and (entries >= 0).all()):
                 raise InputError(f"{path} holds a negative or non-finite share of visits.")
@@ -60,12 +62,33 @@ def _binary(path: Path, cells: int) -> Any:
     return np.array(matrix, dtype=float)
 
 
-def _listed(path: Path, cells: int, options: Table) -> Any:
+def _from_text(path: Path, cells: int, options: Table) -> Any:
+    """Read the columns home, visited and share, or a square of numbers."""
     import scipy.sparse
 
-    from ..files import read_table
+    from ..files import has_named_columns, is_number, read_grid, read_table
 
+    if not has_named_columns(path, encoding=options.get("encoding"), sheet=options.get("sheet")):
+        matrix = read_grid(path, **options)
+        if matrix.shape != (cells, cells):
+            raise InputError(
+                f"{path} has {len(matrix)} rows of {matrix.shape[1]} numbers. A visiting matrix "
+                f"has a row and a column for each of the {cells} cells, or the header "
+                f"home,visited,share.{_FLOWS}"
+            )
+        return matrix
     table = read_table(path, **options)
+    if not table.find("home"):
+        raise InputError(
+            f"{path} has no column 'home'. A visiting matrix is a square of numbers without "
+            f"labels, or has the header home,visited,share.{_FLOWS}"
+        )
+    for column in ("home", "visited"):
+        for cell in (cell for cell in table.texts(column) if cell and not is_number(cell)):
+            raise InputError(
+                f"{table.at(cell, column)} is not a number. A visiting matrix goes between cells, "
+                f"which are numbered from 0.{_FLOWS} Multiply each share by its home's residents."
+            )
     home, visited, share = (table.numbers(column) for column in ("home", "visited", "share"))
     for indices in (home, visited):
         if (bad := np.flatnonzero((indices % 1 != 0) | (indices < 0) | (indices >= cells))).size:

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, PdespreadWarning
 from .interface import Axes, Convolution
 from .profile import refuse_invalid
+
+# Probabilities that were rounded may add up to this.
+_ALL = 1.001
 
 
 class Matrix(Convolution):
@@ -57,4 +61,17 @@ def visiting_matrix(axes: Axes, given: Any, name: str) -> Matrix:
         return f"row {row}, column {matrix.indices[index]}"
 
     refuse_invalid(matrix.data if sparse else matrix, name, place)
+    if (sums := matrix.sum(axis=1)).max() > _ALL:
+        row, fits = int(sums.argmax()), matrix.sum(axis=0).max() <= _ALL
+        warnings.warn(
+            f"The visiting probabilities in row {row} of '{name}' add up to {sums[row]:.6g}, which "
+            "is more than 1. They are used as they are. "
+            + (
+                "Its transpose would fit: a row must be a home."
+                if fits
+                else "Give numbers of people as flows instead."
+            ),
+            PdespreadWarning,
+            stacklevel=2,
+        )
     return Matrix(axes, matrix)
