@@ -28,6 +28,7 @@ from .compiler import (
     refuse_delays,
     warn_of_jumps,
     whole_jacobian,
+    with_travel,
 )
 from .errors import InputError, PdespreadWarning, suggest
 from .limits import check_cells
@@ -58,7 +59,8 @@ class Equation(StockEquation):
         maps: More values. By custom, these are the ones that vary in space.
         mask: Where the domain is, as an array or a condition. Other cells take no part.
         scales: For a name, a factor on its value wherever it is used. This is how zones act.
-        kernels: For a kernel, a visiting matrix or a function of t that returns one.
+        kernels: For a kernel, a visiting matrix, a function of t that returns one, or a table of
+            `flows` and `regions`.
         scheme: "fitted" for Scharfetter–Gummel fluxes, "limited" to keep shapes in a strong drift,
             or "central" for arithmetic means.
         habitat: The cells that belong to the domain even while `mask` leaves them out, as an
@@ -86,7 +88,10 @@ class Equation(StockEquation):
         settings = Settings(model, grid, scheme, matrices=dict(as_table(kernels, "kernels")))
         if habitat is not None:
             settings = replace(settings, habitat=settings.changed({}, {}, {}, habitat).mask)
-        self._adopt(settings.changed(parameters, maps, scales, mask), None)
+        scales = dict(as_table(scales, "scales"))
+        of_flows = {name: scales.pop(name) for name in scales.keys() & settings.matrices.keys()}
+        settings = with_travel(settings.changed(parameters, maps, scales, mask))
+        self._adopt(settings.changed({}, {}, of_flows, UNCHANGED) if of_flows else settings, None)
 
     def _adopt(self, settings: Settings, previous: System | None) -> None:
         system = System(settings, previous)

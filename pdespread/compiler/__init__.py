@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .stencils import even_sample
     from .stiffness import Stiffness, find_stiffness
     from .system import System
+    from .travel import with_travel
     from .unresolved_jumps import warn_of_jumps
     from .values import Value, circular_definition, evaluate, locate, long_chain
 

@@ -62,6 +62,10 @@ class Settings:
         values = {**self.values, **numbers, **arrays}
         factors, scales = {**self.scales}, dict(as_table(scales, "scales"))
         faces = scales.pop(FACES, self.faces)
+        matrices = dict(self.matrices)
+        for name in scales.keys() & matrices.keys():
+            if hasattr(matrices[name], "scaled"):  # Flows keep their own factors.
+                matrices[name] = matrices[name].scaled(scales.pop(name), name)
         for name, scale in scales.items():
             factors.pop(name, None)
             factors.update({} if scale is None else self._read({name: scale}, "scales"))
@@ -72,7 +76,8 @@ class Settings:
         uneven = {k: v for k, v in factors.items() if not isinstance(v, np.ndarray) or np.ptp(v)}
         scheme = "cells" if faces is None else "subgrid"
         model = with_values(self.model, self.grid.dim, (values, uneven), scheme)
-        return replace(self, model=model, values=values, scales=factors, mask=cells, faces=faces)
+        changes: dict[str, Any] = {"values": values, "scales": factors, "matrices": matrices}
+        return replace(self, model=model, mask=cells, faces=faces, **changes)
 
     def mentions(self, name: str) -> bool:
         """Whether a value or a scale is written in terms of a name."""

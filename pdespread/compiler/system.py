@@ -175,7 +175,7 @@ class System:
         return self._kept((field.detail, field.operator), lambda: build(field.detail))
 
     def _convolution(self, name: str) -> Any:
-        from ..operators import make_convolution
+        from ..operators import Travel, make_convolution
 
         settings = self.settings
         if name in settings.matrices:
@@ -185,6 +185,8 @@ class System:
             given = [each for each in free if each.name not in {*KERNEL_VARIABLES, *"xyt"}]
             values = {each: sympy.Float(float(self.numbers[each.name]), 17) for each in given}
             shape = key = self.scheme.shapes[name].xreplace(values)
+        if isinstance(shape, Travel):
+            return self._kept((name, shape), lambda: shape.operator(settings.mask, name))
         edge = self.model.kernels[name].edge
         return self._kept(
             (name, key),

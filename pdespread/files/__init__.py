@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .archives import check_archive
     from .dates import ORDERS, by_format, month_number, parse_date
     from .decimals import NumberReader
+    from .flows import Flows, frame_flows, listed_flows, read_flows
     from .grids import has_named_columns, read_grid
     from .labels import is_total, name_key
     from .locks import in_use, lock_open_file

@@ -2,5 +2,16 @@
 
 from .convolution import make_convolution
 from .fitted_taxis import taxis
+from .travel import (
+    MODEL_KEYS,
+    TABLE_KEYS,
+    Districts,
+    Travel,
+    Trips,
+    Visits,
+    counted_trips,
+    given_flows,
+    modelled_trips,
+)
 
 __all__ = ["make_convolution", "taxis"]

@@ -26,18 +26,21 @@ _WRITTEN_KEYS = (
 
 
 def read_model(document: Table) -> tuple[Model, Table, Table]:
-    """Return the model, the default values of its parameters, and its kernels given as files."""
+    """Return the model, the default values of its parameters, and its kernels given as tables."""
     spec = dict(checks.table(document.get("model", {}), "model"))
     kernels = checks.table(spec.get("kernels", {}), "model.kernels")
     files = {
         name: {"file": kernel} if isinstance(kernel, str) else kernel
         for name, kernel in kernels.items()
-        if is_file_name(kernel) or (isinstance(kernel, dict) and "file" in kernel)
+        if is_file_name(kernel) or (isinstance(kernel, dict) and kernel.keys() & {"file", "flows"})
     }
     for name in kernels.keys() - files.keys():
         if isinstance(kernels[name], dict):
             checks.table(
-                kernels[name], f"model.kernels.{name}", ["shape", "edge", "file"], ["shape"]
+                kernels[name],
+                f"model.kernels.{name}",
+                ["shape", "edge", "file", "flows"],
+                ["shape"],
             )
     if files:  # The matrix takes the place of this shape when the model is compiled.
         spec["kernels"] = {**kernels, **dict.fromkeys(files, "1")}

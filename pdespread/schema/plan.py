@@ -24,6 +24,7 @@ from .region import Region, check_open
 from .run_table import RunSettings, read_settings
 from .sources import Sources
 from .spatial_values import read_field
+from .travel import read_travel
 from .value_tables import apply_overrides, declare_values, given_names, read_values, report_unused
 from .where import read_named_regions, read_region
 from .zones import Zone, read_zone
@@ -41,13 +42,14 @@ class Plan:
     run: RunSettings
     values: dict[str, Value]
     kernels: dict[str, Any]
+    flows: list[str]  # the kernels that are tables of trips
     initial: dict[str, Value]
     mask: np.ndarray | None  # before any wall
     outside: Region | None  # what grid.mask leaves out of a fine map
     regions: dict[str, Region]
     zones: list[Zone]
     events: list[Event]  # in the order in which they happen
-    stops: list[float]  # the times of events, and the starts and ends of zones
+    stops: list[float]  # the times of events and of new flows, and the starts and ends of zones
     declared: set[str]  # the parameters and maps
     used: set[str]
     scheduled: set[str]
@@ -140,11 +142,18 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
     if "file" not in document.get("regions", {}):
         for name, region in reader.regions.items():
             check_open(region, f"regions.{name}", reader.extent)
+    flows = [name for name, spec in kernel_files.items() if "flows" in spec]
     zones = [
-        read_zone(entry, key, reader)
+        read_zone(entry, key, reader, flows)
         for table in ("zones", "roads")
         for key, entry in checks.entries(document, table)
     ]
+    kernels = {
+        name: read_travel(name, spec, zones, reader)
+        if name in flows
+        else read_matrix(spec, f"model.kernels.{name}", reader)
+        for name, spec in kernel_files.items()
+    }
     rows = [
         ScheduleRow(time, value, schedule)
         for schedule in schedules
@@ -153,6 +162,9 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
     ]
     events = sorted([*rows, *_read_outbreaks(document, reader), *changes], key=lambda e: e.time)
     switches = {time for zone in zones for time in (zone.start, zone.end) if time < np.inf}
+    switches.update(
+        t for name in flows for t in kernels[name].timetable.times[1:].tolist() if t > 0
+    )
     initial = _read_initial(document.get("initial", {}), reader)
     later = [event.values for event in events if isinstance(event, NewValues)]
     with naming("model"):
@@ -166,10 +178,8 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
         domain=domain,
         run=run,
         values=reader.values,
-        kernels={
-            name: read_matrix(spec, f"model.kernels.{name}", reader)
-            for name, spec in kernel_files.items()
-        },
+        kernels=kernels,
+        flows=flows,
         initial=initial,
         mask=mask,
         outside=outside,

@@ -57,8 +57,8 @@ class Zone:
         return self.region.weights.sum() == math.prod(self.region.shape)
 
 
-def read_zone(value: Any, key: str, reader: Reader) -> Zone:
-    """Read one entry of `[[zones]]` or `[[roads]]`."""
+def read_zone(value: Any, key: str, reader: Reader, flows: Collection[str] = ()) -> Zone:
+    """Read one entry of `[[zones]]` or `[[roads]]`. A zone may scale the kernels in `flows`."""
     table, _, index = key.partition(".")
     spec = checks.table(value, key, _KEYS + _LINE_KEYS if table == "roads" else _KEYS, ["scale"])
     if line := {name: spec[name] for name in _LINE_KEYS if name in spec}:
@@ -80,7 +80,7 @@ def read_zone(value: Any, key: str, reader: Reader) -> Zone:
         _trigger(spec["trigger"], f"{key}.trigger", region, reader) if "trigger" in spec else None
     )
     name = checks.text(spec.get("name", key), f"{key}.name")
-    scale = _scale(spec["scale"], f"{key}.scale", reader)
+    scale = _scale(spec["scale"], f"{key}.scale", reader, flows if table == "zones" else ())
     return Zone(table, int(index), name, region, scale, start, end, trigger)
 
 
@@ -91,13 +91,20 @@ def _plain_expression(value: Any, key: str, reader: Reader, also: Collection[str
     return expression
 
 
-def _scale(value: Any, key: str, reader: Reader) -> dict[str, float | sympy.Expr]:
+def _scale(
+    value: Any, key: str, reader: Reader, flows: Collection[str]
+) -> dict[str, float | sympy.Expr]:
     if not checks.table(value, key):
         raise InputError(f"{key}: name at least one parameter, as in scale = {{ beta = 0.3 }}.")
     in_equations = needs(reader.model.parameters, reader.values)
     scale = {}
     for name, factor in value.items():
-        if reader.parameter(name, key) not in in_equations:
+        if name in reader.model.kernels and name not in flows:
+            raise InputError(
+                f"{key}.{name}: only a zone can scale a kernel, and only one that is given as "
+                "flows. Otherwise scale a parameter that stands in front of it."
+            )
+        if name not in flows and reader.parameter(name, key) not in in_equations:
             raise InputError(
                 f"{key}.{name}: the equations do not use '{name}', so scaling it would do nothing. "
                 f"They use {', '.join(reader.model.parameters)}."

@@ -76,12 +76,14 @@ class Environment:
         """Return the factor on each parameter that a zone ever scales, and on `as_arrays`.
 
         A factor keeps its kind, number or array, all through a run, so that nothing recompiles.
-        A fine map adds its factors on the faces.
+        A fine map adds its factors on the faces, and each table of flows its trips of this time.
         """
         grid = self.plan.domain.grid
         scales: dict[str, Any] = dict.fromkeys(as_arrays)
         for zone in self.plan.zones:
             for name, factor in zone.scale.items():
+                if name in self.plan.flows:
+                    continue
                 if zone.is_uniform and np.ndim(self._factor(zone, name, factor)) == 0:
                     scales.setdefault(name, 1.0)
                 else:
@@ -100,7 +102,7 @@ class Environment:
                 fine[name] = scales[name], layers
         if subgrid := self.plan.domain.subgrid:
             scales[FACES] = fine_faces(subgrid, self.barriers, fine)
-        return scales
+        return scales | {name: self._travel(name, active) for name in self.plan.flows}
 
     def density(self, data: np.ndarray, name: str) -> np.ndarray:
         """Return a flat, writable view of one compartment."""
@@ -115,6 +117,17 @@ class Environment:
             )
         value = evaluate(self.values[name], grid, self.values, what=name, mask=self.mask)
         return np.array(np.broadcast_to(value, grid.shape), dtype=float, order="C")
+
+    def _travel(self, name: str, active: list[Zone]) -> Any:
+        factors = []
+        for zone in (zone for zone in active if name in zone.scale):
+            if np.ndim(factor := self._factor(zone, name, zone.scale[name])):
+                raise InputError(
+                    f"{zone.key}.scale.{name}: a factor on flows must be one number, and not a "
+                    "map. Give each factor a zone of its own."
+                )
+            factors.append((zone.region.digest, float(factor)))
+        return self.plan.kernels[name].at(self.t, factors)
 
     def _moving_names(self) -> set[str]:
         fluxes = self.plan.model.fluxes.values()
