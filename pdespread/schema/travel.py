@@ -106,7 +106,7 @@ def _table(spec: Table, key: str, reader: Reader) -> tuple[list[str], np.ndarray
         )
     if times[0] > 0 and len(times) > 1:
         warnings.warn(
-            f"{key}: the table starts at time {times[0]:g}, so its first flows are used until then.",
+            f"{key}: the table starts at time {times[0]:g}, so its first flows hold until then.",
             PdespreadWarning,
             stacklevel=2,
         )

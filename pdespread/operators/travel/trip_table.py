@@ -149,8 +149,8 @@ def _match(
         more = f" Nor is there {', '.join(others[:8])}{', ...' * (len(others) > 8)}." * bool(others)
         raise InputError(
             f"{source} {flows.lines[rows][0]}: there is no region '{name}', whose rows hold "
-            f"{flows.people[rows].sum():,.10g} people.{suggest(name, regions)}{more} Say where they "
-            f'belong with rename = {{ "{name}" = "REGION" }}, keep them at home with '
+            f"{flows.people[rows].sum():,.10g} people.{suggest(name, regions)}{more} Say where "
+            f'they belong with rename = {{ "{name}" = "REGION" }}, keep them at home with '
             f'{{ "{name}" = "" }}, or do so for all unknown names with {{ "*" = "" }}.'
         )
     return [(given[_ALL] if target is None else target) or "" for target in targets]
@@ -170,9 +170,9 @@ def check_trips(trips: Trips, names: list[str], residents: np.ndarray, when: str
     for k in np.flatnonzero(residents[trips.destinations] == 0)[:1]:
         name = names[trips.destinations[k]]
         raise InputError(
-            f"{trips.people[k]:,.10g} people go from '{names[trips.origins[k]]}' to '{name}'{when}, "
-            "where the map 'population' has nobody, so they cannot be spread over it. Give it "
-            f'residents, or keep them at home with rename = {{ "{name}" = "" }}.'
+            f"{trips.people[k]:,.10g} people go from '{names[trips.origins[k]]}' to '{name}'"
+            f"{when}, where the map 'population' has nobody, so they cannot be spread over it. "
+            f'Give it residents, or keep them at home with rename = {{ "{name}" = "" }}.'
         )
     if 0 < trips.people.max(initial=0) <= 1 and np.median(residents) > 1000 and not when:
         warnings.warn(
