@@ -54,8 +54,46 @@ def find_stiffness(system: System, data: np.ndarray, t: float, *, sample: bool =
     for (row, column), slope in scheme.once(argument_slopes)(chosen):
         size = _norm(system, scheme.moving_fields[row - states], t) * _largest(slope, inside)
         through[row] += size * through[column]
-    radius = np.abs(np.linalg.eigvals(norms @ through)).max()
-    return Stiffness(float(radius), float(outflow.max()))
+    radius = _radius(norms @ through)
+    has_kernels = any(field.is_integral for field in scheme.moving_fields)
+    if has_kernels and radius > 2 * _radius(norms[:, :states]):
+        radius = min(radius, _radius(_cell_by_cell(system, cells, bounds[0], t)))
+    return Stiffness(radius, float(outflow.max()))
+
+
+def _radius(matrix: np.ndarray) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def _cell_by_cell(
+    system: System, cells: Mapping[str, Any], transport: np.ndarray, t: float
+) -> np.ndarray:
+    """Return the blocks' norms, with each slope multiplied in its own cell by what it acts on.
+
+    For S·conv(K, I/N), the product of the largest slopes is that of a city's S and a desert's 1/N.
+    """
+    scheme, states, inside = system.scheme, len(system.scheme.states), system.geometry.inside
+
+    def finite(values: Any) -> Any:
+        return inside(np.where(np.isfinite(values), np.abs(values), 0.0))
+
+    # How far each slot can move in each cell, if a compartment moves by 1 everywhere.
+    reach: list[dict[int, Any]] = [{k: 1.0} if k < states else {} for k in range(len(scheme.slots))]
+    for (row, column), slope in scheme.once(argument_slopes)(cells):
+        field = scheme.moving_fields[row - states]
+        for state, size in reach[column].items():
+            size = finite(slope) * size
+            if field.is_integral:
+                size = system.operators(field)[0](size, t)
+            else:
+                size = _norm(system, field, t) * _largest(size)
+            reach[row][state] = reach[row].get(state, 0.0) + size
+    norms = transport @ [[_largest(each.get(k, 0.0)) for k in range(states)] for each in reach]
+    for (row, column), slope in scheme.once(reaction_slopes, scheme.labels(None, False))(cells):
+        slope = finite(np.maximum(-slope, 0) if row == column else slope)
+        for state, size in reach[column].items():
+            norms[row, state] += _largest(slope * size)
+    return norms
 
 
 def without_limiter(system: System) -> System:
