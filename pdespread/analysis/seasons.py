@@ -173,7 +173,8 @@ class PeriodicReproductionNumber:
         self._split = splits[0]
         self.infections = (*self._split.labels, *(each.label for each in edges[0].gains))
         self.split = edges[0].in_split(self._split.as_text())
-        for doubt in dict.fromkeys(doubt for each in (*splits, *edges) for doubt in each.doubts):
+        doubts = [each.doubts for each in splits] + [each.doubts for each in edges]
+        for doubt in dict.fromkeys(doubt for listed in doubts for doubt in listed):
             warnings.warn(
                 f"{doubt} R0 counts it as new infections. To choose, name them in `infections`.",
                 PdespreadWarning,

@@ -110,7 +110,7 @@ def _cut_off(system: System, boundary: Boundary) -> str | None:
         return None
     own = [each for each in system.model.boundaries if each.compartment == boundary.compartment]
     for face in (EdgeFace(axis, way, False) for axis in (0, 1) for way in (-1, 1)):
-        line = system.once(_before_walls).cells(face).any(axis=face.axis)
+        line = np.ravel(system.once(_before_walls).cells(face).any(axis=face.axis))
         is_stated = any(face.side in covered_sides(each, own) for each in own)
         if line.any() and not (line[0] or line[-1] or is_stated):
             return (

@@ -86,7 +86,7 @@ class EdgeCells:
 
         The maps in `level` keep their cell's value.
         """
-        found = {}
+        found: dict[str, np.ndarray] = {}
         for face in faces:
             if face not in self._shapes:
                 self._shapes[face] = {face.present.name: 1.0 * self.cells(face)}

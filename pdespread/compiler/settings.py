@@ -74,8 +74,9 @@ class Settings:
             cells = self.mask
         # The live window holds an even array ready for each name, which changes no equation.
         uneven = {k: v for k, v in factors.items() if not isinstance(v, np.ndarray) or np.ptp(v)}
-        scheme = "cells" if faces is None else "subgrid"
-        model = with_values(self.model, self.grid.dim, (values, uneven), scheme)
+        model = with_values(
+            self.model, self.grid.dim, (values, uneven), "cells" if faces is None else "subgrid"
+        )
         changes: dict[str, Any] = {"values": values, "scales": factors, "matrices": matrices}
         return replace(self, model=model, mask=cells, faces=faces, **changes)
 

@@ -63,7 +63,8 @@ class System:
         if previous is not None and previous.settings.mask is not settings.mask:
             previous = None
         if previous and previous.geometry.passable is not passable:
-            previous = previous if np.array_equal(previous.geometry.passable, passable) else None
+            before: Any = previous.geometry.passable
+            previous = previous if np.array_equal(before, passable) else None
         self.geometry: Geometry = (
             previous.geometry if previous else Geometry(grid, settings.mask, passable)
         )

@@ -106,6 +106,7 @@ class ArrowFinder:
     def _turn_round(self) -> None:
         """In β·S·I·(1 − m·I), the second term lessens the infection, and is no recovery."""
         for source, target in sorted(self._arrows):
+            assert target is not None  # So far, only gains have been matched.
             for back in list(self._arrows.get((target, source), ())):
                 if any(
                     forth.is_lessened_by(back) and (forth.holds(target) or not back.holds(target))

@@ -115,11 +115,12 @@ class FluxFinder:
             for key in sympy.ordered(self._pool)
             if (parts := under_divergence(key)) and self._medium.moves(self._pool[key] * key)
         }
-        higher = [key for key in found if not (along(key) and along(key)[0].is_Symbol)]
+        inner = {key: pair[0] for key in found if (pair := along(key)) and pair[0].is_Symbol}
+        higher = [key for key in found if key not in inner]
         for keys in (higher, *([key] for key in higher), *([k] for k in found if k not in higher)):
             self._by_product_rule({key: found[key] for key in keys if key in self._pool})
         for key, parts in found.items():
-            if key in self._pool and (key in higher or along(key)[0] != self._u):
+            if key in self._pool and inner.get(key) != self._u:
                 self._take_in_part(key, parts)
 
     def _by_product_rule(self, chosen: dict[sympy.Expr, Vector]) -> None:
@@ -236,7 +237,7 @@ class FluxFinder:
         for key in list(pool):
             pair = [along(f) for base, n in key.as_powers_dict().items() for f in [base] * int(n)]
             if len(pair) == 2 and all(each and each[1] == X for each in pair):
-                a, b = (each[0] for each in pair)
+                a, b = (each[0] for each in pair if each)
                 twin = slope(a, Y) * slope(b, Y)
                 if twin in pool and factored(pool[twin] - pool[key]) == 0:
                     pool[graddot(*sympy.ordered([a, b]))] = pool.pop(key)

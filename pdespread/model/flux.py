@@ -141,8 +141,8 @@ def split_flux(
     diffusion = factored(-slopes.pop(density, sympy.S.Zero))
     whole = form(diffusion, slopes, sympy.S.One)
     if found := find_pressure(density, diffusion, slopes, [*sympy.ordered(vector)], central):
-        pressure, mobility, rest = found
-        beside = form(mobility, rest, quotient(pressure, density))
+        pressure, mobility, left_over = found
+        beside = form(mobility, left_over, quotient(pressure, density))
         return replace(whole, pressure=(shield.reveal(pressure), beside))
     return whole
 

@@ -411,7 +411,7 @@ def leaks_of(model: Model) -> Mapping[str, sympy.Expr]:
 
 def solved_as_written(model: Model) -> dict[str, sympy.Expr] | None:
     """Return the terms of printed equations that are no divergence, or None for the flux form."""
-    return model._printed and recover(model._printed).as_written
+    return None if model._printed is None else recover(model._printed).as_written
 
 
 def _in_equations(model: Model) -> set[str]:

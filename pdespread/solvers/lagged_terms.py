@@ -54,7 +54,8 @@ class LaggedTerms:
 
     def first_history(self, data: np.ndarray, t: float, rtol: float) -> History:
         """Return the history of a state that has stood still until time t."""
-        system, pieces = self._system, {}
+        system = self._system
+        pieces: dict[str, tuple[Piece, ...]] = {}
         for text, delay in self.delays.items():
 
             def before(time: float, text: str = text) -> np.ndarray:
@@ -87,7 +88,8 @@ def _fitted(
 ) -> list[Piece]:
     """Return quartics that follow a function of time, by halving those that miss it."""
     hair = 1e-12 * max(abs(start), abs(end))
-    pieces, spans, size = [], [(start, end)], 0.0
+    pieces: list[Piece] = []
+    spans, size = [(start, end)], 0.0
     while spans:
         left, right = spans.pop()
         times = [left + share * (right - left) for share in (*_NODES, CHECKED_SHARE)]

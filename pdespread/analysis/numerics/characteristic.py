@@ -35,7 +35,7 @@ def rightmost_roots(
     if not problem.has_lags:
         return rightmost(problem.jacobian(x), totals, pace, count)
     cut = _Cut(problem, x)
-    if not any(cut.is_active):
+    if not np.any(cut.is_active):
         return rightmost(problem.jacobian(x), totals, pace, count)
     # Terms may cancel in the undelayed Jacobian, and still set the pace with their lags.
     pace = max(pace, cut.pace)

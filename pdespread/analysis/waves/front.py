@@ -21,16 +21,17 @@ class SpreadingSpeed:
     """The speed of a front. `spreading_speed` makes it.
 
     Attributes:
-        speed: The front's speed, or NaN if its kind is "unknown".
+        speed: The front's speed. If its kind is "unknown", this is only the linear lower bound.
         decay_rate: The λ of the tail exp(−λx) that has the linear speed, or without a linear
             speed that of the front's own tail. It is infinite if nothing spreads a small infection.
         growth_rate: That of a small infection spread evenly.
         kind: "pulled", "pushed", "bistable", "degenerate", "periodic" or "unknown".
         linear_speed: The least speed of a tail, which no front is below. It is None if a small
             infection does not grow.
-        error: An estimate of how far `speed` can be off. It is 0 if no grid was needed.
+        error: An estimate of how far `speed` can be off. It is 0 if no grid was needed, and
+            infinite if the kind is "unknown".
         period: That of the habitat along the front's way, or None.
-        doubt: Why there is no speed, if the kind is "unknown".
+        doubt: Why there is only a bound, if the kind is "unknown".
     """
 
     speed: float

@@ -75,7 +75,8 @@ def _clause(error: Exception) -> str:
 def _refine(trial: Trial, fineness: int) -> tuple[float, float]:
     """Lengthen the window until that changes nothing, and then halve the cells."""
     spacing, back, forth = _SPACING * trial.length / fineness, _CELLS * fineness, _CELLS * fineness
-    speeds, cut = [], math.inf
+    speeds: list[float] = []
+    cut = math.inf
     while cut > WANTED_ERROR / 3 * trial.size(speeds[-1] if speeds else 0.0):
         if speeds:
             back, forth = 2 * back, forth + back
@@ -86,7 +87,7 @@ def _refine(trial: Trial, fineness: int) -> tuple[float, float]:
             break
     back, forth, speeds = back // 2, forth - back // 2, speeds[-2:-1]
     limit, error = speeds[0], math.inf
-    for factor in 2 ** np.arange(1, _MOST_GRIDS):
+    for factor in (2**power for power in range(1, _MOST_GRIDS)):
         try:
             speed, doubt, _ = _run(trial, spacing / factor, back * factor, forth * factor)
         except OutOfWork:

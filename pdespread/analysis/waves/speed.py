@@ -42,7 +42,7 @@ def spreading_speed(
 
     A pulled front has the linear speed, the least of s(λ)/λ, where s(λ) is the rate at which a
     tail exp(−λx) grows in the linearised model. Any other front is run on a line, on ever finer
-    grids. If that gives no number, `speed` is NaN, and a warning gives the cause and the bound.
+    grids. If that gives no number, `speed` is only the linear bound, and a warning says why.
 
     Args:
         system: A model, or a scenario, which brings its parameters, densities and dimension.
@@ -63,7 +63,7 @@ def spreading_speed(
     found = find_speed(system, parameters, ahead, dimensions, direction, measure)
     if found.doubt:
         warnings.warn(
-            f"The linear speed {found.linear_speed:.6g} is only a lower bound, and `speed` is NaN. "
+            f"The linear speed {found.linear_speed:.6g} is only a lower bound. "
             f"{found.doubt} Measure its speed in a run with trackers.Front.",
             PdespreadWarning,
             stacklevel=2,
@@ -207,7 +207,7 @@ def _without_growth(
 def _unknown(found: SpreadingSpeed, push: str, failure: str | None = None) -> SpreadingSpeed:
     doubt = f"The front may be pushed: {push}."
     doubt += f" Its speed was not measured: {failure}." if failure else ""
-    return replace(found, speed=math.nan, error=math.nan, kind="unknown", doubt=doubt)
+    return replace(found, error=math.inf, kind="unknown", doubt=doubt)
 
 
 def _refuse_matrices(scenario: Scenario) -> None:

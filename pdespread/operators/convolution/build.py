@@ -113,7 +113,7 @@ def _whole(axes: Axes, shape: sympy.Expr, name: str, mask: np.ndarray | None) ->
             axes, lambda t: radial_convolution(axes, shape.xreplace({TIME: sympy.Float(t)}), name)
         )
     if len(axes) == 2 and not axes[1].folds and not shape.has(R, HOME[1], VISITED[1]):
-        columns = None if mask is None else mask.any(axis=1)
+        columns = None if mask is None else np.asarray(mask.any(axis=1))
         return WholeColumns(axes, _whole(axes[:1], shape, name, columns))
     dense = DenseKernel(axes, shape, name, mask)
     return Changing(axes, dense.at) if shape.has(TIME) else dense.at(0.0)

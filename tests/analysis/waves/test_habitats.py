@@ -125,7 +125,7 @@ def test_a_habitat_that_does_not_repeat_has_no_speed(growth):
 def test_a_push_or_a_lag_in_a_periodic_habitat_is_named():
     with pytest.warns(ps.PdespreadWarning, match="only a lower bound.*uniform country only"):
         found = spreading_speed(scenario("u_xx + u*(1 - u)*(1 + 2*cos(x) + 8*u)"))
-    assert math.isnan(found.speed)
+    assert (found.speed, found.error) == (found.linear_speed, math.inf)
     assert found.linear_speed == pytest.approx(fourier_speed(np.square, 2), rel=1e-3)
     with pytest.raises(ps.InputError, match="`lag` is not found in a periodic"):
         spreading_speed(scenario("u_xx + lag(u, 1)*(2 + sin(x)) - u - u**2"))

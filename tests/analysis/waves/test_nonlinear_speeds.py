@@ -172,7 +172,7 @@ def test_a_front_that_cannot_be_measured_leaves_a_bound(rate, flux, cause):
     with pytest.warns(ps.PdespreadWarning, match=f"only a lower bound.*{cause}"):
         found = spreading_speed(scalar(rate, flux))
     assert found.kind == "unknown"
-    assert math.isnan(found.speed)
+    assert (found.speed, found.error) == (found.linear_speed, math.inf)
     assert found.linear_speed > 0
 
 

@@ -47,8 +47,7 @@ def test_fronts_that_are_known_to_be_faster(rate, flux, speed):
     with pytest.warns(ps.PdespreadWarning, match="only a lower bound"):
         found = front(rate, flux, measure=False)
     assert not found.pulled
-    assert math.isnan(found.speed)
-    assert found.linear_speed < speed
+    assert found.speed < speed
 
 
 @pytest.mark.parametrize(
@@ -66,7 +65,7 @@ def test_epidemics(changes, pulled):
     rates, fluxes = {"S -> I": "2*S*I", "I -> R": "I"} | changes, {"I": "-grad(I)"}
     model = ps.Model(["S", "I", "R"], infected=["I"], transitions=rates, fluxes=fluxes)
     found = spreading_speed(model, ahead={"S": 1}, measure=False)
-    assert (found.linear_speed, found.pulled) == (pytest.approx(2), pulled)
+    assert (found.speed, found.pulled) == (pytest.approx(2), pulled)
 
 
 def test_an_unknown_habitat_behind_the_front_leaves_a_bound():
