@@ -74,6 +74,15 @@ def is_main(piece: np.ndarray, cell: np.ndarray, density: np.ndarray) -> np.ndar
     return largest[piece]
 
 
+def nearest_homes(home: np.ndarray, land: np.ndarray, side: np.ndarray) -> np.ndarray:
+    """Give each pixel of land whose `home` is −1 the nearest home on its own `side`, if any."""
+    a, b = _neighbours(land)
+    same = side[land][a] == side[land][b]
+    found = home.copy()
+    found[land] = _spread(home[land], a[same], b[same])
+    return found
+
+
 def _neighbours(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the pairs of true entries that share a side, numbered among the true entries."""
     number = (np.cumsum(mask, dtype=np.int32) - 1).reshape(mask.shape)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from .conductance import across_faces, face_conductance, harmonic
-from .pieces import find_pieces, is_main
+from .pieces import find_pieces, is_main, nearest_homes
 from .pixels import blocks
 from .place import Place, bounds_of
 
@@ -129,6 +129,20 @@ class Subgrid:
         # Cells that are joined through a third one's shore have no strip of their own.
         plain = np.where(chosen, lowest, np.where(self._joined, highest, 1))
         return np.divide(after, before, out=plain, where=chosen & (before > 0))
+
+    def homes_past(self, is_open: np.ndarray, open_cells: np.ndarray) -> np.ndarray:
+        """Return for each pixel the nearest open cell that stands for its side of a barrier.
+
+        A cell that a barrier cuts stands for its most populous open piece. One with no open pixel
+        stands for the barrier's inside. The answer is −1 where there is no such cell.
+        """
+        conducts = self._conductivity(True) * is_open
+        is_cut = self.mean(1.0 * (self.fine.mask & ~is_open)) > 0
+        self._keep_main(conducts, is_cut)
+        is_whole = ~is_cut | (self.mean(conducts) == 0)
+        stays = is_whole.flat[self.home] | (conducts > 0)
+        home = np.where(stays & open_cells.flat[self.home], self.home, -1)
+        return nearest_homes(home, self.fine.mask, is_open)
 
     def _conductivity(self, residents: bool) -> np.ndarray:
         return np.where(self._main, self.fine.population if residents else 1.0, 0.0)

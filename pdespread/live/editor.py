@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compiler import evaluate
 from ..errors import InputError
-from ..schema import check_choice, check_number
+from ..schema import Wall, check_choice, check_number, seeded_shares
 from .brush import stroke
 from .roles import Roles
 from .timeline import Timeline
@@ -62,14 +62,16 @@ class Editor:
             raise InputError(f"point: expected {'x' if grid.dim == 1 else '(x, y)'}.")
         if not 0 < check_number(share, "share") <= 1:
             raise InputError(f"share: expected more than 0 and at most 1, not {share:g}.")
-        cells = self.brush(point, radius=radius) & self._open
+        cells, domain = self.brush(point, radius=radius) & self._open, now.scenario.plan.domain
+        if domain.subgrid and cells.any():  # The outbreak takes only the pixels in its radius.
+            cells = seeded_shares(np.ravel(point), radius, domain, self._open)
         source = move.partition("->")[0].strip()
         if source:
             check_choice(source, "move", model.compartments, "compartment")
-            present = now.data[model.compartments.index(source)][cells].sum()
+            present = (now.data[model.compartments.index(source)] * cells).sum()
         elif self._roles.healthy:
             present = sum(
-                now.data[model.compartments.index(n)][cells].sum() for n in self._roles.people
+                (now.data[model.compartments.index(n)] * cells).sum() for n in self._roles.people
             )
         else:  # The compartments are shares of people that the model does not count.
             present = cells.sum()
@@ -196,7 +198,7 @@ class Editor:
         """
         cells, timeline = self._cells(where), self._timeline
         with timeline.edit("erasing"):
-            if walls and (closed := cells & self._land & ~self._open).any():
+            if walls and (closed := cells & self._land & self._walled).any():
                 timeline.simulation.change(where=region_of(closed), wall=False)
             for table in ["roads"] * roads + ["zones"] * quarantine:
                 zones = ZoneTable(timeline.simulation, table)
@@ -208,6 +210,15 @@ class Editor:
         mask = self._timeline.simulation.mask
         assert mask is not None  # An editable run always has one.
         return mask
+
+    @property
+    def _walled(self) -> np.ndarray:
+        """The closed cells, and those that a wall on the fine map cuts."""
+        simulation, cut = self._timeline.simulation, np.zeros_like(self._open)
+        for event in simulation.scenario.plan.events:
+            if isinstance(event, Wall) and event.time <= simulation.t:
+                cut.flat[event.region.cells] = event.closes and event.region.pixels is not None
+        return cut | ~self._open
 
     @property
     def _land(self) -> np.ndarray:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..scenario import Simulation
-from ..schema import Table, Zone, encode_cells
+from ..schema import Table, Zone, encode_cells, where_of
 
 DRAWN = {"zones": "drawn quarantine", "roads": "drawn road"}
 FACTOR = "factor on "  # begins the name of the zone through which a slider scales a map
@@ -51,10 +51,11 @@ class ZoneTable:
         return next((z for z in self.in_force + self.lifted if _is_drawn(z.name)), None)
 
     def cells(self, zones: Iterable[Zone]) -> np.ndarray:
-        """Return True for the cells that are at least half inside any of the zones."""
+        """Return True for the cells that are at least half inside a zone, or along a fine road."""
         cells = np.zeros(self._shape, dtype=bool)
-        for zone in zones:
-            cells.flat[zone.region.cells[zone.region.weights >= 0.5]] = True
+        for region in (zone.region for zone in zones):
+            is_thin = region.is_line or (region.pixels and self.table == "roads")
+            cells.flat[region.cells if is_thin else region.cells[region.weights >= 0.5]] = True
         return cells
 
     def paint(self, cells: np.ndarray, scale: dict[str, float]) -> None:
@@ -70,8 +71,12 @@ class ZoneTable:
         """Take cells out of every zone that is in force or switched off."""
         for zone in self.in_force + self.lifted:
             if cells.flat[zone.region.cells].any():
-                left = self.cells([zone]) & ~cells
-                entry = self._copy(zone, "scale", "end") | {"where": region_of(left)}
+                left, fine = self.cells([zone]) & ~cells, {}
+                if zone.region.pixels:  # What is left keeps its outline on the fine map.
+                    where = where_of(self.entries[zone.index])
+                    whole = where.get("within", where) if isinstance(where, dict) else where
+                    left, fine = (zone.region.dense() > 0) & ~cells, {"within": whole}
+                entry = self._copy(zone, "scale", "end") | {"where": region_of(left) | fine}
                 self._replace(
                     zone, entry if (left & land).any() else None, on=zone in self.in_force
                 )

@@ -8,7 +8,7 @@ from .checks import table as check_table
 from .document import lookup, plain, read_value, rebased, to_toml
 from .loading import find_scenario, load_plan
 from .model_table import read_model
-from .outbreaks import Outbreak
+from .outbreaks import Outbreak, seeded_shares
 from .plan import Plan, new_plan, read_plan
 from .reader import names_in, needs
 from .region import Region, check_open
@@ -17,4 +17,4 @@ from .schedules import is_schedule
 from .sources import Sources
 from .value_tables import given_names
 from .where import encode_cells
-from .zones import Zone
+from .zones import Zone, where_of

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,7 +25,8 @@ KEYS = ("x", "y", "lon", "lat", "people", "move", "radius")
 class Outbreak:
     """Moves exactly `people`, from each of `cells` in proportion to those who are there.
 
-    On a fine map, `region` says what share of each cell is within the outbreak's radius.
+    On a fine map, `pixels` are those of the point or within the radius. With a radius, `region`
+    says what share of each cell they are.
     """
 
     key: str
@@ -35,6 +36,21 @@ class Outbreak:
     source: str | None
     target: str
     region: Region | None = None
+    pixels: np.ndarray | None = None
+
+    def counted_in(self, homes: np.ndarray, subgrid: Subgrid) -> Outbreak:
+        """Return the outbreak with each of its pixels in the given cell, or left out for −1."""
+        assert self.pixels is not None
+        if self.region is None:
+            return replace(self, cells=homes)
+        cells, index = np.unique(homes[homes >= 0], return_inverse=True)
+        pixels, fine = self.pixels[homes >= 0], subgrid.fine
+        people, areas = (
+            np.bincount(index, part.flat[pixels]) / np.where(whole > 0, whole, 1).flat[cells]
+            for part, whole in ((fine.population, subgrid.population), (fine.land, subgrid.land))
+        )
+        shares = (np.minimum(each / subgrid.split**2, 1) for each in (people, areas))
+        return replace(self, cells=cells, region=Region(self.region.shape, cells, *shares))
 
 
 def read_outbreak(spec: Table, key: str, time: float, reader: Reader) -> Outbreak:
@@ -51,14 +67,17 @@ def read_outbreak(spec: Table, key: str, time: float, reader: Reader) -> Outbrea
     for name in filter(None, (source, target)):
         checks.choice(name, f"{key}.move", reader.model.compartments, "compartment")
     radius = reader.number(spec.get("radius", 0), f"{key}.radius", least=0)
-    point, region = _point(spec, key, reader), None
-    cells = _cells_near(point, radius, reader.domain)
-    if subgrid := reader.domain.subgrid:
-        cells, region = _on_fine_map(point, radius, subgrid, cells, reader.extent)
+    cells, region, pixels = _round(_point(spec, key, reader), radius, reader.domain, reader.extent)
     if reader.extent is not None and not reader.extent.flat[cells].any():
         raise InputError(f"{key}: that point is outside the mask, at sea or in a wall. Move it.")
     people = reader.number(spec["people"], f"{key}.people", least=0)
-    return Outbreak(key, time, cells, people, source or None, target, region)
+    return Outbreak(key, time, cells, people, source or None, target, region, pixels)
+
+
+def seeded_shares(point: Any, radius: float, domain: Domain, is_open: np.ndarray) -> np.ndarray:
+    """Return the share of each cell's people on whom an outbreak at a point draws."""
+    cells, region, _ = _round(point, radius, domain, is_open)
+    return (region or Region(domain.grid.shape, cells, np.ones(cells.size))).dense() * is_open
 
 
 def _point(spec: Table, key: str, reader: Reader) -> Any:
@@ -85,19 +104,21 @@ def _point(spec: Table, key: str, reader: Reader) -> Any:
     return list(point.values())
 
 
-def _on_fine_map(
-    point: Any, radius: float, subgrid: Subgrid, cells: np.ndarray, is_open: Any
-) -> tuple[np.ndarray, Region | None]:
-    """Return the cells that count the land at a point or round it, and their shares in a disc."""
-    pixel, fine = subgrid.pixel_near(point), subgrid.fine
-    if pixel is None or not is_open.flat[subgrid.home.flat[pixel]]:
-        return cells, None
+def _round(
+    point: Any, radius: float, domain: Domain, is_open: Any
+) -> tuple[np.ndarray, Region | None, np.ndarray | None]:
+    """Return the `cells`, the `region` and the `pixels` of an outbreak."""
+    subgrid = domain.subgrid
+    pixel = subgrid.pixel_near(point) if subgrid else None
+    if subgrid is None or pixel is None or not is_open.flat[subgrid.home.flat[pixel]]:
+        return _cells_near(point, radius, domain), None, None
     if radius == 0:
-        return subgrid.home.flat[[pixel]], None
+        return subgrid.home.flat[[pixel]], None, np.array([pixel])
+    fine = subgrid.fine
     near = _cells_near(point, radius, Domain(fine.grid, fine, {}))
     near = np.union1d(near[fine.mask.flat[near]], pixel)
     region = Region.from_pixels(subgrid, Region(fine.grid.shape, near, np.ones(len(near))))
-    return region.cells, region
+    return region.cells, region, near
 
 
 def _cells_near(point: Any, radius: float, domain: Domain) -> np.ndarray:

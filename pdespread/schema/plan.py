@@ -130,6 +130,7 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
         raise InputError("run.unbounded: it watches model.infected, so list those compartments.")
     domain = read_domain(document["grid"], sources, len(model.compartments))
     reader = Reader(model, domain, run, sources)
+    _warn_of_coarse_coast(model, domain)
 
     # Regions may use maps, and maps drawn with `where` may use regions.
     specs = declare_values(document, defaults, reader)
@@ -195,6 +196,21 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
             (n for value in initial.values() for n in names_in(value)), reader.values
         ),
     )
+
+
+def _warn_of_coarse_coast(model: Model, domain: Domain) -> None:
+    on_mask = [each.compartment for each in model.boundaries if each.side == "mask"]
+    if on_mask and (subgrid := domain.subgrid) and subgrid.split > 1:
+        land = subgrid.land[subgrid.population > 0]
+        if land.min() < 1 - 1e-6:
+            warnings.warn(
+                f'boundaries.{on_mask[0]}."mask": the condition acts on the edges of whole cells, '
+                "and on densities that are averaged over their sea too. It misses narrower water, "
+                "so the outflow depends much on grid.cell_km. Compare with cells of "
+                f"{subgrid.fine.grid.discretization[0]:.3g} km, the size of the fine map's pixels.",
+                PdespreadWarning,
+                stacklevel=2,
+            )
 
 
 def _as_maps(zone: Zone) -> dict[str, Any]:

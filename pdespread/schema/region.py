@@ -50,6 +50,18 @@ class Region:
         """Return the region on the fine grid."""
         return self.pixels or Region.from_weights(self.dense().flat[subgrid.home])
 
+    def in_cells(self, cells: np.ndarray, subgrid: Subgrid | None) -> Region:
+        """Return the part of the region that some cells count."""
+        part = self._part(np.isin(self.cells, cells))
+        if subgrid is None or self.pixels is None:
+            return part
+        counted = np.isin(subgrid.home.flat[self.pixels.cells], cells)
+        return replace(part, pixels=self.pixels._part(counted))
+
+    def _part(self, kept: np.ndarray) -> Region:
+        areas = None if self.areas is None else self.areas[kept]
+        return replace(self, cells=self.cells[kept], weights=self.weights[kept], areas=areas)
+
     @property
     def nbytes(self) -> int:
         """About the memory that it takes."""

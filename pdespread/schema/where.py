@@ -82,7 +82,11 @@ def _region(where: Any, key: str, reader: Reader) -> Region:
         name = checks.table(where, key, ["region"])["region"]
         return reader.regions[checks.choice(name, f"{key}.region", reader.regions, "region")]
     if "cells" in where:
-        return reader.on_grid("cells", where, lambda: _decode_cells(where, key, shape))
+        chosen = reader.on_grid("cells", where, lambda: _decode_cells(where, key, shape))
+        if "within" not in where:
+            return chosen
+        whole = read_region(where["within"], f"{key}.within", reader)
+        return whole.in_cells(chosen.cells, reader.domain.subgrid)
 
     def from_place() -> Region:
         from .. import geo
@@ -140,7 +144,7 @@ def _from_text(where: str, key: str, reader: Reader) -> Region:
 
 
 def _decode_cells(where: checks.Table, key: str, shape: tuple[int, ...]) -> Region:
-    checks.table(where, key, ["cells", "of"])
+    checks.table(where, key, ["cells", "of", "within"])
     if where.get("of", list(shape)) != list(shape):
         raise InputError(
             f"{key}: these cells were drawn on a grid of {where['of']} cells, and this one has "

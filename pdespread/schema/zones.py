@@ -57,6 +57,11 @@ class Zone:
         return self.region.weights.sum() == math.prod(self.region.shape)
 
 
+def where_of(entry: checks.Table) -> Any:
+    """Return the region of a zone or a road that has been read, as a `where`."""
+    return entry.get("where", {name: entry[name] for name in _LINE_KEYS if name in entry})
+
+
 def read_zone(value: Any, key: str, reader: Reader, flows: Collection[str] = ()) -> Zone:
     """Read one entry of `[[zones]]` or `[[roads]]`. A zone may scale the kernels in `flows`."""
     table, _, index = key.partition(".")

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..compiler import FACES, Value, evaluate, locate
 from ..errors import InputError, naming
-from ..schema import Plan, Wall, Zone, names_in, needs
+from ..schema import Plan, Region, Wall, Zone, names_in, needs
 from .fine_faces import Barrier, combined, fine_faces
 
 
@@ -103,6 +103,19 @@ class Environment:
         if subgrid := self.plan.domain.subgrid:
             scales[FACES] = fine_faces(subgrid, self.barriers, fine)
         return scales | {name: self._travel(name, active) for name in self.plan.flows}
+
+    def cordons(self) -> list[Region]:
+        """Return the regions of the zones in force that stop some movement altogether."""
+        moving = self._moving_names()
+        return [
+            zone.region
+            for zone in self.active_zones()
+            if any(
+                not np.any(self._factor(zone, name, factor))
+                for name, factor in zone.scale.items()
+                if name in moving
+            )
+        ]
 
     def density(self, data: np.ndarray, name: str) -> np.ndarray:
         """Return a flat, writable view of one compartment."""

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, PdespreadWarning
 from ..schema import NewValues, Outbreak, Paint, ScheduleRow, Wall, check_open
 from .environment import Environment
+from .fine_faces import homes_past
 from .lags import held_before_start
 
 
@@ -61,9 +64,7 @@ def _build_wall(wall: Wall, environment: Environment, data: np.ndarray | None) -
     assert environment.mask is not None
     # On a fine map, a wall that is thinner than a cell closes faces instead.
     environment.barriers = (*environment.barriers, (wall.region, wall.closes))
-    chosen = wall.region.dense() >= 0.5 if wall.closes else wall.region.whole_cells()
-    before = environment.mask
-    environment.mask = before & ~chosen if wall.closes else before | chosen
+    before, environment.mask = environment.mask, _mask_after(wall, environment.mask)
     if not environment.mask.any():
         raise InputError(f"{wall.key}.where: this wall would close every cell that is left.")
     closed = before & ~environment.mask
@@ -87,7 +88,38 @@ def _build_wall(wall: Wall, environment: Environment, data: np.ndarray | None) -
         density[closed] = 0
 
 
+def _mask_after(wall: Wall, mask: np.ndarray) -> np.ndarray:
+    return mask & (wall.region.dense() < 0.5) if wall.closes else mask | wall.region.whole_cells()
+
+
+def _on_its_side(outbreak: Outbreak, environment: Environment) -> Outbreak:
+    """Move an outbreak out of a cell that stands for the other side of a wall or a cordon."""
+    subgrid, barriers, mask = (
+        environment.plan.domain.subgrid,
+        environment.barriers,
+        environment.mask,
+    )
+    if subgrid is None or mask is None or outbreak.pixels is None:
+        return outbreak
+    # Walls are built after the outbreaks of the same time.
+    for event in environment.plan.events[environment.events_done :]:
+        if isinstance(event, Wall) and event.time <= outbreak.time:
+            barriers, mask = (*barriers, (event.region, event.closes)), _mask_after(event, mask)
+    if (homes := homes_past(subgrid, barriers, environment.cordons(), mask)) is None:
+        return outbreak
+    found, own = homes.flat[outbreak.pixels], subgrid.home.flat[outbreak.pixels]
+    if (found < 0).all() and mask.flat[own].any():
+        warnings.warn(
+            f"{outbreak.key}: it lies inside a wall or a cordon that has no cell to itself, so it "
+            "spreads as if it lay outside. Use a smaller grid.cell_km.",
+            PdespreadWarning,
+            stacklevel=2,
+        )
+    return outbreak if (found < 0).all() else outbreak.counted_in(found, subgrid)
+
+
 def _seed(outbreak: Outbreak, environment: Environment, data: np.ndarray) -> None:
+    outbreak = _on_its_side(outbreak, environment)
     cells = (
         outbreak.cells
         if environment.mask is None

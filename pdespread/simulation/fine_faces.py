@@ -61,21 +61,16 @@ def fine_faces(
         barriers = ()
     walls = tuple((region.digest, closes) for region, closes in barriers)
 
-    def open_pixels() -> np.ndarray:
-        is_open = np.ones(subgrid.home.shape)
-        for region, closes in barriers:
-            is_open[region.on_pixels(subgrid).dense() >= 0.5] = not closes
-        return is_open
-
     def past_walls() -> np.ndarray:
-        return subgrid.gain(open_pixels(), residents=True)
+        return subgrid.gain(_open_pixels(subgrid, barriers), residents=True)
 
     def factors(scale: np.ndarray, layers: list[Layer]) -> np.ndarray:
         fine = [
             (region.on_pixels(subgrid), k.flat[subgrid.home] if np.ndim(k) else k, is_road)
             for region, k, is_road in layers
         ]
-        return subgrid.factors(combined(subgrid.home.shape, fine), scale, open_pixels())
+        is_open = _open_pixels(subgrid, barriers)
+        return subgrid.factors(combined(subgrid.home.shape, fine), scale, is_open)
 
     passable, residents, keys, found = subgrid.passable, subgrid.residents, {}, {}
     if barriers:
@@ -85,6 +80,30 @@ def fine_faces(
         keys[name] = walls, *((region.digest, _digest(k), is_road) for region, k, is_road in layers)
         found[name] = scale, subgrid.kept(keys[name], partial(factors, scale, layers))
     return Faces((id(subgrid), walls, *keys.items()), passable, residents, found)
+
+
+def homes_past(
+    subgrid: Subgrid, barriers: Sequence[Barrier], cordons: Sequence[Region], open_cells: np.ndarray
+) -> np.ndarray | None:
+    """Return `Subgrid.homes_past` for walls and for zones that stop movement, if any cuts cells."""
+    regions = [*(region for region, _ in barriers), *cordons]
+    if subgrid.split == 1 or not any(region.pixels for region in regions):
+        return None
+
+    def find() -> np.ndarray:
+        stopped = combined(subgrid.home.shape, [(c.on_pixels(subgrid), 0, False) for c in cordons])
+        return subgrid.homes_past(_open_pixels(subgrid, barriers) * stopped > 0, open_cells)
+
+    closing = tuple(closes for _, closes in barriers)
+    key = "homes", closing, _digest(open_cells), *(region.digest for region in regions)
+    return subgrid.kept(key, find)
+
+
+def _open_pixels(subgrid: Subgrid, barriers: Sequence[Barrier]) -> np.ndarray:
+    is_open = np.ones(subgrid.home.shape)
+    for region, closes in barriers:
+        is_open[region.on_pixels(subgrid).dense() >= 0.5] = not closes
+    return is_open
 
 
 def _digest(factor: Any) -> Hashable:

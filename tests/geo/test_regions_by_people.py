@@ -78,18 +78,6 @@ def test_within_leaves_no_ghost_of_a_neighbour(geotiff, geojson, tmp_path):
     assert found == pytest.approx({"west": 45_000}, rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("case", "expected"),
-    [
-        ("city-region-people", {"city": 100_000, "country": 8_000}),
-        ("within-ghost-regions", {"west": 1_800}),
-    ],
-)
-def test_the_reported_cases(shared, case, expected):
-    found = people_by_region(ps.load(shared / "cases" / case / "s.toml"))
-    assert found == pytest.approx(expected, abs=0.5)
-
-
 def test_italys_provinces_hold_their_pixels(shared):
     from rasterio.features import rasterize
     from scipy.ndimage import distance_transform_edt

@@ -4,12 +4,14 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 from scipy.ndimage import gaussian_filter
 from scipy.sparse.csgraph import connected_components
 
 import pdespread as ps
 from pdespread.geo import subgrid
 from pdespread.geo.conductance import face_conductance
+from pdespread.live import Session
 
 RESIDENTS = "-d*population*grad(u/population)"
 PLAIN = "-d*grad(u)"
@@ -49,11 +51,11 @@ def epidemic(x, y, **run):
     }
 
 
-def rough(size, seed=0):
-    random = np.random.default_rng(seed)
+def rough(size, roughness=1.5):
+    random = np.random.default_rng(0)
     layers = [gaussian_filter(random.normal(size=(size, size)), km) for km in (0.5, 1.5, 4.5)]
     field = sum(layer / layer.std() for layer in layers)
-    return 100 * np.exp(1.5 * field / field.std())
+    return 100 * np.exp(roughness * field / field.std())
 
 
 def moves(scenario):
@@ -65,6 +67,12 @@ def reached(scenario):
     """Return, for each pixel, the number of the group of cells that its people can visit."""
     groups = connected_components(moves(scenario) != 0, directed=False)[1]
     return groups[scenario.place.subgrid.home]
+
+
+def between_middles(stripes):
+    """Return the conductance of stripes in series, from either middle one of two even cells."""
+    side = len(stripes) // 2
+    return side / np.mean([trapezoid(1 / stripes[side // 2 - k :][: side + 1]) for k in (0, 1)])
 
 
 @pytest.mark.parametrize("split", [2, 3, 8])
@@ -103,18 +111,17 @@ def test_stripes_and_a_road_conduct_in_series_and_in_parallel(on_map, flux, more
     road = {"line": [[0, 5.5], [8, 5.5]], "scale": {"d": 9}}
     rates = moves(on_map(np.outer(stripes, np.ones(8)), 4, flux, roads=[road], **more)).toarray()
     flows = rates * np.repeat([stripes[:4].mean(), stripes[4:].mean()], 2) * 4**2 / 3
-    across = 1 / np.mean(1 / stripes[2:6])
+    across, along = between_middles(stripes), np.array([1, 1, 1, 1, 1, 9, 1, 1])
     assert [flows[2, 0], flows[0, 2]] == pytest.approx([across] * 2)
     assert flows[3, 1] == pytest.approx(across * np.mean([1, 9, 1, 1]))
-    assert flows[1, 0] == pytest.approx(stripes[:4].mean() / np.mean([1, 1, 1, 1 / 9]))
+    assert flows[1, 0] == pytest.approx(stripes[:4].mean() * between_middles(along))
 
 
 def test_cells_of_many_pixels_keep_the_conductance_of_broad_stripes(on_map):
     stripes = np.repeat([10.0, 400, 30, 90, 500, 20, 70, 200], 16)
     rates = moves(on_map(np.outer(stripes, np.ones(64)), 64)).toarray()
-    assert rates[1, 0] * stripes[:64].mean() * 64**2 / 3 == pytest.approx(
-        1 / np.mean(1 / stripes[32:96])
-    )
+    flow = rates[1, 0] * stripes[:64].mean() * 64**2 / 3
+    assert flow == pytest.approx(between_middles(stripes[::2]))  # It is solved on 2 km squares.
 
 
 @pytest.mark.parametrize("flux", [RESIDENTS, PLAIN])
@@ -185,14 +192,88 @@ def test_a_gap_in_a_wall_stays_open(on_map):
     assert len(np.unique(reached(on_map(np.full((24, 24), 9.0), 8, changes=[wall])))) == 1
 
 
+def closing(kind, where):
+    return {
+        "cordon": {"zones": [{"where": where, "scale": {"d": 0}}]},
+        "wall": {"changes": [{"time": 0, "wall": True, "where": where}]},
+    }[kind]
+
+
+@pytest.mark.parametrize("kind", ["cordon", "wall"])
+@pytest.mark.parametrize("radius", [0, 1])
+@pytest.mark.parametrize("x", [9.5, 13.5])
+def test_an_outbreak_stays_on_its_side_of_a_barrier(on_map, kind, radius, x):
+    tables = epidemic(x, 4.5) | closing(kind, {"box": [[11, 12], [0, 8]]})
+    tables["outbreaks"][0]["radius"] = radius
+    simulation = on_map(np.full((24, 8), 50.0), 8, **tables).simulation()
+    assert simulation.data[1].sum() * 8**2 == pytest.approx(20)
+    simulation.advance(10)
+    west, _, east = simulation.data[1, :, 0] > 0
+    assert (west, east) == (x < 11, x > 12)
+
+
+def test_an_outbreak_inside_a_cordon_stays_there_or_is_warned_of(on_map):
+    def infected(west, east):
+        tables = epidemic(9.5, 4.5) | closing("cordon", {"box": [[west, east], [0, 8]]})
+        return on_map(np.full((24, 8), 50.0), 8, **tables).initial_state().data[1, :, 0] * 8**2
+
+    assert infected(0, 11) == pytest.approx([20, 0, 0])
+    with pytest.warns(ps.PdespreadWarning, match="no cell to itself"):
+        infected(9, 11)
+
+
+def test_a_condition_on_a_coast_that_cuts_cells_is_warned_of(on_map):
+    people = np.full((24, 8), 50.0)
+    people[13:] = np.nan
+    boundaries = {"u": {"mask": {"flux": "u"}}}
+    on_map(people, 1, boundaries=boundaries)
+    with pytest.warns(ps.PdespreadWarning, match="edges of whole cells.*cells of 1 km"):
+        on_map(people, 4, boundaries=boundaries)
+
+
+def test_a_session_erases_part_of_a_thin_road_and_keeps_the_rest(on_map, tmp_path):
+    def with_road(east):
+        road = {"line": [[0, 4.5], [east, 4.5]], "scale": {"d": 9}}
+        return on_map(rough(32)[:, :8], 8, roads=[road], **epidemic(2, 4))
+
+    session = Session(with_road(31.5))
+    session.erase("x > 24")
+    session.erase("x > 16")
+    session.advance(10)
+    session.save(tmp_path / "erased.toml")
+    for scenario in (with_road(15.5), ps.load(tmp_path / "erased.toml")):
+        expected = scenario.simulation()
+        expected.advance(10)
+        np.testing.assert_allclose(session.data, expected.data, rtol=1e-3)
+
+
+def test_a_session_erases_a_thin_wall(on_map):
+    tables = epidemic(2, 4) | closing("wall", {"box": [[11, 12], [0, 8]]})
+    session = Session(on_map(np.full((24, 8), 50.0), 8, **tables))
+    session.advance(5)
+    assert session.data[1, 2, 0] == 0
+    session.erase("x > 8 and x < 16")
+    session.advance(10)
+    assert session.data[1, 2, 0] > 0
+
+
+def test_a_session_seeds_a_share_of_the_people_within_the_radius(on_map):
+    people = np.full((16, 8), 50.0)
+    people[7, 7] = 1e5
+    tables = epidemic(0, 0) | {"outbreaks": []}
+    session = Session(on_map(people, 8, grid={"min_density": 1}, **tables))
+    session.seed((2.5, 2.5), radius=1, share=0.5)
+    assert session.totals["I"] == pytest.approx(0.5 * 5 * 50)
+
+
 def test_coarse_runs_follow_the_run_on_the_pixels(on_map):
-    people = rough(72)
+    people = rough(72, roughness=2.5)
     x, y = np.add(np.unravel_index(people[16:32, 16:32].argmax(), (16, 16)), 16.5).tolist()
 
     def ever_infected(cell_km, subgrid=True):
         tables = epidemic(x, y, rtol=1e-5)
         simulation = on_map(people, cell_km, grid={"subgrid": subgrid}, **tables).simulation()
-        simulation.advance(36)
+        simulation.advance(50)
         np.testing.assert_allclose(simulation.data.sum(0), simulation.scenario.place.population)
         return simulation.data[1:].sum() * cell_km**2
 
