@@ -15,6 +15,7 @@ BENCHMARKS = [
     "individuals",
     "live_window",
     "italy",
+    "subgrid",
 ]
 
 if __name__ == "__main__":

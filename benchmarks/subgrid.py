@@ -1,114 +1,162 @@
-"""How far runs on coarse cells are from the run on 1 km cells, on a population raster.
+"""How far runs on coarse cells are from the run on 1 km cells, and what the subgrid costs.
 
-    python benchmarks/subgrid.py italy.tif --at 9.70 45.16 --keep runs
-    python benchmarks/subgrid.py italy.tif --at 9.70 45.16 --zone regions.geojson reg_name Lombardia
-    python benchmarks/subgrid.py --rough 1
+    python benchmarks/subgrid.py [RASTERS] [--keep FOLDER] [--quick]
 
+It always uses generated maps. RASTERS is a folder that adds real ones: 1 km GeoTIFFs of people
+whose names begin with italy, germany or belgium, and italy_regions.geojson for Lombardy's border.
 The error is the largest relative one in the number ever infected, from day 50 to day 180.
 """
 
 from __future__ import annotations
 
 import argparse
-import hashlib
 import tempfile
 import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from harness import Row, best_time, print_table
 from scipy.ndimage import gaussian_filter
 
 import pdespread as ps
 
 DAYS = np.arange(50, 181, 2)
-ROUGH_KM = 320
+# Codogno, Heinsberg and Hasselt.
+OUTBREAKS = {"italy": (9.70, 45.16), "germany": (6.10, 51.06), "belgium": (5.34, 50.93)}
+LOCKDOWN_KM = 60
+REAL_BOUNDS, ROUGH_BOUNDS, NO_CHANGE = {4: 2, 8: 4}, {4: 3, 8: 7}, 1e-6  # per cent
+cpu_time = partial(best_time, repeats=2, clock=time.process_time)
 
 
-def rough_map(seed: int, roughness: float) -> np.ndarray:
-    """Return log-normal people per km², with equal variance on scales of 1, 3 and 9 km."""
+@dataclass(frozen=True)
+class Case:
+    """An SIR epidemic among residents, with a lockdown from day 30 to day 90 in `zone`."""
+
+    name: str
+    population: Any
+    point: dict[str, float]
+    bounds: dict[int, int]
+    zone: Any = None
+
+    def scenario(self, cell_km: float, subgrid: bool = True) -> ps.Scenario:
+        lockdown = {"where": self.zone, "scale": {"beta": 0.3, "d": 0.1}, "start": 30, "end": 90}
+        tables = {
+            "model": {
+                "compartments": ["S", "I", "R"],
+                "transitions": {"S -> I": "beta*S*I/(S + I + R)", "I -> R": "gamma*I"},
+                "fluxes": {name: f"-d*population*grad({name}/population)" for name in "SIR"},
+            },
+            "parameters": {"beta": 0.35, "gamma": 0.14, "d": 30.0},
+            "grid": {"population": self.population, "cell_km": cell_km, "subgrid": subgrid},
+            "initial": {"S": "population"},
+            "outbreaks": [{**self.point, "people": 20, "move": "S -> I"}],
+            "zones": [lockdown] if self.zone else [],
+            "run": {"until": 180, "every": 2},
+        }
+        return ps.Scenario.from_dict(tables)
+
+    def ever_infected(self, cell_km: float, subgrid: bool = True) -> np.ndarray:
+        """Return I + R on each of the days."""
+        simulation, totals = self.scenario(cell_km, subgrid).simulation(), []
+        for day in DAYS:
+            simulation.advance(float(day))
+            totals.append(simulation.data[1:].sum() * cell_km**2)
+        return np.array(totals)
+
+    def reference(self, keep: Path) -> np.ndarray:
+        """Return the series on 1 km cells, which is run only if `keep` does not hold it."""
+        if not (stored := keep / f"{self.name}.txt").exists():
+            np.savetxt(stored, np.column_stack([DAYS, self.ever_infected(1)]))
+        return np.loadtxt(stored)[:, 1]
+
+
+def generated(folder: Path, km: int, seed: int, roughness: float = 2.0) -> Case:
+    """Return a map where ln(people) has that deviation, from equal parts at 1, 3 and 9 km."""
     random = np.random.default_rng(seed)
-    layers = [gaussian_filter(random.normal(size=(ROUGH_KM,) * 2), km) for km in (0.5, 1.5, 4.5)]
+    layers = [gaussian_filter(random.normal(size=(km, km)), sigma) for sigma in (0.5, 1.5, 4.5)]
     field = sum(layer / layer.std() for layer in layers)
     people = np.exp(roughness * field / field.std())
-    return 200 * people / people.mean()
+    name = f"rough map {seed}, {km} km wide" if roughness else "uniform map"
+    np.save(path := folder / f"{name}.npy", 200 * people / people.mean())
+    corner, side = km // 4, km // 8
+    near = people[corner : corner + side, corner : corner + side]
+    x, y = (corner + 0.5 + int(each) for each in np.unravel_index(near.argmax(), near.shape))
+    population = {"file": str(path), "pixel_km": 1, "layout": "xy"}
+    return Case(name, population, {"x": x, "y": y}, ROUGH_BOUNDS)
 
 
-def tables_of(population: Any, point: dict[str, float], zone: Any) -> dict[str, Any]:
-    """Return an SIR epidemic among residents, with a lockdown from day 30 to day 90 in `zone`."""
-    lockdown = {"where": zone, "scale": {"beta": 0.3, "d": 0.1}, "start": 30, "end": 90}
-    return {
-        "model": {
-            "compartments": ["S", "I", "R"],
-            "transitions": {"S -> I": "beta*S*I/(S + I + R)", "I -> R": "gamma*I"},
-            "fluxes": {name: f"-d*population*grad({name}/population)" for name in "SIR"},
-        },
-        "parameters": {"beta": 0.35, "gamma": 0.14, "d": 30.0},
-        "grid": {"population": population},
-        "initial": {"S": "population"},
-        "outbreaks": [{**point, "people": 20, "move": "S -> I"}],
-        "zones": [lockdown] if zone else [],
-        "run": {"until": 180},
-    }
+def countries(rasters: Path) -> Iterator[Case]:
+    """Yield each country in the folder, without a lockdown and with one."""
+    for name, (lon, lat) in OUTBREAKS.items():
+        for path in sorted(rasters.glob(f"{name}*.tif"))[:1]:
+            zone = {"circle": [lon, lat], "radius": LOCKDOWN_KM, "lonlat": True}
+            if name == "italy" and (regions := rasters / "italy_regions.geojson").exists():
+                zone = {"file": str(regions), "match": {"reg_name": "Lombardia"}}
+            point, doubled = {"lon": lon, "lat": lat}, {k: 2 * v for k, v in REAL_BOUNDS.items()}
+            yield Case(name.title(), str(path), point, REAL_BOUNDS)
+            yield Case(f"{name.title()}, lockdown", str(path), point, doubled, zone)
 
 
-def ever_infected(tables: dict[str, Any], cell_km: float, subgrid: bool) -> np.ndarray:
-    """Return I + R on each of the days."""
-    grid = tables["grid"] | {"cell_km": cell_km, "subgrid": subgrid}
-    simulation, totals = ps.Scenario.from_dict(tables | {"grid": grid}).simulation(), []
-    for day in DAYS:
-        simulation.advance(float(day))
-        totals.append(simulation.data[1:].sum() * cell_km**2)
-    return np.array(totals)
+def largest_error(series: np.ndarray, reference: np.ndarray) -> tuple[float, int]:
+    """Return the error in per cent, and its day."""
+    errors = 100 * (series / reference - 1)
+    return errors[worst := np.abs(errors).argmax()], DAYS[worst]
 
 
-def compare(tables: dict[str, Any], sizes: list[float], keep: Path) -> None:
-    """Print the error at each cell size, with and without the subgrid."""
-    stored = keep / f"{hashlib.sha256(repr(tables).encode()).hexdigest()[:12]}.npy"
-    if not stored.exists():
-        np.save(stored, ever_infected(tables, 1, True))
-    reference = np.load(stored)
-    print(f"1 km: {reference[0]:,.0f} by day 50, and {reference[-1]:,.0f} by day 180")
-    for cell_km in sizes:
-        for subgrid in (True, False):
-            start = time.process_time()
-            error = ever_infected(tables, cell_km, subgrid) / reference - 1
-            worst, seconds = np.abs(error).argmax(), time.process_time() - start
-            print(
-                f"{cell_km:g} km, subgrid {subgrid!s:5}: {error[worst]:+.1%} on day {DAYS[worst]}, "
-                f"{error[0]:+.1%} on day 50, {error[-1]:+.1%} on day 180 ({seconds:.1f} s)"
-            )
+def verdict(value: float, bound: float) -> str:
+    return f"bound {bound:.3g}: {'met' if abs(value) <= bound else 'MISSED'}"
 
 
-def main() -> None:
-    """Compare the runs that the command line asks for."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("raster", nargs="?", type=Path)
-    parser.add_argument("--at", nargs=2, type=float, metavar=("LON", "LAT"))
-    parser.add_argument("--zone", nargs=3, metavar=("FILE", "PROPERTY", "VALUE"))
-    parser.add_argument("--radius", type=float, help="of a lockdown round the outbreak, in km")
-    parser.add_argument("--rough", type=int, metavar="SEED", help="generate the map")
-    parser.add_argument("--roughness", type=float, default=2.0, help="the deviation of ln(people)")
-    parser.add_argument("--cells", nargs="*", type=float, default=[4, 8])
-    parser.add_argument("--keep", type=Path, help="a folder that keeps the 1 km runs")
-    given = parser.parse_args()
-    if given.rough is None and not (given.raster and given.at):
-        parser.error("give a raster and --at, or else --rough")
-    with tempfile.TemporaryDirectory() as folder:
-        (keep := given.keep or Path(folder)).mkdir(exist_ok=True)
-        if given.rough is None:
-            population, point = str(given.raster), dict(zip(("lon", "lat"), given.at, strict=True))
-        else:
-            people = rough_map(given.rough, given.roughness)
-            np.save(path := keep / f"rough_{given.rough}_{given.roughness}.npy", people.T[::-1])
-            population = {"file": str(path), "pixel_km": 1, "layout": "picture"}
-            town = np.unravel_index(people[80:120, 80:120].argmax(), (40, 40))
-            point = {"x": 80.5 + int(town[0]), "y": 80.5 + int(town[1])}
-        zone = given.zone and {"file": given.zone[0], "match": {given.zone[1]: given.zone[2]}}
-        if given.radius:
-            zone = {"circle": [*point.values()], "radius": given.radius, "lonlat": "lon" in point}
-        compare(tables_of(population, point, zone), given.cells, keep)
+def accuracy(case: Case, keep: Path) -> Iterator[Row]:
+    reference = case.reference(keep)
+    for cell_km, bound in case.bounds.items():
+        error, day = largest_error(case.ever_infected(cell_km), reference)
+        without = largest_error(case.ever_infected(cell_km, False), reference)[0]
+        note = f"{verdict(error, bound)}; on day {day}; {without:+.0f}% without the subgrid"
+        yield Row(f"{case.name}, error at {cell_km} km", error, unit="%", note=note)
+
+
+def build_time(case: Case, cell_km: float, subgrid: bool = True) -> float:
+    """Return the processor time that it takes to read the map and solve its faces."""
+    return cpu_time(lambda: case.scenario(cell_km, subgrid))
+
+
+def run(quick: bool, rasters: Path | None = None, keep: Path | None = None) -> Iterator[Row]:
+    real = list(countries(rasters.absolute())) if rasters else []
+    if rasters and not real:
+        raise SystemExit(f"{rasters} holds no italy*.tif, germany*.tif or belgium*.tif.")
+    with tempfile.TemporaryDirectory() as temporary:
+        folder, km = Path(temporary), 96 if quick else 320
+        (keep := keep or folder).mkdir(parents=True, exist_ok=True)
+        for case in [*(generated(folder, km, seed) for seed in range(1 if quick else 5)), *real]:
+            yield from accuracy(case, keep)
+
+        uniform = generated(folder, km, 0, roughness=0)
+        change = largest_error(uniform.ever_infected(8), uniform.ever_infected(8, False))[0]
+        note = verdict(change, NO_CHANGE)
+        yield Row("uniform map, change by the subgrid at 8 km", change, unit="%", note=note)
+
+        sides = np.array([200, 400] if quick else [250, 500, 1000, 2000])
+        seconds = [build_time(generated(folder, side, 0), 5) for side in sides]
+        note = ", ".join(f"{s:.2g} s for {n**2:,}" for s, n in zip(seconds, sides, strict=True))
+        exponent = np.polyfit(np.log(sides**2), np.log(seconds), 1)[0]
+        yield Row("time of building against pixels", exponent, unit="(fitted power)", note=note)
+
+    for case in (each for each in real if each.name == "Italy, lockdown"):
+        running = cpu_time(partial(case.scenario(5).run, progress=False))
+        note = f"{build_time(case, 5, False):.2g} s without the subgrid"
+        yield Row(
+            "Italy at 5 km, building", build_time(case, 5), "its run", running, reach=1, note=note
+        )
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("rasters", nargs="?", type=Path, help="a folder of population rasters")
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the series at 1 km")
+    parser.add_argument("--quick", action="store_true", help="use small generated maps")
+    print_table(run(**vars(parser.parse_args())))
