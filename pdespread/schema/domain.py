@@ -92,11 +92,11 @@ def count_axes(value: Any) -> int:
     return len(_bounds(table["bounds"])) if "bounds" in table else 2
 
 
-def _place(spec: Table, sources: Sources, subgrid: bool) -> Domain:
+def _place(spec: Table, sources: Sources, is_current: bool) -> Domain:
     from .. import geo
 
     with naming("grid"):
-        place = geo.load_place(spec, sources.base, subgrid=subgrid)
+        place = geo.load_place(spec, sources.base, subgrid=is_current, count_once=is_current)
     return Domain(place.grid, place, spec)
 
 

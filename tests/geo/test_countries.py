@@ -44,7 +44,9 @@ def test_regions_of_italy_are_near_a_census_raster(shared):
 
     raster = by_region({"population": "italy_population_2020_1km.tif"})
     assert raster.sum() * 100 == pytest.approx(60_461_828, rel=1e-3)
-    assert np.median(np.abs(by_region({"country": "Italy"}) / raster - 1)) < 0.1
+    misses = np.abs(by_region({"country": "Italy"}) / raster - 1)
+    assert np.median(misses) < 0.1
+    assert misses.max() < 0.2
 
 
 def test_a_country_across_the_180th_meridian(tmp_path):
@@ -66,11 +68,13 @@ def test_antarctic_stations_on_a_country_s_clock_are_left_out(tmp_path):
 
 def test_a_part_of_a_country(tmp_path):
     within = {"box": [[8, 10], [38.8, 41.3]], "lonlat": True}
-    sardinia = load_place({"country": "IT", "cell_km": 5, "within": within}, tmp_path)
-    assert total(sardinia) == pytest.approx(1.61e6, rel=0.1)
+    sardinia = load_place(table := {"country": "IT", "cell_km": 5, "within": within}, tmp_path)
     italy = load_place({"country": "IT", "cell_km": 5}, tmp_path)
     inside = region_weights(within, italy.grid, italy, tmp_path)
     assert sardinia.land.sum() == pytest.approx((inside * italy.land).sum(), rel=0.01)
+    assert total(sardinia) == pytest.approx(25 * (inside * italy.population).sum(), rel=0.02)
+    as_listed = load_place(table, tmp_path, count_once=False)
+    assert total(as_listed) == pytest.approx(1.61e6, rel=0.1)
 
 
 def test_a_table_of_places_lies_on_real_land(tmp_path, cell_at):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from pdespread import Scenario
 from pdespread.errors import InputError
 from pdespread.geo import load_place
 from pdespread.geo.country import find_country
@@ -122,3 +123,16 @@ def test_a_name_of_two_countries_asks_which(name):
 def test_what_is_no_country_is_not_guessed(name):
     with pytest.raises(InputError, match="is not a country"):
         country_record(name)
+
+
+def test_a_run_stored_with_districts_counted_twice_resumes_with_its_people(sir, tmp_path):
+    scenario = sir(grid={"country": "LU", "cell_km": 8}, initial={"S": "population", "I": 0.1})
+    began = Scenario.of(scenario.plan.as_first_released())
+    table = {"country": "LU", "cell_km": 8}
+    listed, once = (load_place(table, tmp_path, count_once=each) for each in (False, True))
+    assert np.abs(listed.population - once.population).max() > 10
+    began.with_overrides({"run.until": 1}).run(out=tmp_path / "run.nc")
+    resumed = scenario.with_overrides({"run.until": 2}).run(out=tmp_path / "run.nc", resume=True)
+    with resumed.to_xarray() as dataset:
+        first = dataset["S"].isel(time=0).load()
+    np.testing.assert_allclose(first.transpose("x", "y").fillna(0), listed.population, rtol=1e-6)
