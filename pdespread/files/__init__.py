@@ -6,7 +6,7 @@ from ..lazy import on_first_use
 
 if TYPE_CHECKING:
     from .archives import check_archive
-    from .dates import ORDERS, by_format, month_number, parse_date
+    from .dates import ORDERS, by_format, month_number, parse_date, unmarked
     from .decimals import NumberReader
     from .flows import Flows, frame_flows, listed_flows, read_flows
     from .grids import has_named_columns, read_grid

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -34,10 +34,18 @@ _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
 _TOKEN = re.compile(r"\d+|[^\W\d]+")
 _LONGEST = 60
+_FOOTNOTE = re.compile(
+    r"\s*(?:[*†‡]+|\[(?:note ?\d+|[pr])\]|\((?:[pr]|provisional|preliminary|revised)\))$"
+)
 
 
 class StoredDate(str):
     """A date that a workbook stores as one, in ISO spelling."""
+
+
+def unmarked(text: str) -> str:
+    """Return a label in lower case, without the mark of a footnote, such as "*" or "[note 1]"."""
+    return _FOOTNOTE.sub("", text.casefold()) if len(text) <= _LONGEST else text
 
 
 def parse_date(text: str, order: str) -> datetime | None:
@@ -48,7 +56,7 @@ def parse_date(text: str, order: str) -> datetime | None:
     """
     if len(text) > _LONGEST:
         return None
-    text = text.casefold()
+    text = unmarked(text)
     time = timedelta()
     if clock := _CLOCK.search(text):
         hour, minute = int(clock[1]), int(clock[2])
@@ -114,6 +122,24 @@ def month_number(word: str) -> int | None:
         if len(word) >= 3 and any(name.startswith(word) for name in names.split())
     ]
     return months[0] if len(months) == 1 else None
+
+
+def swapped_by_spreadsheet(dates: Mapping[str, datetime]) -> str | None:
+    """Return a stored date whose day and month a spreadsheet has probably swapped.
+
+    Set to the other order, it converts the dates whose day is at most 12, wrongly, and leaves the
+    rest as text. Such a split is innocent only if swapping would spread the dates further apart.
+    """
+    stored = {cell: date for cell, date in dates.items() if isinstance(cell, StoredDate)}
+    typed = {cell: date for cell, date in dates.items() if cell not in stored}
+    if not (stored and typed) or any(date.day > 12 for date in stored.values()):
+        return None
+    if not all(d.day > 12 and re.match(r"\d\d?[-/.]\d", cell) for cell, d in typed.items()):
+        return None
+    mended = [*typed.values(), *(d.replace(month=d.day, day=d.month) for d in stored.values())]
+    if max(mended) - min(mended) > max(dates.values()) - min(dates.values()):
+        return None
+    return next((cell for cell, date in stored.items() if date.day != date.month), None)
 
 
 def has_short_year(text: str) -> bool:

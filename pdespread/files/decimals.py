@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import warnings
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, PdespreadWarning
 from .numbers import MARKS, Stored, is_missing, is_number, parse_number, required_mark
 from .rows import Row
 
@@ -47,6 +48,23 @@ class NumberReader:
                 raise InputError(f"{self._path}, line {line}{where}: {problem}")
         return np.array([known[cell] for cell in cells], dtype=float)
 
+    def _warn_of_thousands(
+        self, cells: list[str], lines: list[int], where: str, doubtful: list[int]
+    ) -> None:
+        """Warn of a column such as 640, 870, 1.130, in which only the smallest have decimals."""
+        whole = {int(cell) for cell in cells if cell.isdecimal() and len(cell) < 20}
+        hundreds = [number for number in whole if number >= 100]
+        cell = cells[doubtful[0]]
+        is_small = "." in cell and (parse_number(cell, ".") or 0) < 100
+        if is_small and len(hundreds) > 1 and max(whole) < 1000:
+            warnings.warn(
+                f"{self._path}, line {lines[doubtful[0]]}{where}: {cell!r} is read as "
+                f"{parse_number(cell, '.'):g}, among whole numbers up to {max(whole)}. If its "
+                "point marks thousands, give decimal = ','. Otherwise give decimal = '.'.",
+                PdespreadWarning,
+                stacklevel=2,
+            )
+
     def _mark(self, cells: list[str], lines: list[int], where: str) -> str:
         if proven := next(filter(None, map(required_mark, cells)), None):
             return proven
@@ -56,8 +74,11 @@ class NumberReader:
         texts = (cell for row in self._rows for cell in row.cells if not isinstance(cell, Stored))
         elsewhere = set(map(required_mark, texts))
         if len(marks := [mark for mark in MARKS if mark in elsewhere]) == 1:
+            if marks == ["."]:
+                self._warn_of_thousands(cells, lines, where, doubtful)
             return marks[0]
         if self._separator in (",", " ", "") and not any("," in cells[i] for i in doubtful):
+            self._warn_of_thousands(cells, lines, where, doubtful)
             return "."
         cell = cells[doubtful[0]]
         raise InputError(

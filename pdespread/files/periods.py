@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from datetime import date, timedelta
 
-from .dates import month_number
+from .dates import month_number, unmarked
 
 _YEAR, _NUMBER = r"(?P<year>(?:1[6-9]|2[01])\d\d)", r"(?P<number>\d\d?)"
 _WEEK = r"(?:[kce]?w|wk|se?|(?:epi ?)?week|woche|semaine|settimana|semana)\.?[-_ ]?"
@@ -27,7 +27,7 @@ def parse_period(text: str) -> tuple[str, int, int] | None:
 
     The kind is "week", "month", or "" for a label such as 2020-10 or 202010, which may be either.
     """
-    text = text.casefold()
+    text = unmarked(text)
     for kind, patterns in _SPELLINGS:
         for found in filter(None, (pattern.fullmatch(text) for pattern in patterns)):
             parts = found.groupdict()

@@ -136,6 +136,7 @@ def _dated_header(rows: list[Row]) -> int | None:
             counts = (is_number(c) or is_suppressed(c) or isinstance(c, Faulty) for c in below)
             if 2 * sum(counts) > len(below):
                 return index
-        if sum(map(is_number, cells)) > 1:
+        # The weeks' numbers may stand above their dates.
+        if sum(map(is_number, cells)) > 1 and not cells[0].casefold().startswith("week"):
             break
     return None

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+import warnings
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, PdespreadWarning
 from .decimals import NumberReader
 from .numbers import check_cells
 from .rows import Row, find_header, is_label, is_value, split_rows
@@ -98,7 +99,23 @@ def read_rows(
         raise InputError(f"{file} is not a workbook, or it is damaged. Save or download it again.")
     if sheet is not None:
         raise InputError(f"{file} is text, and has no sheet '{sheet}'. Leave out that option.")
-    return *split_rows(text, file), None
+    if text.lstrip()[:14].casefold().startswith(("<!doctype html", "<html")):
+        raise InputError(f"{file} is a web page, not a table. Download the raw file instead.")
+    rows, separator = split_rows(text, file)
+    if len(rows) > 3 and not text.endswith("\n") and _is_cut(rows[-1], rows[-4:-1]):
+        warnings.warn(
+            f"{file} seems to be cut short: it ends within line {rows[-1].line}, which has fewer "
+            "cells than those before it. Download it again, or complete that line.",
+            PdespreadWarning,
+            stacklevel=2,
+        )
+    return rows, separator, None
+
+
+def _is_cut(last: Row, before: list[Row]) -> bool:
+    is_short = len(last.cells) < min(len(row.cells) for row in before)
+    is_data = any(map(is_value, last.cells)) and not last.cells[0].startswith("#")
+    return is_short and is_data and not _is_total(last)
 
 
 def _body(header: list[str], below: list[Row], skipped: dict[int, str]) -> list[Row]:

@@ -14,7 +14,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggest
-from .dates import ORDERS, by_format, full_years, has_short_year, is_date, parse_date
+from .dates import (
+    ORDERS,
+    by_format,
+    full_years,
+    has_short_year,
+    is_date,
+    parse_date,
+    swapped_by_spreadsheet,
+)
 from .decimals import NumberReader
 from .numbers import check_cells, is_missing
 from .output import new_file
@@ -129,6 +137,12 @@ class Table:
                     found[cell] = found[cell].replace(year=years[found[cell].year])
                 except ValueError:
                     raise InputError(f"{self.at(cell, column)} needs its century.") from None
+        if swapped := swapped_by_spreadsheet(found):
+            raise InputError(
+                f"{self.at(swapped, column)} seems to have its day and month swapped: the dates "
+                "with a day above 12 are text, and the others were converted by a spreadsheet. "
+                "Read the original text file, or store all the dates as dates."
+            )
         moments = {cell: np.datetime64(date, "s") for cell, date in found.items()}
         return np.array([moments[cell] for cell in texts], dtype="datetime64[s]")
 

@@ -70,6 +70,8 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
         raise InputError(f"{file} is longer than the limit of {MAX_TEXT_BYTES // 2**20} MiB.")
     if data.startswith(WORKBOOK_MARKS):
         raise InputError(f"{file} is a workbook or an archive, and plain text is needed here.")
+    if data.startswith((b"\x1f\x8b", b"\xfd7zXZ", b"7z\xbc\xaf")):
+        raise InputError(f"{file} is compressed. Unpack it first.")
 
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     name = marked or encoding or _unmarked_encoding(data, file)

@@ -1,11 +1,13 @@
 import csv
+import gzip
+import warnings
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pdespread.errors import InputError
+from pdespread.errors import InputError, PdespreadWarning
 from pdespread.files import read_table, write_csv
 from pdespread.files.grids import has_named_columns, read_grid
 
@@ -89,6 +91,7 @@ def test_another_column_settles_the_mark(save):
         ("Friday, January 31st, 2020", "Feb 1, 2020"),
         ("31 января 2020 г.", "1 февраля 2020 г."),
         ("2020-01-31T00:00:00Z", "2020-02-01 12:00 AM"),
+        ("31/01/2020*", "01/02/2020 [note 2]"),
     ],
 )
 def test_spellings_of_dates(save, cells):
@@ -124,11 +127,48 @@ def test_day_and_month_are_not_guessed(save):
         ("1,2\n3,4\n", "no header"),
         ("a,b\n", "no rows"),
         ("\n\n", "empty"),
+        ("\n<!DOCTYPE html>\n<p>a,b</p>\n", "a web page"),
     ],
 )
 def test_faults_are_named(save, text, message):
     with pytest.raises(InputError, match=message):
         read_table(save(text)).numbers("b")
+
+
+def test_a_compressed_table_is_named_so(tmp_path):
+    (path := tmp_path / "t.csv.gz").write_bytes(gzip.compress(b"a,b\n1,2\n"))
+    with pytest.raises(InputError, match="compressed"):
+        read_table(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,b\n1,640\n2,870\n3,1.130\n", "'1.130' is read as 1.13"),
+        ("a,b,c\n1,2,3\n2,20,3\n3,200,3\n4,2", "cut short.*line 5"),
+    ],
+)
+def test_a_suspect_file_gets_a_warning(save, text, message):
+    with pytest.warns(PdespreadWarning, match=message):
+        read_table(save(text)).numbers("b")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b\n1,0\n2,5\n3,120\n4,1.125\n",
+        "a,b\n1,640\n2,870\n3,1.130\n4,0.5\n",
+        "a,b\n1,640\n2,1870\n3,1.130\n",
+        "a,b,c\n1,2,3\n2,20,3\n3,200,3\n4,2\n",
+        "a,b,c\n1,2,3\n2,20,3\n3,200,3\nTotal,222",
+        "a,b,c\n1,2,3\n2,20,3\n3,200,3\nSource: a school",
+    ],
+)
+def test_a_sound_file_gets_no_warning(save, text):
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        read_table(save(text)).numbers("b")
+    assert not heard
 
 
 def test_gaps_can_be_allowed_and_case_tells_columns_apart(save):

@@ -263,3 +263,19 @@ def test_a_scenario_reads_its_tables_from_sheets(save, sir):
 def test_a_sweep_reads_its_points_from_a_sheet(save):
     path = save([["beta", "gamma"], [0.5, 1], [0.25, 2]])
     assert read_points(path).values == {"beta": [0.5, 0.25], "gamma": [1, 2]}
+
+
+@pytest.mark.parametrize(("first", "count"), [(DAYS[0], 20), (datetime.date(2021, 1, 1), 365)])
+def test_dates_that_a_spreadsheet_swapped_are_refused(tmp_path, first, count):
+    days = [first + datetime.timedelta(day) for day in range(count)]
+
+    def read(convert):
+        rows = [[convert(day) if day.day <= 12 else f"{day:%d/%m/%Y}", 1] for day in days]
+        write_ods(tmp_path / "t.ods", {"Cases": [["date", "cases"], *rows]})
+        return read_table(tmp_path / "t.ods").dates("date").astype("datetime64[D]").tolist()
+
+    with pytest.raises(InputError, match="day and month swapped"):
+        read(lambda day: datetime.date(day.year, day.day, day.month))
+    assert read(str) == days
+    if count < 31:  # later rows that were typed as text
+        assert read(lambda day: day) == days
