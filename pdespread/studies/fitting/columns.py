@@ -8,7 +8,17 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ...errors import InputError, suggest
-from ...files import Faulty, Table, fold, is_missing, is_number, is_suppressed, is_total, name_key
+from ...files import (
+    Faulty,
+    Table,
+    fold,
+    is_missing,
+    is_number,
+    is_suppressed,
+    is_total,
+    name_key,
+    unmarked,
+)
 from ...scenario import Scenario
 from ..quantities import EVERYWHERE, find_region, no_such_region
 from .layout import ALL, Layout, column_of
@@ -41,7 +51,7 @@ class RegionNames:
         alike = self._by_code.get(name_key(name), [])
         if len(alike) == 1 and name not in self._regions:
             return alike[0]
-        return find_region(name, self._regions)
+        return find_region(name, self._regions) or find_region(unmarked(name), self._regions)
 
     def find(self, name: str) -> str | None:
         key = name_key(name)
@@ -73,7 +83,10 @@ class RegionNames:
         present = {*map(name_key, names), ALL, *("" for name in names if is_missing(name))}
         for name in self._given:
             if name_key(name) not in present:
-                raise InputError(f"rename: {self._path} has no '{name}'.{suggest(name, names)}")
+                raise InputError(
+                    f"rename: {self._path} has no '{name}'.{suggest(name, names)} If another "
+                    "column holds the regions, name it with --region (region= in Python)."
+                )
 
 
 def region_column(
@@ -83,16 +96,22 @@ def region_column(
     if layout.region is not None:
         return column_of(table, layout.region)
     if found := table.find("region"):
-        return None if found in added else found
+        # A table of one place is about the whole of a scenario that has no regions.
+        is_whole = not (regions or layout.rename) and len(set(table.cells(found))) == 1
+        return None if found in added or is_whole else found
     texts = layout.observe.values() if isinstance(layout.observe, Mapping) else [layout.observe]
     if any(" in " in str(text) for text in texts):
         return None
     known = {fold(name) for name in regions if not is_number(name)}
+
+    def is_known(cell: str) -> bool:
+        return fold(cell) in known or fold(unmarked(cell)) in known
+
     matching = [
         name
         for index, name in enumerate(table.columns if known else ())
-        if name not in added and fold(table.rows[0].cells[index]) in known
-        if len(cells := set(map(fold, set(table.cells(name))))) > 1 and cells <= known
+        if name not in added and is_known(table.rows[0].cells[index])
+        if len(set(map(fold, cells := set(table.cells(name))))) > 1 and all(map(is_known, cells))
     ]
     return matching[0] if len(matching) == 1 else None
 

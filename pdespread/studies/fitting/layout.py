@@ -13,14 +13,13 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, suggest
-from ...files import NumberReader, Row, Table, fold, is_period, name_key, read_table
+from ...files import NumberReader, Row, Table, fold, name_key, read_table
 from .reading import Reading
 
 MAX_OBSERVATIONS = 1_000_000
 ALL = "*"
 DATES = ("end", "start", "months", "iso_weeks", "us_weeks")
 GAPS = ("zero", "missing")
-HEADER = "the header"
 
 
 @dataclass(frozen=True)
@@ -115,29 +114,6 @@ def wanted_values(given: Any) -> list[str]:
     if not (values := [given] if isinstance(given, str) or not np.iterable(given) else list(given)):
         raise InputError("where: a list of values is empty.")
     return list(map(str, values))
-
-
-def turned(table: Table, observe: Any) -> tuple[Table, str] | None:
-    """Give a table with dates across its header a row for each count, and name their column."""
-    dated = [i for i, name in enumerate(table.columns) if table.is_date(name) or is_period(name)]
-    if len(dated) < 2:
-        return None
-    check_size(table, len(dated))
-    kept = sorted(set(range(len(table.columns))) - set(dated))
-    names = list(observe) if isinstance(observe, Mapping) else []
-    if len(names) > 1 or (names and table.find(str(names[0]))):
-        raise InputError(
-            f"{table.path} has its dates in the header, so all its counts measure one thing. "
-            "Name it without a column, as in --observe cumulative (observe= in Python)."
-        )
-    counts = str(names[0]) if names else "the counts"
-    rows = [
-        Row(line, [*labels, table.columns[index], cells[index]])
-        for line, cells in table.rows
-        for labels in [[cells[index] for index in kept]]
-        for index in dated
-    ]
-    return table.with_rows(rows, [*(table.columns[i] for i in kept), HEADER, counts]), counts
 
 
 def check_size(table: Table, columns: int) -> None:

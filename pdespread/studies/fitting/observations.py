@@ -21,6 +21,7 @@ from .quantity import Quantity
 from .reading import Reading, listed
 from .sorting import Group, SortedTable
 from .strata import Part, check_unnamed_total, tabulate, without_overlap
+from .suspicions import check_codes, check_line_list, check_rise, check_weekly
 
 _IF_ZEROS = "If those stand for no new cases, give --gaps zero (gaps= in Python)."
 
@@ -57,7 +58,7 @@ def read_series(
     reading = Reading(table)
     cells = SortedTable(table, layout, scenario, fitted, reading)
     for group in cells.groups:
-        group.parts = without_overlap(group.parts, cells.strata, reading)
+        group.parts = without_overlap(group.parts, cells.strata, cells.named, reading)
     found = [_added(group, cells, layout.gaps, reading) for group in cells.groups]
     _check_everywhere(found, cells, reading)
 
@@ -72,6 +73,14 @@ def read_series(
         parts = [replace(part, times=part.times + lead) for part in group.parts]
         if (each := _usable(each, parts, until, counts, bool(origin), reading)).times.size:
             series.append(_monotone(each, counts, reading))
+            if cells.is_list and origin:
+                check_line_list(parts, until, reading)
+            elif not cells.is_list:
+                check_codes(each.column, each.values, each.lines, counts, reading)
+                if each.quantity.kinds == {"incidence"}:
+                    check_rise(each.column, each.values, reading)
+                    if origin and layout.period is None and np.all(each.times - each.begins == 1):
+                        check_weekly(each.label, each.times, each.values, each.lines, reading)
             if each.region:
                 names = (part.labels[0] or "no name" for part in parts)
                 known = reading.regions.get(each.region, [])
@@ -81,6 +90,16 @@ def read_series(
             f"{table.path} has no values from time 0{f' to {until:g}' if until < np.inf else ''}. "
             "Check the columns, the regions and run.start_date."
             + "".join(f" Left out {loss}." for loss in reading.losses())
+        )
+    if (
+        cells.records
+        and (day := cells.timetable.unfinished)
+        and max(each.times[-1] for each in series) == cells.timetable.times.max() + lead
+    ):
+        reading.doubt(
+            "unfinished",
+            f"the rows end on {day}, before their week or month does, so its count may be "
+            "incomplete. To leave it out, give --until with that date (until= in Python).",
         )
     _sum_up(series, cells, origin, counts, reading)
     reading.warn()
@@ -122,8 +141,24 @@ def _added(group: Group, cells: SortedTable, gaps: str | None, reading: Reading)
             )
     if "incidence" not in kinds:
         return series
+    series = _on_report_days(series, parts, timetable.period, reading)
     begins = timetable.begins(series.times, f"{reading.path}: '{series.label}'")
     return replace(series, begins=np.where(np.abs(begins) < 1e-9 * series.times, 0.0, begins))
+
+
+def _on_report_days(series: Series, parts: list[Part], period: Any, reading: Reading) -> Series:
+    """Leave out the empty or zero rows that fill the days between reports a `period` apart."""
+    reports = series.times[np.nan_to_num(series.values) != 0]
+    if period in (None, "previous") or len(reports) < 2:
+        return series
+    is_between = (series.times - reports[0]) % period != 0
+    is_padded = np.diff(series.times).min() < period * (1 - 1e-3)
+    if not is_padded or np.isin(reports, series.times[is_between]).any():
+        return series
+    for part in parts:
+        lines = part.lines[np.isin(part.times, series.times[is_between])]
+        reading.leave_out("rows without cases between the reports", lines)
+    return series.only(~is_between)
 
 
 def _check_everywhere(found: list[Series], cells: SortedTable, reading: Reading) -> None:
@@ -202,13 +237,15 @@ def _monotone(series: Series, counts: bool, reading: Reading) -> Series:
     changed, worst = int(np.count_nonzero(changes)), changes.argmax()
     # Corrections are rare or small. A curve that rises and then declines is something else.
     if changed > max(2, len(values) / 4) and changes.sum() > 0.2 * values.sum():
-        if not counts:
-            return series
-        raise InputError(
-            f"{reading.path}: '{series.label}' does not look cumulative: {changed:,} of its "
+        problem = (
+            f"'{series.label}' does not look cumulative: {changed:,} of its "
             f"{len(values):,} values would have to change for it never to fall. If it counts new "
             "cases, observe it as incidence. If it starts again from 0, stop earlier with --until."
         )
+        if counts:
+            raise InputError(f"{reading.path}: {problem}")
+        reading.doubt("not cumulative", problem)
+        return series
     reading.monotone.append(
         {
             "series": series.label,

@@ -30,12 +30,17 @@ class Reading:
         self.notes: dict[str, None] = {}
         self._left_out: dict[str, set[int]] = defaultdict(set)
         self._remedies: dict[str, str] = {}
+        self._doubts: dict[str, str] = {}
         for line, reason in sorted(table.skipped.items()):
             self._left_out[reason].add(line)
 
     def note(self, text: str) -> None:
         """Say something once about how the table was understood."""
         self.notes[text] = None
+
+    def doubt(self, kind: str, text: str) -> None:
+        """Note and warn of something suspect, once for each `kind` however many series show it."""
+        self.note(self._doubts.setdefault(kind, text))
 
     def leave_out(self, reason: str, lines: Iterable[int], warn: str | None = None) -> None:
         """Record lines whose values are not fitted. With `warn`, a remedy or "", warn of them."""
@@ -50,7 +55,7 @@ class Reading:
             f"left out {_lines(self._left_out[reason])}: {reason}. {remedy}".strip()
             for reason, remedy in self._remedies.items()
         ]
-        for message in [*messages, *filter(None, [self._monotone_text()])]:
+        for message in [*messages, *self._doubts.values(), *filter(None, [self._monotone_text()])]:
             warnings.warn(f"{self.path}: {message}", PdespreadWarning, stacklevel=2)
 
     def losses(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -9,25 +10,26 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import InputError
-from ...files import Row, Table, is_missing, is_suppressed, is_total
+from ...files import Row, Table, fold, is_missing, is_suppressed, is_total
 from ...scenario import Scenario
 from .columns import ROWS, RegionNames, observed_columns, region_column
 from .layout import (
     ALL,
-    HEADER,
     Layout,
     check_size,
     column_of,
     name_key,
     selected,
-    turned,
     wanted_values,
 )
 from .quantity import Quantity
 from .reading import Reading
+from .reshaping import named, turned, with_ranges_split
 from .strata import Part, divides_people, same_time_error
-from .time_columns import calendar_columns, time_columns
+from .time_columns import calendar_columns, says, time_columns
 from .timetable import Timetable
+
+_RATE = re.compile(r"%|\b(?:rates?|percent\w*|pct|share|per \d+\w*|inzidenz|taux|tasso|tasa)\b")
 
 
 @dataclass
@@ -56,6 +58,7 @@ class SortedTable:
         reading: Reading,
     ) -> None:
         self._reading, start = reading, scenario.start_date
+        table = with_ranges_split(named(table))
         wanted = {
             column_of(table, c): wanted_values(v) for c, v in layout.where.items() if c != ALL
         }
@@ -66,8 +69,10 @@ class SortedTable:
         region = region_column(table, layout, added, scenario.plan.regions)
 
         observe = layout.observe
-        if not (layout.time and table.find(str(layout.time))) and (long := turned(table, observe)):
-            (table, counts), times = long, [HEADER]
+        has_time = layout.time and table.find(str(layout.time))
+        if not has_time and (long := turned(table, observe, reading)):
+            table, counts = long
+            times = [table.columns[-2]]
             if observe is None:
                 raise InputError(
                     f"{table.path} has its dates in the header. Say what its counts measure, as "
@@ -78,7 +83,7 @@ class SortedTable:
             times = time_columns(table, layout, start)
         parts = calendar_columns(table)
         # Without a year, a name such as "cases per week" is more likely one of counts.
-        taken = {name for part, name in parts.items() if part == "day" or "year" in parts}
+        taken = {name for name in parts.values() if "year" in parts or says(name, "number")}
         taken |= {*times, *wanted, region or ""}
         texts = observed_columns(table, observe, times[-1], taken, names, scenario)
         check_size(table, len(texts))
@@ -158,6 +163,7 @@ class SortedTable:
         return not any(
             "/" in quantity.text
             or "prevalence" in quantity.text
+            or _RATE.search(fold(c))
             or (self._values(c)[0] % 1 > 0).any()
             for c, quantity in self._quantities.items()
         )

@@ -22,6 +22,9 @@ _OF_PEOPLE = re.compile(
     r"(?:age|sex|gender|race|ethnicity|race ethnicity|alter|geschlecht|et[àa]|sesso|sexe|sexo|edad)"
     r"s? ?(?:group|band|class|range|category|gruppe)?"
 )
+# In such a column, these stand for everybody. Elsewhere they may name what is counted.
+_EVERYBODY = ("persons", "people", "personen", "beide", "ensemble", "ambos", "ambos sexos")
+_UNKNOWN = re.compile(r"|.*(?:unknown|missing|other|refused|not (?:stated|reported)).*|n/?a")
 
 
 @dataclass(frozen=True)
@@ -66,10 +69,17 @@ def same_time_error(
     )
 
 
-def without_overlap(parts: list[Part], columns: Sequence[str], reading: Reading) -> list[Part]:
+def without_overlap(
+    parts: list[Part], columns: Sequence[str], named: Collection[str], reading: Reading
+) -> list[Part]:
     """Use a total in place of its parts, and refuse age groups that overlap."""
     for axis in range(1 + len(columns)):
-        totals = {label for label in {part.labels[axis] for part in parts} if is_total(label)}
+        of_people = axis > 0 and divides_people(columns[axis - 1])
+        totals = {
+            label
+            for label in {part.labels[axis] for part in parts}
+            if is_total(label) or (of_people and fold(label) in _EVERYBODY)
+        }
         # Each region may have a total of its strata, or not.
         owners = {part.labels[: min(axis, 1)] for part in parts if part.labels[axis] in totals}
         kept = []
@@ -80,10 +90,25 @@ def without_overlap(parts: list[Part], columns: Sequence[str], reading: Reading)
                 reason = f"parts of '{min(totals)}', whose own rows are used"
                 reading.leave_out(reason, part.lines)
         parts = kept
+        if of_people:
+            unasked = {p.labels[axis] for p in parts if name_key(p.labels[axis]) not in named}
+            _check_opposites(unasked, columns[axis - 1], reading)
         if axis and re.match(r"age|alter|et[àa]\b|edad", fold(name := columns[axis - 1])):
             for owner in {part.labels[0] for part in parts}:
                 _check_ages({p.labels[axis] for p in parts if p.labels[0] == owner}, name, reading)
     return parts
+
+
+def _check_opposites(labels: Collection[str], column: str, reading: Reading) -> None:
+    """Refuse further groups beside two that hold everybody, as Hispanic and non-Hispanic do."""
+    known = {fold(label): label for label in labels if not _UNKNOWN.fullmatch(fold(label))}
+    for key, label in known.items():
+        if len(known) > 2 and (other := known.get(f"non {key}") or known.get(f"not {key}")):
+            raise InputError(
+                f"{reading.path}: '{label}' and '{other}' of '{column}' hold everybody, so adding "
+                "the other groups would count people twice. Name each group to add, as in --where "
+                f"'{column}={label}' (where= in Python)."
+            )
 
 
 def _check_ages(labels: Collection[str], column: str, reading: Reading) -> None:

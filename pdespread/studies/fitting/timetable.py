@@ -17,7 +17,14 @@ import numpy as np
 from ...errors import InputError, PdespreadWarning
 from ...files import Table, by_format, parse_period, period_days
 from .layout import ALL, Layout
-from .time_columns import holds_periods, says, whole_number
+from .time_columns import (
+    first_year,
+    holds_periods,
+    month_format,
+    says,
+    starts_its_period,
+    whole_number,
+)
 
 _DAY = np.timedelta64(1, "D")
 _CALENDARS = {
@@ -32,7 +39,8 @@ class Timetable:
     """Holds `times`, at which the rows' intervals end, and `origin`, the date at time 0 if any.
 
     `kinds` are those of the observed quantities. In a line list, `groups` is None; otherwise it
-    has each row's region.
+    has each row's region. `unfinished` is the last date of rows that are counted by weeks or
+    months, if it ends none.
     """
 
     def __init__(
@@ -47,7 +55,7 @@ class Timetable:
         self._table, self._columns, self._name = table, columns, columns[-1]
         self._is_list = groups is None or ALL in layout.where
         self.period, self.label = layout.period, layout.dates
-        self.origin, self._is_daily = None, False
+        self.origin, self._is_daily, self.unfinished = None, False, None
         if (moments := self._moments(start)) is None:
             if self.label in _CALENDARS:
                 raise self._error(
@@ -55,6 +63,11 @@ class Timetable:
                     f"it, name both, as in --time 'year,{self._name}'"
                 )
             self.times = table.numbers(self._name)
+            if start and (says(self._name, "week") or says(self._name, "month")):
+                self._warn(
+                    "holds plain numbers, which are read as days since run.start_date. If they "
+                    f"number weeks or months, add a column of years, for --time 'year,{self._name}'"
+                )
         else:
             days = moments.astype("datetime64[D]")
             # Daily reports count as whole days, whatever hour they were filed at.
@@ -63,9 +76,18 @@ class Timetable:
             )
             self._is_daily = len(set(distinct)) == 1
             if self._is_daily and not self.label and {"incidence", "cumulative"} & set(kinds):
-                self.label = self._label_of_dates(np.unique(days), "incidence" in kinds)
+                # A total or a single day's count may well be reported on a week's first day.
+                if "incidence" in kinds and self.period is None and not says(self._name, "end"):
+                    self.label = starts_its_period(table, self._name, days)
+                self.label = self.label or self._label_of_dates(
+                    np.unique(days), "incidence" in kinds
+                )
+            if "incidence" in kinds and self.period is None and not (self.label or self._is_list):
+                self._check_spans(days)
             if self.label in _CALENDARS:
                 moments = self._last_days(days)
+                if len(np.unique(days)) > len(np.unique(moments)) and days.max() < moments.max():
+                    self.unfinished = days.max().item()
             elif self._is_daily:
                 moments = days
             origin = np.datetime64(start or moments.min(), "s")
@@ -77,9 +99,35 @@ class Timetable:
         option = re.findall(r"--(\w+)", text)[-1]
         return InputError(f"{self._table.path}: '{self._name}' {text} ({option}= in Python).")
 
+    def _warn(self, text: str) -> None:
+        warnings.warn(str(self._error(text)), PdespreadWarning, stacklevel=2)
+
+    def _check_spans(self, ends: np.ndarray) -> None:
+        """Refuse rows whose own first and last days belie the step between them."""
+        table, steps = self._table, np.diff(np.unique(ends)) / _DAY
+        names = [n for n in table.columns if says(n, "start") and table.mostly(n, table.is_date)]
+        if len(names) != 1 or not steps.size or not says(self._name, "end"):
+            return
+        try:
+            starts = table.dates(names[0], near=ends[0].item().year).astype("datetime64[D]")
+        except InputError:  # the fit itself does not need that column
+            return
+        spans = (ends - starts) / _DAY + 1
+        # Some agencies end an interval on the day on which the next one starts.
+        if np.ptp(spans) == 0 and steps.min() not in (spans[0], spans[0] - 1):
+            raise self._error(
+                f"ends intervals of {spans[0]:g} days, by '{names[0]}', but the rows are "
+                f"{steps.min():g} apart. Keep only rows that do not overlap, and give "
+                f"--period {spans[0]:g}"
+            )
+
     def _moments(self, start: datetime.datetime | None) -> np.ndarray | None:
         """Return each row's date, or a day in its week or month, or None for plain numbers."""
-        table, name, date_format = self._table, self._name, self._table.date_format or ""
+        table, name = self._table, self._name
+        if not table.date_format and (months := month_format(table, name)):
+            table = table.with_rows(table.rows)
+            table.date_format = months
+        date_format = table.date_format or ""
         is_weekly = bool(re.search("%[VWU]", date_format)) and not re.search("%[uwaA]", date_format)
         if is_weekly and not self.label:
             if "%V" not in date_format:
@@ -91,6 +139,8 @@ class Timetable:
         if len(self._columns) > 1:
             rows = list(zip(*map(table.texts, self._columns), strict=True))
             labels = {parts: ("", *map(whole_number, parts)) for parts in dict.fromkeys(rows)}
+            if len(self._columns) == 2 and self.label != "months" and not says(name, "month"):
+                self._carry_into_next_year(labels)
             return self._from_labels(rows, labels)
         cells = table.texts(name)
         is_formatted = date_format and not is_weekly and by_format(cells[0], date_format)
@@ -103,14 +153,45 @@ class Timetable:
         near = start.year if start else datetime.date.today().year - 45
         return table.dates(name, near=near) if table.holds_dates(name) else None
 
+    def _carry_into_next_year(self, labels: dict[Any, Any]) -> None:
+        """Give the weeks of a season such as 2020/21 their years, going by the rows' order."""
+        for year in dict.fromkeys(key[0] for key in labels):
+            weeks = {key: label[2] for key, label in labels.items() if key[0] == year}
+            numbers = np.array(list(weeks.values()))
+            falls = np.flatnonzero(np.diff(numbers) < 0)
+            runs_on = len(falls) == 1 and numbers[-1] < numbers[0] and len(numbers) > 2
+            runs_on = runs_on and numbers[falls[0]] - numbers[falls[0] + 1] > 26
+            if (first := first_year(year)) is None:
+                if runs_on and numbers[falls[0]] >= 52 and numbers[0] - numbers[-1] > 1:
+                    self._warn(
+                        f"goes from {numbers[falls[0]]} on to {numbers[falls[0] + 1]} within "
+                        f"{year}, and all are read as weeks of that year. If it names a season, "
+                        "write it as 2020/21, or name a column of calendar years with --time"
+                    )
+                continue
+            # Seasons begin in some week from 27 to 40. Rows in order show which.
+            if not runs_on and ((numbers > 26) & (numbers < 40)).any():
+                raise self._error(
+                    f"has weeks from 27 to 39, which may lie in either year of {year}. Add a "
+                    f"column of calendar years, and give --time 'year,{self._name}'"
+                )
+            for key, week in weeks.items():
+                labels[key] = (
+                    "week",
+                    first + (week < min(numbers[0] if runs_on else 40, 40)),
+                    week,
+                )
+
     def _from_labels(self, cells: list[Any], labels: dict[Any, Any]) -> np.ndarray:
         def fault(cell: Any, problem: str) -> InputError:
-            text = cell if isinstance(cell, str) else " ".join(cell)
+            text = cell if isinstance(cell, str) else " ".join(cell).strip()
             line = self._table.lines[cells.index(cell)]
             return InputError(f"{self._table.path}, line {line}: '{text}' {problem}.")
 
         days = {}
         for cell, label in labels.items():
+            if isinstance(cell, tuple) and not cell[0]:
+                raise fault(cell, f"has no '{self._columns[0]}'. Fill it in on every row")
             if label is None or not 1600 <= label[1] < 2200 or min(label[2:]) < 0:
                 raise fault(cell, "is no time like the others. Correct it or remove the row")
         if len(self._columns) < 3 and self.label not in _CALENDARS:
@@ -173,14 +254,14 @@ class Timetable:
 
     def _doubt(self, dates: str, interval: str, option: str, must_ask: bool) -> None:
         """Ask which end the dates mark, or only warn where the default is the likely reading."""
-        error = self._error(
+        text = (
             f"holds {dates}. A row may count the {interval} that starts on its date, or the one "
             f"that ends on it{'' if must_ask else ', as it is taken to'}. Say which, with --dates "
             f"{option} or --dates end"
         )
         if must_ask:
-            raise error
-        warnings.warn(str(error), PdespreadWarning, stacklevel=2)
+            raise self._error(text)
+        self._warn(text)
 
     def _last_days(self, days: np.ndarray) -> np.ndarray:
         if self.period not in (None, "previous", *([7] if self.label != "months" else [])):

@@ -30,6 +30,7 @@ def read(valley, tmp_path):
     """Read a table whose rows are parted by "|". Each series is {(begins, time): value}."""
 
     def read(text, observe="incidence", start=START, regions=None, date_format=None, **options):
+        counts = options.pop("counts", True)
         if isinstance(text, str):
             (tmp_path / "t.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
             text = tmp_path / "t.csv"
@@ -40,7 +41,7 @@ def read(valley, tmp_path):
         with warnings.catch_warnings(record=True) as heard:
             warnings.simplefilter("always")
             series, _, reading = read_series(
-                table, Layout(observe, **options), valley(overrides), ()
+                table, Layout(observe, **options), valley(overrides), (), counts
             )
         return SimpleNamespace(
             spans=list(zip(series[0].begins.tolist(), series[0].times.tolist(), strict=True)),
@@ -110,6 +111,22 @@ MONTHS = [(30, 60), (60, 91)]  # April and May
         ),
         ("when,day,n|2020-03-31,31,1|2020-04-01,1,2", {}, [(29, 30), (30, 31)]),
         ("day,month,year,n|31,3,2020,1|1,4,2020,2", {}, [(29, 30), (30, 31)]),
+        ("Meldejahr,MW,n|2020,10,1|2020,11,2", {}, WEEKS),
+        ("week,n|2020-W10,1|2020-W11 (provisional),2", {}, WEEKS),
+        (",n|2020-03-08,1|2020-03-15,2", {}, WEEKS),
+        (",when,n|2020-03-08,2020-03-08,1|2020-03-15,2020-03-15,2", {}, WEEKS),
+        ("period,n|2 March 2020 to 8 March 2020,1|9 March 2020 to 15 March 2020,2", {}, WEEKS),
+        ("week,n|02.03.2020–08.03.2020,1|09.03.2020–15.03.2020,2", {"time": "week"}, WEEKS),
+        ("from,to,n|2020-03-01,2020-03-08,1|2020-03-08,2020-03-15,2", {}, WEEKS),
+        ("data_iniSE,n|2020-03-08,1|2020-03-15,2", {}, US_WEEKS),
+        ("Month,n|Apr-20,1|May-20,2", {}, MONTHS),
+        ("Year,Jan,Feb,Mar,Apr,May,Jun,Total|2020,,,,1,2,,3", {}, MONTHS),
+        # Another column may number the weeks that the dates begin, or end.
+        ("date,week,n|2020-03-02,10,1|2020-03-09,11,2", {}, WEEKS),
+        ("date,week,n|2020-03-08,11,1|2020-03-15,12,2", {}, US_WEEKS),
+        ("date,week,n|2020-03-08,10,1|2020-03-15,11,2", {}, WEEKS),
+        ("date,week,n|2020-03-02,10,1|2020-03-09,11,2", {"period": 1}, [(0, 1), (7, 8)]),
+        ("region,n,date|West,1,2020-03-08|West,2,2020-03-15*", {}, WEEKS),
     ],
 )
 def test_each_row_counts_the_interval_that_its_label_means(read, text, options, spans):
@@ -137,6 +154,15 @@ def test_each_row_counts_the_interval_that_its_label_means(read, text, options, 
         ("t,sex,n|1,F,5|1,M,1|2,F,2", "no row for 'M'.*--gaps zero or --gaps missing"),
         ("t,region,n|1,West,5|1,,1", "line 3: the region is missing.*--rename '='"),
         ("date,sex,n|2020-03-02,F,5|,M,1|2020-03-03,F,2", "line 3, column 'date'"),
+        ("year,month,n|2020,April,1|,May,2", "line 3: 'May' has no 'year'"),
+        ("week,n|tenth,1|eleventh,2", "line 2.*no week or month in a known spelling"),
+        ("season,ISO week,n|2020/21,30,1|2020/21,31,2", "either year of 2020/21"),
+        ("t,age,rate|1,0-4,5|1,5-9,1", "differ in 'age'"),
+        ("t,race,n|1,Hispanic,1|1,Non-Hispanic,5|1,White,4", "hold everybody"),
+        (
+            "from,to,n|2020-03-02,2020-03-15,1|2020-03-09,2020-03-22,2",
+            "intervals of 14 days.*7 apart",
+        ),
     ],
 )
 def test_a_doubt_is_asked_about(read, text, message):
@@ -148,6 +174,96 @@ def test_sundays_under_the_name_week_end_it_with_a_warning(read):
     found = read("week,n|2020-03-08,1|2020-03-15,2")
     assert found.spans == WEEKS
     assert "--dates start or --dates end" in found.warnings
+
+
+@pytest.mark.parametrize("weeks", [(52, 53, 1), (1, 53, 52), (53, 1, 52), (52, 1, 53)])
+def test_a_season_runs_into_the_next_year(read, weeks):
+    rows = "|".join(f"2020/21,{week},{week}" for week in weeks)
+    found = read(f"season,ISO week,n|{rows}")
+    assert (found.first, found.last) == ("2020-12-21", "2021-01-10")
+    assert list(found.values[None].values()) == [52, 53, 1]
+
+
+def test_a_season_gives_no_year_to_months(read):
+    with pytest.raises(ps.InputError, match="'2020/21 11' is no time"):
+        read("season,month,n|2020/21,11,1|2020/21,12,2", time="season,month")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Week number,Week ending,West [note 1],Middle|10,2020-03-08,1,3|11,2020-03-15,2,4",
+        "Week number,,10,11|Week commencing,,2020-03-02,2020-03-09|E1,West,1,2|E2,Middle*,3,4",
+    ],
+)
+def test_the_layouts_of_the_office_for_national_statistics(read, text):
+    found = read(text)
+    assert found.values == {"West": {7: 1, 14: 2}, "Middle": {7: 3, 14: 4}}
+    assert not found.warnings
+
+
+def test_a_table_of_one_place_is_about_a_scenario_without_regions(valley):
+    table = as_table({"t": [1, 2], "region": ["Kent", "Kent"], "n": [3, 4]})
+    (series,), _, _ = read_series(table, Layout("incidence"), valley({"regions": {}}), ())
+    assert (series.region, series.values.tolist()) == (None, [3, 4])
+
+
+def daily(values, name="n"):
+    days = (START + datetime.timedelta(day) for day in itertools.count(1))
+    return f"date,{name}|" + "|".join(f"{d},{v}" for d, v in zip(days, values, strict=False))
+
+
+RISING = [1, 2, 4, 7, 12, 20, 33, 54, 90]
+CASES = "onset|" + "2020-03-02|2020-03-08|" * 30
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "warning"),
+    [
+        (daily([3, 5, -99, 8, 6, 4]), {"counts": False}, "-99 in line 4"),
+        (daily([3, 5, 9999, 8, 6, 4]), {}, "9999 in line 4"),
+        (daily(RISING, "cumCases"), {}, "observe it as cumulative"),
+        (daily([1, 9, 40, 90, 50, 20, 8, 2]), {"observe": "cumulative", "counts": False}, "look"),
+        (daily(([0] * 6 + [40]) * 4), {}, "every seventh day"),
+        (daily(([""] * 6 + [40]) * 4), {}, "every seventh day"),
+        (CASES + "2021-03-07", {}, "line 62 lies 364 days after"),
+        (CASES + "2019-03-04", {"start": None}, "line 62 lies 364 days before"),
+        (CASES + "2020-03-10", {"dates": "iso_weeks"}, "end on 2020-03-10.*incomplete"),
+        ("week,n|1,5|2,8", {"time": "week"}, "read as days"),
+        ("year,ISO week,n|2021,51,1|2021,52,2|2021,1,3", {}, "from 52 on to 1 within 2021"),
+        ("area,3/12/20,3/13/20,3/41/20|A,1,2,3", {}, "'3/41/20' is left out"),
+        # These look alike, and are sound.
+        (daily([3, 5, 99, 8, 6, 4]), {}, None),
+        (daily([300, 500, 999, 800, 600, 400]), {}, None),
+        (daily([3, -5, -99, 8, 6, 4]), {"counts": False}, None),
+        (daily(RISING, "ILITOTAL"), {}, None),
+        (daily(RISING, "Cumbria"), {}, None),
+        (daily(([0] * 6 + [1]) * 4), {}, None),
+        (daily(([""] * 6 + [40]) * 4), {"period": 1}, None),
+        ("onset|2020-03-02|2020-03-02|2020-03-08|2021-03-07", {}, None),
+        (CASES + "2020-03-10", {"dates": "iso_weeks", "until": "2020-03-10"}, None),
+        ("area,3/12/20,3/13/20,Total 2020,14-day rate|A,1,2,3,4", {}, None),
+        ("t,race,n|7,Hispanic,1|7,Non-Hispanic,5|7,Unknown,4", {"period": 7}, None),
+    ],
+)
+def test_only_suspect_counts_get_a_warning(read, text, options, warning):
+    heard = read(text, **options).warnings
+    assert re.search(warning, heard) if warning else not heard
+
+
+def test_the_account_notes_incidence_that_never_falls(read):
+    assert "running total" in read(daily(RISING)).text
+    assert "running total" not in read(daily([*RISING, 70])).text
+
+
+@pytest.mark.parametrize("filler", [0, ""])
+def test_weekly_reports_in_daily_rows(read, filler):
+    found = read(daily([*[filler] * 6, 40, *[filler] * 6, 0, *[filler] * 6, 9]), period=7)
+    assert found.values[None] == {7: 40, 14: 0, 21: 9}
+    assert found.spans == [*WEEKS, (14, 21)]
+    assert [len(lines) for lines in found.left_out.values()] == [18]
+    with pytest.raises(ps.InputError, match="less than period"):
+        read(daily([1, *[filler] * 5, 40]), period=7)
 
 
 def test_weeks_agree_with_the_standard_library_and_with_the_mmwr_calendar(read):
@@ -233,7 +349,7 @@ def test_strata_are_added_or_chosen(read):
         read(text, where={"age group": "0-8"})
 
 
-@pytest.mark.parametrize("total", ["Total", "All ages", "00+"])
+@pytest.mark.parametrize("total", ["Total", "All ages", "00+", "Persons"])
 def test_a_total_is_never_added_to_its_parts(read, total):
     text = f"age,t,n|0-9,1,1|10+,1,2|{total},1,4|0-9,2,<5|10+,2,16|{total},2,19"
     for where in (None, {"age": "*"}, "*"):
