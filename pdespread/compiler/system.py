@@ -146,7 +146,7 @@ class System:
         if field.operator == "lag":
             return (lambda values, t: values,) * 2
         if field.operator == "integral":
-            return (lambda values, t: self._integrate(values, field.detail),) * 2
+            return (self._integrate,) * 2
         if field.is_integral:
             kernel = self.once(System._convolution, field.detail)
             pair = kernel.apply, kernel.apply_transposed
@@ -157,11 +157,10 @@ class System:
             lambda values, t: (matrix.T @ values.ravel()).reshape(shape),
         )
 
-    def _integrate(self, values: np.ndarray, axis: int | None) -> np.ndarray:
-        """The midpoint rule, along one axis or all. As an operator on the cells it is symmetric."""
-        inside, spacing = self.geometry.inside, self.geometry.spacing
-        size = np.prod(spacing) if axis is None else spacing[axis]
-        return inside(inside(values).sum(axis, keepdims=True) * size)
+    def _integrate(self, values: np.ndarray, t: float) -> np.ndarray:
+        """The midpoint rule. As an operator on the cells it is symmetric, and of rank one."""
+        inside = self.geometry.inside
+        return inside(inside(values).sum() * np.prod(self.geometry.spacing))
 
     def stencil(self, field: DerivedField) -> Any:
         """Return the sparse matrix of a field that is a derivative or a lag."""
