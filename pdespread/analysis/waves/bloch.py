@@ -16,16 +16,17 @@ import numpy as np
 import scipy.sparse
 
 from ...errors import ComputationError, InputError, PdespreadWarning
+from ...model import Model
 from ..disease_free import find_disease_free
 from ..invasion import Invasion
 from .dispersion import Classes, Tails
 from .extrapolation import LARGEST_ERROR, WANTED_ERROR, extrapolate
-from .habitat import Habitat
+from .habitat import Habitat, side_conditions
 from .pulled import MAY_BE_PUSHED
 
 # In infected densities of one period on the finest grid. A kernel makes the matrix dense.
 _MOST_UNKNOWNS, _MOST_WITH_KERNELS, _MOST_ENTRIES = 40_000, 1000, 2e7
-_MOST_GRIDS, _FEWEST_CELLS = 10, 7
+_MOST_GRIDS, _FEWEST_CELLS, _MOST_LANES = 10, 7, 2000
 
 
 class Bloch(Tails):
@@ -56,10 +57,36 @@ class Bloch(Tails):
             steps = (cell[axis][entries.row] - cell[axis][first][entries.col] + count // 2) % count
             self._offsets += normal[axis] * seed.grid.discretization[axis] * (steps - count // 2)
             self._is_far |= np.abs(steps - count // 2) > 0.4 * count
-        self._kinds = np.unique(kind[first], return_inverse=True)[1]
+        self._compartments = kind[first]
+        # On the scenario's own grid, a mask may be one cell wide, so that nobody can cross.
+        for axis in np.flatnonzero((normal == 0) & (np.array(own) > 1) & (fineness > 1)):
+            is_own = kind[entries.row] == self._compartments[entries.col]
+            crosses = is_own & (cell[axis][entries.row] != cell[axis][first][entries.col])
+            _refuse_rows(seed.model, normal, set(kind) - set(kind[entries.row[crosses]]))
+        self._kinds = self._lanes()
         links = np.zeros((self._kinds.max() + 1,) * 2)
         links[self._kinds[self._from], self._kinds[self._to]] = 1
         super().__init__(links, 1e-13 * np.abs(self._entries).max(initial=0))
+
+    def _lanes(self) -> np.ndarray:
+        """Number the sets of unknowns that all feed one another, as a road's cells do.
+
+        Each has a tail of its own. Those in which nothing moves on are joined by compartment.
+        """
+        from scipy.sparse.csgraph import connected_components
+
+        shape = (len(self._compartments),) * 2
+        graph = scipy.sparse.csr_array((np.ones(len(self._to)), (self._from, self._to)), shape)
+        _, lanes = connected_components(graph, connection="strong")
+        moves_on = (lanes[self._from] == lanes[self._to]) & (self._offsets != 0)
+        lanes = np.where(np.isin(lanes, lanes[self._to[moves_on]]), lanes, -1 - self._compartments)
+        found, lanes = np.unique(lanes, return_inverse=True)
+        if len(found) > _MOST_LANES:
+            raise InputError(
+                f"The strip falls into more than {_MOST_LANES:,} lanes that do not mix, so it has "
+                "no single speed. Use fewer cells across it."
+            )
+        return lanes
 
     def wraps(self, decay: float) -> bool:
         """Whether a kernel reaches round the periods that were taken, for this tail."""
@@ -115,7 +142,8 @@ class Bloch(Tails):
         return float(best.fun), math.exp(best.x)
 
     def _check_cooperative(self, classes: Classes, decay: float) -> None:
-        across = (self._kinds[self._to] != self._kinds[self._from]) & (self._offsets == 0)
+        names = self._compartments
+        across = (names[self._to] != names[self._from]) & (self._offsets == 0)
         if (self._entries[across] < -1e3 * self._least).any():
             raise InputError("One infected compartment lowers another even where both are rare.")
 
@@ -133,7 +161,12 @@ class Bloch(Tails):
             lambda _, x: problem.rate(x), 0.0, ahead + 1e-9 * size * infected, 100 / growth_rate,
             jac=lambda _, x: problem.jacobian(x).local, rtol=1e-3, atol=1e-12 * size,
         )  # fmt: skip
-        weights = [self._principal(each, decay)[1][self._folded] for each in self.classes]
+        # The lanes of the same compartments lie in different cells, so they are tested together.
+        joined: dict[frozenset[int], Any] = {}
+        for each in self.classes:
+            key = frozenset(self._compartments[np.isin(self._kinds, each)])
+            joined[key] = joined.get(key, 0) + self._principal(each, decay)[1][self._folded]
+        weights = list(joined.values())
         cells, random = seed.index % seed.cells, np.random.default_rng(0)
         for step in range(400):
             if run.status != "running" or not np.abs(run.y).max() < 1e20 * size:
@@ -153,6 +186,17 @@ class Bloch(Tails):
                 ):
                     return MAY_BE_PUSHED
         return "an outbreak in it could not be followed" if run.status == "failed" else None
+
+
+def _refuse_rows(model: Model, normal: np.ndarray, still: set[int]) -> None:
+    """Refuse a flux into a compartment that stays in the last row, since finer cells change it."""
+    for each in side_conditions(model, normal):
+        if each.kind == "flux" and model.compartments.index(each.compartment) in still:
+            raise InputError(
+                f"{each.compartment} does not move across the strip, so {each} fills one row of "
+                "cells, and the speed depends on their height. Give that row a width with a map, "
+                "or measure the speed in a run with trackers.Front."
+            )
 
 
 def periodic_speed(

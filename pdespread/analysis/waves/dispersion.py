@@ -57,10 +57,10 @@ class Tails(ABC):
             raise NoGrowth(growth_rate if growth_rate < -self._least else 0.0)
         own = {each: self._slowest([each]) for each in growing}
         candidates = [(*own[each], [each]) for each in growing]
+        is_reached = self._feeds[[each[0] for each in growing]].any(axis=0)
         # A class with a flat tail hands it to one that it feeds, which may then outrun both.
         for source, target in itertools.product(self.classes, growing):
-            is_reached = any(self._feeds[each[0], source[0]] for each in growing)
-            if source != target and is_reached and self._feeds[source[0], target[0]]:
+            if source != target and is_reached[source[0]] and self._feeds[source[0], target[0]]:
                 flattest = own[source][1] if source in own else 0.0
                 speed, decay = self._slowest([source, target])
                 if flattest < decay < own[target][1]:
