@@ -120,3 +120,23 @@ def test_bad_count(sis, on_line, count):
     found = disease_free_state(on_line(sis, beta=1, gamma=1, d=1, v=0), {"S": 1})
     with pytest.raises(ps.InputError, match="count must be"):
         found.stability(count=count)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_drift_past_motionless_people_crowds_the_eigenvalues():
+    """Cholera in a circular river. Each Fourier mode has a 3 by 3 matrix of its own."""
+    equations = {
+        "S": "2 - 0.002*S - S*B/(1e5 + B)",
+        "I": "S*B/(1e5 + B) - 0.202*I",
+        "B": "B_xx - 0.2*B_x + 10*I - 0.2*B",
+    }
+    model = ps.Model(equations=equations, infected=["I", "B"], auxiliary=["B"])
+    equation = model.compile(pde.CartesianGrid([[0, 200]], 400, periodic=True))
+    found = steady_state(equation, {"S": 405, "I": 5.9, "B": 294})
+    S, _, B = found.means.values()
+    f, g = B / (1e5 + B), 1e5 * S / (1e5 + B) ** 2
+    modes = [
+        [[-0.002 - f, 0, -g], [f, -0.202, g], [0, 10, -0.2 - k**2 - 0.2j * k]]
+        for k in np.arange(200) * np.pi / 100
+    ]
+    assert found.stability().growth_rate == pytest.approx(np.linalg.eigvals(modes).real.max())

@@ -18,6 +18,7 @@ from .totals import Totals
 
 _DENSE_UP_TO = 130
 _DENSE_MATRIX_FREE_UP_TO = 600
+_DENSE_AS_LAST_RESORT_UP_TO = 2000
 _NOT_STIFF = 30
 _TIGHT = 1e-10
 _LOOSE = 1e-4
@@ -103,6 +104,9 @@ def _sparse(jacobian: Linear, totals: Totals | None, pace: float, count: int) ->
     """Find roughly where the spectrum ends, then move shift-and-invert searches up to there."""
     scouts = [_scout(jacobian, totals, pace, max(2, count), _LOOSE, 200)]
     if not len(scouts[0].values):
+        # A drift among slow, motionless compartments crowds the eigenvalues along a curve.
+        if jacobian.size <= _DENSE_AS_LAST_RESORT_UP_TO:
+            return dense_spectrum(jacobian, totals)
         raise NoConvergence("Arnoldi's iteration found no eigenvalue")
     lead = scouts[0].values[0]
     found = [_closing_in(jacobian, totals, lead.real, 10 * scouts[0].error, count)]
