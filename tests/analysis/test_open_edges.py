@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pde
 import pytest
 from scipy.optimize import brentq
 from scipy.special import j0, j1, jn_zeros
@@ -15,6 +16,7 @@ from pdespread.analysis import (
     growth_rate,
     periodic_reproduction_number,
     reproduction_number,
+    spreading_speed,
     steady_state,
 )
 
@@ -211,3 +213,11 @@ def test_a_kernel_has_a_hostile_outside_without_any_condition():
     assert reproduction_number(ps.Scenario.from_dict(tables)).value == pytest.approx(2.04621, 1e-4)
     with pytest.raises(ps.InputError, match="already loses those who jump out"):
         ps.Scenario.from_dict(tables | {"boundaries": {"I": {"*": HOSTILE}}}).equation()
+
+
+def test_a_kernel_that_keeps_everybody_in():
+    equations = {"I": "conv(J, I) - conv(J, 1)*I + beta*I*(1 - I) - I"}
+    model = ps.Model(equations=equations, infected=["I"], kernels={"J": "exp(-r**2/2)/sqrt(2*pi)"})
+    habitat = model.compile(pde.CartesianGrid([[0, 4]], 100), maps={"beta": "2 + cos(pi*x/4)"})
+    assert reproduction_number(habitat).value == pytest.approx(2.531387, rel=1e-4)
+    assert spreading_speed(model, parameters={"beta": 2}).speed == pytest.approx(math.sqrt(math.e))

@@ -128,3 +128,28 @@ def test_names_that_look_like_derivatives_keep_their_values(tmp_path):
     assert reproduction_number(found).value == pytest.approx(1.648250, rel=2e-4)
     with pytest.raises(ps.InputError, match=r"model.equations.I: 'k_x' has no value"):
         loaded(tmp_path, RIVER.replace("d*I_xx", "k_x*I_xx"))
+
+
+def test_a_released_scenario_may_use_the_new_words_as_names(tmp_path):
+    text = """
+    [model]
+    compartments = ["div", "integral"]
+    [model.transitions]
+    "div -> integral" = "lag*mix*d_x*div"
+    [model.fluxes]
+    div = "-d_x*grad(div)"
+    [parameters]
+    lag = 2
+    mix = 3
+    d_x = 0.25
+    [grid]
+    bounds = [[0, 1]]
+    cells = [4]
+    [initial]
+    div = 1
+    [run]
+    until = 1
+    """
+    totals = loaded(tmp_path, text).run().totals
+    left = np.exp(-1.5)
+    assert (totals["div"][-1], totals["integral"][-1]) == pytest.approx((left, 1 - left), rel=1e-5)
