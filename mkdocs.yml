@@ -10,6 +10,7 @@ nav:
   - Installing: docs/install.md
   - How-to:
       - docs/equations.md
+      - docs/cookbook.md
       - docs/maps.md
       - docs/map-files.md
       - docs/boundaries.md
