@@ -14,7 +14,14 @@ import sympy
 
 from .algebra import factored
 from .parts import AS_WRITTEN, Transition
-from .processes import Piece, Process, has_derivative, pieces_of, processes_of
+from .processes import (
+    Piece,
+    Process,
+    has_derivative,
+    pieces_of,
+    processes_of,
+    with_common_denominators,
+)
 from .vocabulary import symbol
 
 Ends = tuple[str | None, str | None]
@@ -36,7 +43,8 @@ class ArrowFinder:
     def __init__(self, reactions: Mapping[str, sympy.Expr], roles: Roles) -> None:
         self._roles, self._densities = roles, frozenset(map(symbol, roles.compartments))
         self._pieces = {name: pieces_of(rate, self._densities) for name, rate in reactions.items()}
-        self._open = [p for name, own in self._pieces.items() for p in processes_of(name, own)]
+        joined = with_common_denominators(self._pieces, self._densities)
+        self._open = [p for name, own in joined.items() for p in processes_of(name, own)]
         self._arrows: dict[Ends, list[Process]] = {}
         self._moving: dict[str, list[Process]] = {}
         for exactly in (True, False):

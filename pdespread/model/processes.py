@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import sympy
 
-from .algebra import factored, split_factors
+from .algebra import factored, quotient, split_factors
 from .vocabulary import COORDINATES, T, conv, convT, grad, graddot, laplace, symbol
 
 _MOST_TERMS, _HIGHEST_POWER = 200, 4
@@ -144,6 +144,28 @@ def pieces_of(rate: sympy.Expr, densities: Collection[sympy.Symbol]) -> list[Pie
     return pieces
 
 
+def with_common_denominators(
+    pieces: Mapping[str, list[Piece]], densities: Collection[sympy.Symbol]
+) -> dict[str, list[Piece]]:
+    """Write β·I − β·I²/(S + I) as β·S·I/(S + I), if another compartment has the opposite term.
+
+    Without that sign of one process, the two terms may be a gain and a loss, and stay apart.
+    """
+    found = dict(pieces)
+    for name, same in itertools.product(pieces, (("summand", "names"), ("names",))):
+        others = {(p.value, p.number > 0) for n, own in pieces.items() if n != name for p in own}
+        groups: dict[tuple[sympy.Expr, ...], list[Piece]] = {}
+        for piece in found[name]:
+            if (piece.value, piece.number < 0) not in others:
+                groups.setdefault(tuple(getattr(piece, key) for key in same), []).append(piece)
+        for group in groups.values():
+            if len(group) > 1 and any(_is_below(f) for p in group for f in p.value.args):
+                whole = pieces_of(factored(sum(p.number * p.value for p in group)), densities)
+                if whole and all((p.value, p.number < 0) in others for p in whole):
+                    found[name] = [p for p in found[name] if p not in group] + whole
+    return found
+
+
 def processes_of(name: str, pieces: Sequence[Piece]) -> list[Process]:
     """Join each term to the one that it lessens by a factor such as (1 − p), if there is one."""
     groups: list[list[Piece]] = []
@@ -177,7 +199,7 @@ def _multiplied_out(
 ) -> dict[sympy.Expr, sympy.Expr]:
     """Return the number in front of each product. A common denominator is undone."""
     groups: dict[tuple[sympy.Expr, sympy.Expr], list[sympy.Expr]] = {}
-    for term in _spread(summand, densities):
+    for term in map(_with_joined_powers, _spread(summand, densities)):
         below = sympy.Mul(*(f for f in sympy.Mul.make_args(term) if _is_below(f)))
         names = split_factors(term.as_coeff_Mul()[1], {*densities, *below.free_symbols})[0]
         groups.setdefault((below, names), []).append(term)
@@ -187,6 +209,13 @@ def _multiplied_out(
         is_shorter = not any(map(_is_below, sympy.Mul.make_args(total))) and below != 1
         found += _spread(total, densities) if is_shorter else group
     return {v: n for v, n in sympy.Add(*found).as_coefficients_dict().items() if n != 0}
+
+
+def _with_joined_powers(term: sympy.Expr) -> sympy.Expr:
+    """SymPy leaves I·I**(p − 1) as two factors."""
+    bases = [each.as_base_exp()[0] for each in sympy.Mul.make_args(term)]
+    names = [each for each in bases if each.is_Symbol]
+    return term if len(set(names)) == len(names) else quotient(term, sympy.S.One)
 
 
 def _is_below(factor: sympy.Expr) -> bool:

@@ -188,3 +188,25 @@ def test_studies_refuse_an_arrow_that_holds_more(infected, text, cause):
 )
 def test_a_lockdown_in_the_window_scales_only_the_contacts(text):
     assert find_roles(scenario("I", text, {})).contacts == ("b",)
+
+
+@pytest.mark.parametrize(
+    ("incidence", "printed"),
+    [
+        ("b*S*I/(S + I)", "b*(1 - I/(S + I))*I - g*I"),
+        ("b*S*I/(S + I)", "b*I - g*I - b*I**2/(S + I)"),
+        ("3*S*I/(S + I)", "3*I*(1 - I/(S + I)) - g*I"),
+        ("b*S*I/(1 + I)", "b*S*(1 - 1/(1 + I)) - g*I"),
+        ("b*S**q*I**p", "(b*S**q*I**(p - 1) - g)*I"),
+    ],
+)
+def test_an_incidence_that_is_spelt_in_two_ways_is_one_transition(incidence, printed):
+    model = ps.Model(equations={"S": f"g*I - {incidence}", "I": printed}, infected=["I"])
+    found = {each.label: each.rate for each in model.transitions}
+    assert found == {"S -> I": parse(incidence), "I -> S": parse("g*I")}
+    assert model.conserved == [{"S": 1, "I": 1}]
+
+
+def test_a_gain_and_a_saturating_loss_are_not_put_on_one_denominator():
+    model = ps.Model(equations={"u": "u - u/(1 + u)"})
+    assert [each.rate for each in model.transitions] == [parse("u"), parse("u/(1 + u)")]
