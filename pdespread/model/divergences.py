@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import sympy
 
-from .algebra import Shield, factored, terms
+from .algebra import Shield, factored, split_factors, terms
 from .calculus import along, joined, slope, without_div
 from .slope_terms import (
     OPERATORS,
@@ -55,6 +55,7 @@ class FluxFinder:
         self._flux: Vector = {}
         self.movement = self.as_written = self._level = _ZERO
         self._pool = self._pooled(right_side)
+        self._open_ball()
         self._join_laplacians()
         self._take_divergences()
         for axis in medium.axes:
@@ -88,6 +89,15 @@ class FluxFinder:
                 if not any(each.has(*OPERATORS) for each in node.args)
             }
         )
+
+    def _open_ball(self) -> None:
+        """(x·u)_xx/x is u_xx + 2·u_x/x. At the centre and a closed rim, u is level and not x·u."""
+        for axis in self._medium.axes:
+            key, first = slope(slope(axis * self._u, axis), axis), slope(self._u, axis)
+            if self._pool.get(key, _ZERO).as_powers_dict()[axis] == -1:
+                c = self._pool.pop(key)
+                self._add(slope(first, axis), c * axis)
+                self._add(first, 2 * c)
 
     def _join_laplacians(self) -> None:
         """c·(a_xx + a_yy) is c·Δa, and so is c·a_xx on a line."""
@@ -159,7 +169,36 @@ class FluxFinder:
         elif key == laplace(u):
             self._take_outer_diffusion(fixed)
         else:
-            self._add(key, fixed)
+            if (rest := self._without_drift(key, parts, fixed)) != 0:
+                self._add(rest, fixed)
+
+    def _without_drift(self, key: sympy.Expr, parts: Vector, c: sympy.Expr) -> sympy.Expr:
+        """Take each drift G out of c·∇·F, as (c·G)_x − c_x·G, and return what is left of ∇·F.
+
+        Within a rate, the drift would carry people through a closed edge.
+        """
+        u, medium, left = self._u, self._medium, dict(parts)
+        for axis in (each for each in medium.axes if each in parts):
+            pool = by_key(spread(parts[axis]))
+            carried, pool[_ONE] = partition(pool.get(_ONE, _ZERO), lambda term: term.has(u))
+            if carried == 0:
+                continue
+            left[axis] = sympy.Add(*(k * part for part, k in pool.items()))
+            self._take(_ONE, {axis: factored(c * carried)})
+            if medium.partial(c, axis) == 0:
+                continue
+            self.as_written += c * slope(carried, axis)
+            split = (split_factors(n * term, medium.states) for term, n in terms(carried).items())
+            for amount, w in by_key(split).items():
+                # This is −c_x·w, in the form that keeps the total of u/c where the maps jump.
+                for k, q in ((c, w), (-_ONE, c * w)):
+                    if medium.partial(q, axis) != 0:
+                        self.movement += k * amount * _slope_of_map(q, axis)
+        if left == parts:
+            return key
+        if outer := along(key):
+            return slope(left[outer[1]], outer[1])
+        return div(rest) if (rest := joined(left)) != 0 else _ZERO
 
     def _take_outer_diffusion(self, d: sympy.Expr) -> None:
         """Take d·Δu = ∇·(d∇u) − ∇d·∇u, so that the edge keeps the condition of a uniform d.
@@ -210,8 +249,7 @@ class FluxFinder:
             self._take(q, {axis: amount})
             if medium.partial(q, axis) != 0:
                 self.as_written += q * u**n * key
-                number, q = q.as_coeff_Mul()
-                self.movement -= number * amount * (edge_slope(q, axis) if q != axis else 1)
+                self.movement -= amount * _slope_of_map(q, axis)
 
     def _gathered_flux(self) -> sympy.Expr:
         """Write k·(a_x∇x + a_y∇y) as k∇a, and so k·a_x∇x on a line."""
@@ -247,3 +285,8 @@ class FluxFinder:
     def _tidy(self, expression: sympy.Expr) -> sympy.Expr:
         expression = without_div(expression)
         return paired_slopes(expression) if len(self._medium.axes) == 1 else expression
+
+
+def _slope_of_map(q: sympy.Expr, axis: sympy.Symbol) -> sympy.Expr:
+    number, q = q.as_coeff_Mul()
+    return number * (edge_slope(q, axis) if q != axis else 1)

@@ -189,7 +189,7 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
         events=events,
         stops=sorted(switches | {event.time for event in events}),
         declared=reader.declared,
-        used=reader.used | set(reader.model.parameters),
+        used=reader.used | {*reader.model.parameters, *model.parameters},
         scheduled=reader.scheduled,
         fixed=reader.fixed | reader.scheduled,
         initial_needs=needs(

@@ -6,6 +6,7 @@ import pytest
 import scipy.linalg
 
 import pdespread as ps
+from pdespread.analysis import growth_rate
 from pdespread.compiler import numpy_rate
 
 RANDOM = np.random.default_rng(5)
@@ -131,6 +132,48 @@ def test_radial_heat_as_printed():
     for side in ("u_xx + u_x/x", "diff(x*u_x, x)/x"):
         matrix = compiled(side, grid).jacobian(start[None]).toarray()
         assert (scipy.linalg.expm(matrix) @ start)[0] == pytest.approx(1 / 5, rel=2e-3)
+
+
+@pytest.mark.parametrize("side", ["u_xx + 2*u_x/x", "diff(x**2*u_x, x)/x**2", "diff(x*u, x, 2)/x"])
+def test_a_hostile_ball_decays_at_one_rate_in_each_spelling(side):
+    equation = compiled(side, pde.CartesianGrid([[0, 1]], 40), {"u": {"x+": {"value": 0}}})
+    rates = np.linalg.eigvals(equation.jacobian(np.ones((1, 40))).toarray())
+    assert rates.real.max() == pytest.approx(-(np.pi**2), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("side", "axes"),
+    [
+        ("diff(A*u_x/10 - 0.3*u, x)/A", 1),
+        ("diff(A*(u_x/10 + 0.3*u), x)/A", 1),
+        ("div(A*(grad(u)/10 - [0.3, 0.1]*u))/A", 2),
+    ],
+)
+def test_a_drift_inside_a_weighted_divergence_stops_at_a_closed_edge(side, axes, recwarn):
+    # The integral of A·u is conserved, so the growth rate is 0, here with an error of first order.
+    errors = []
+    for cells in (12, 24):
+        tables = {
+            "model": {"equations": {"u": side}, "infected": ["u"]},
+            "maps": {"A": "1 + x" if axes == 1 else "1 + x*y"},
+            "grid": {"bounds": [[0, 1]] * axes, "cells": cells},
+            "run": {"until": 1},
+        }
+        errors.append(abs(growth_rate(ps.Scenario.from_dict(tables))))
+    assert errors[1] < min(0.03, 0.6 * errors[0])
+    assert not [each for each in recwarn if "nothing uses" in str(each.message)]
+
+
+@pytest.mark.filterwarnings("ignore:The drift of u")
+@pytest.mark.parametrize("drift", ["u*(1 - u)", "u/(1 + u)"])
+@pytest.mark.parametrize("flow", ["1", "A"])
+def test_a_nonlinear_drift_keeps_the_total_at_the_edge_and_at_a_jump(drift, flow):
+    grid = pde.CartesianGrid([[0, 1]], 100)
+    area = np.where(grid.axes_coords[0] < 0.4, 1.0, 3.0)
+    equation = compiled(f"diff(A*u_x - {flow}*{drift}, x)/A", grid, maps={"A": area})
+    change = rate(equation, np.full(100, 0.5))
+    assert change[0] < -10 and change[-1] > 5  # People pile up downstream.
+    assert np.mean(area * change) == pytest.approx(0, abs=1e-12)
 
 
 def test_a_flux_cannot_be_given_where_diffusion_has_none():
