@@ -115,6 +115,8 @@ def _read_condition(name: str, side: str, given: Any) -> Boundary:
             f"{key}: a condition cannot hold a derivative. Solve it for the slope along the "
             'outward normal, and give that as { derivative = "..." }.'
         )
+    if kind == "value" and expression.is_number and expression.is_negative:
+        raise InputError(f"{key}: the value {text} is negative, and a density cannot be.")
     return Boundary(name, side, kind, expression)
 
 

@@ -47,19 +47,44 @@ def declare_values(document: Table, defaults: Table, reader: Reader) -> dict[str
     for name in reader.model.parameters:
         if name not in specs:
             spare = reader.declared - set(reader.model.parameters)
-            raise InputError(
-                f"{_first_use(name, document['model'])}: '{name}' has no value."
+            place = _first_use(name, document)
+            hint = _notation(name, place, reader.model.compartments) or (
                 f"{suggest(name, spare or reader.declared)} Give it under [parameters] or [maps]."
             )
+            raise InputError(f"{place}: '{name}' has no value.{hint}")
     return specs
 
 
-def _first_use(name: str, model: Table) -> str:
-    for section in ("equations", "transitions", "fluxes", "kernels"):
-        for key, entry in model.get(section, {}).items():
+def _first_use(name: str, document: Table) -> str:
+    sections = ("equations", "transitions", "fluxes", "kernels")
+    tables = {f"model.{each}": document["model"].get(each, {}) for each in sections}
+    for own, sides in document.get("boundaries", {}).items():
+        tables[f"boundaries.{own}"] = {f'"{side}"': [*sides[side].values()] for side in sides}
+    for place, table in tables.items():
+        for key, entry in table.items():
             if re.search(rf"\b{re.escape(name)}\b", str(entry)):
-                return f"model.{section}.{key}"
+                return f"{place}.{key}"
     return "model"
+
+
+def _notation(name: str, place: str, compartments: Collection[str]) -> str | None:
+    """Say how to write the derivative that a name without a value seems to mean."""
+    base, _, axes = name.rpartition("_")
+    for own in (name, base):
+        if f"{own}_t" in compartments:
+            return f" The key of an equation is its compartment, so write {own} for {own}_t."
+    if name.startswith("Δ") and name[1:] in compartments:
+        return f" Write the Laplacian as laplace({name[1:]})."
+    if base not in compartments or not re.fullmatch("[xy]{1,2}|n|r|rr|z|zz", axes):
+        return None
+    if place.startswith("boundaries"):
+        return (
+            " A condition cannot hold a derivative. Solve it for the slope along the outward "
+            'normal, and give that as { derivative = "..." }.'
+        )
+    if axes[0] in "xy" and not place.startswith("model.equations"):
+        return f" Outside [model.equations], write diff({base}, {', '.join(axes)})."
+    return " Give it under [parameters] or [maps]. If it is a derivative, the axes are x and y."
 
 
 def read_values(

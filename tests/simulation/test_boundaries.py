@@ -188,6 +188,7 @@ RING = pde.CartesianGrid([[0, 1]], 8, periodic=True)
         ({"x-": 0}, {}, "expected one condition"),
         ({"x-": {"flux": "grad(u)"}}, {}, "cannot hold a derivative"),
         ({"x-": {"value": "u"}}, {}, "says nothing"),
+        ({"x-": {"value": -1}}, {}, "the value -1 is negative"),
         ({"x-": {"flux": "k*u"}}, {}, "'k'"),
         ({"x-": HOSTILE}, {"grid": RING}, "x axis is periodic"),
         ({"x-": {"flux": 0}}, {"grid": RING}, "x axis is periodic"),
@@ -217,6 +218,24 @@ def test_a_condition_without_meaning_is_refused(sides, options, cause):
 def test_a_model_that_cannot_take_a_condition_says_so(equation, boundaries, cause):
     with pytest.raises(ps.InputError, match=cause):
         ps.Model(equations={"u": equation}, boundaries=boundaries).compile(PLANE)
+
+
+@pytest.mark.parametrize(
+    ("model", "flux", "cause"),
+    [
+        ({"equations": {"u": "u_xx"}}, "g", r"""boundaries.u."x-": 'g' has no value"""),
+        ({"equations": {"u": "u_xx"}}, "-u_x", "cannot hold a derivative"),
+        ({"equations": {"u": "Δu"}}, 0, r"laplace\(u\)"),
+        ({"equations": {"u": "u_rr"}}, 0, "the axes are x and y"),
+        ({"equations": {"u_t": "u_xx"}}, None, "write u for u_t"),
+        ({"compartments": ["u"], "fluxes": {"u": "-u_x"}}, 0, r"write diff\(u, x\)"),
+    ],
+)
+def test_a_name_without_a_value_is_traced_to_its_place_and_notation(model, flux, cause):
+    tables = {"model": model, "grid": {"bounds": [0, 1], "cells": 4}, "run": {"until": 1}}
+    boundaries = {} if flux is None else {"u": {"x-": {"flux": flux}}}
+    with pytest.raises(ps.InputError, match=cause):
+        ps.Scenario.from_dict(tables | {"boundaries": boundaries})
 
 
 def test_a_condition_that_cannot_act_is_not_silent():
