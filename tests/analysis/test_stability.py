@@ -131,12 +131,12 @@ def test_a_drift_past_motionless_people_crowds_the_eigenvalues():
         "B": "B_xx - 0.2*B_x + 10*I - 0.2*B",
     }
     model = ps.Model(equations=equations, infected=["I", "B"], auxiliary=["B"])
-    equation = model.compile(pde.CartesianGrid([[0, 200]], 400, periodic=True))
+    equation = model.compile(pde.CartesianGrid([[0, 400]], 200, periodic=True))
     found = steady_state(equation, {"S": 405, "I": 5.9, "B": 294})
     S, _, B = found.means.values()
     f, g = B / (1e5 + B), 1e5 * S / (1e5 + B) ** 2
     modes = [
         [[-0.002 - f, 0, -g], [f, -0.202, g], [0, 10, -0.2 - k**2 - 0.2j * k]]
-        for k in np.arange(200) * np.pi / 100
+        for k in np.arange(100) * np.pi / 200
     ]
     assert found.stability().growth_rate == pytest.approx(np.linalg.eigvals(modes).real.max())
