@@ -81,6 +81,13 @@ class FarField:
         """Return the parameters that are plain numbers."""
         return {name: float(value) for name, value in self._known.items() if value.is_Number}
 
+    def seed(self) -> np.ndarray:
+        """Return the highest density with which a scenario starts each infected compartment."""
+        if self._scenario is None:
+            return np.zeros(len(self._model.infected))
+        state = self._scenario.initial_state()
+        return np.array([state[name].data.max() for name in self._model.infected])
+
     def _lookup(self, name: str) -> sympy.Expr:
         if name not in self._known:
             if name not in self._given:

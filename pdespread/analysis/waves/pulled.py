@@ -68,14 +68,15 @@ class FullRates(ExponentialTail):
 
 
 def find_push(
-    full: FullRates, dispersion: Dispersion, front: tuple[float, float, float]
+    full: FullRates, dispersion: Dispersion, front: tuple[float, float, float], path: np.ndarray
 ) -> str | None:
     """Return why the front may be faster than the linear speed, or None if it is pulled.
 
-    `front` holds that speed, its decay rate, and the growth rate of an even infection.
+    `front` holds that speed, its decay rate, and the growth rate of an even infection. `path`
+    holds the states of a well-mixed outbreak.
     """
-    speed, decay_rate, growth_rate = front
-    rows, states = full.rows, _states_behind(full, growth_rate)
+    speed, decay_rate, _ = front
+    rows, states = full.rows, _states_behind(full, np.c_[path, _along_edge(full, front, path)])
     decays = _ANY_DECAY if math.isinf(decay_rate) else [decay_rate]
     # Behind the edge, the past that a lag reads may be as large as the present.
     for decay, pace in itertools.product(decays, (speed, 0.0) if full.delays else (speed,)):
@@ -131,16 +132,50 @@ def small_outbreak(full: FullRates, growth_rate: float) -> np.ndarray:
     return path
 
 
+def seeded_outbreak(full: FullRates, growth_rate: float, seed: np.ndarray) -> np.ndarray:
+    """Return the path of a small outbreak, and then any higher stable state that `seed` reaches."""
+    path, rates = small_outbreak(full, growth_rate), full.at(0.0)
+    assert rates is not None
+    most, ends = path[full.rows].sum(axis=0).max(), []
+    if seed.sum() <= most:
+        return path
+    # A state that depends on the size of the seed holds added people, and no front carries it.
+    for factor in (1.0, 1.5):
+        start = full.state.copy()
+        start[full.rows] = factor * seed
+        ends.append(well_mixed(rates, start, 300 / growth_rate, _SEED * seed.sum())[:, -1])
+    is_isolated = np.abs(ends[0] - ends[1]).max() < 1e-4 * ends[0][full.rows].sum()
+    return np.c_[path, ends[0]] if is_isolated and ends[0][full.rows].sum() > 1.01 * most else path
+
+
+def _along_edge(full: FullRates, front: tuple[float, float, float], path: np.ndarray) -> np.ndarray:
+    """Return the states of the leading edge, for as long as they keep to the range of `path`.
+
+    Movement sets their proportions. A rival who moves fast is thinned out far ahead of the cases.
+    """
+    speed, decay, growth_rate = front
+    rates = None if math.isinf(decay) or len(path) == 1 else full.at(decay, speed * decay)
+    if rates is None:
+        return path[:, :0]
+    # This keeps the proportions, and makes the tail grow whichever way a drift carries it.
+    shift, seed = growth_rate - speed * decay, path[full.rows[0], 0]
+    edge = well_mixed(
+        lambda u: rates(u) + shift * (u - full.state), path[:, 0], 60 / growth_rate, seed
+    )
+    low, high = path.min(axis=1, keepdims=True), path.max(axis=1, keepdims=True)
+    beyond = np.maximum(low - edge, edge - high) > 1e-3 * (high - low) + 1e-9 * np.abs(high)
+    return np.clip(edge, low, high)[:, ~np.logical_or.accumulate(beyond.any(axis=0))]
+
+
 def diluted(ahead: np.ndarray, path: np.ndarray) -> np.ndarray:
     """Return the states between each of a path and the one ahead of the front."""
     states = ahead[:, None, None] + (path - ahead[:, None])[:, :, None] * _SHARES
     return states.reshape(len(ahead), -1)
 
 
-def _states_behind(full: FullRates, growth_rate: float) -> np.ndarray:
-    """The states of a well-mixed outbreak, and the mixtures of them that movement can make."""
-    path, random = small_outbreak(full, growth_rate), np.random.default_rng(0)
-    thinned = diluted(full.state, path)
+def _states_behind(full: FullRates, path: np.ndarray) -> np.ndarray:
+    """The states of a path, and the mixtures of them that movement can make."""
+    thinned, random = diluted(full.state, path), np.random.default_rng(0)
     first, second = (
         each[:, random.integers(each.shape[1], size=_MIXTURES)] for each in (path, thinned)
     )

@@ -22,7 +22,7 @@ from .habitat import Habitat, NotPeriodic, side_conditions
 from .linearise import Linearisation
 from .measured import measure_speed
 from .outbreak import large_outbreak
-from .pulled import FullRates, find_push, small_outbreak
+from .pulled import FullRates, find_push, seeded_outbreak
 from .window import DiesOut
 
 AXES = {"+x": (0, 1), "-x": (0, -1), "+y": (1, 1), "-y": (1, -1)}
@@ -160,11 +160,11 @@ def _in_open_country(
     found = SpreadingSpeed(speed, decay, growth, relation, kind="pulled", linear_speed=speed)
     if full is None:
         return _unknown(found, _VARIES)
-    push = find_push(full, dispersion, (speed, decay, growth))
+    path = seeded_outbreak(full, growth, far_field.seed())
+    push = find_push(full, dispersion, (speed, decay, growth), path)
     if not push or not measure:
         return _unknown(found, push) if push else found
     try:
-        path = small_outbreak(full, growth)
         run, error = measure_speed(model, far_field, full, normal, path, (decay, growth))
     except ComputationError as failure:
         return _unknown(found, push, str(failure))

@@ -212,3 +212,32 @@ def test_the_figure_shows_the_true_speed(tmp_path):
     figure = spreading_speed(scalar(), parameters={"a": 8, "b": 1}).plot(tmp_path / "pushed.png")
     _, minimum, front = figure.axes[0].lines
     assert (minimum.get_ydata()[0], front.get_ydata()[0]) == pytest.approx((2, 2.5), rel=1e-4)
+
+
+def test_a_rival_who_moves_fast_is_thinned_out_ahead_and_the_front_is_pushed():
+    model = ps.Model(
+        infected=["u"],
+        equations={"u": "u_xx + u*(1 - u - 0.9*v)", "v": "d*v_xx + v*(1 - v - 1.1*u)"},
+    )
+    slow, fast = (spreading_speed(model, parameters={"d": d}, ahead={"v": 1}) for d in (1, 30))
+    assert (slow.kind, slow.speed) == ("pulled", pytest.approx(2 * math.sqrt(0.1)))
+    # Crank–Nicolson with Strang splitting gives 0.69073 and 0.69043 on cells of 0.5 and 0.25.
+    assert (fast.kind, fast.speed) == ("pushed", pytest.approx(0.6903, rel=2e-3))
+
+
+def test_a_scenario_that_starts_in_a_higher_stable_state_gets_the_front_of_that_state():
+    def front(start):
+        tables = {
+            "model": {
+                "infected": ["u"],
+                "equations": {"u": "u_xx + u*(1 - u)*(1 - u/2)*(1 - u/20)"},
+            },
+            "grid": {"bounds": [[0, 20]], "cells": [20]},
+            "initial": {"u": f"{start}*(x < 5)"},
+            "run": {"until": 1},
+        }
+        return spreading_speed(ps.Scenario.from_dict(tables))
+
+    assert (front(1.5).kind, front(1.5).speed) == ("pulled", pytest.approx(2))
+    # By shooting from u = 20 in the phase plane.
+    assert (front(15).kind, front(15).speed) == ("pushed", pytest.approx(5.5123, rel=2e-3))
