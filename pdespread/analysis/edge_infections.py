@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 import sympy
 from scipy.sparse.linalg import aslinearoperator
 
-from ..model import COORDINATES, Boundary, covered_sides, substitute, symbol, terms
+from ..model import COORDINATES, Boundary, Shield, T, covered_sides, substitute, symbol, terms
 from .numerics import Linear, SteadyProblem
 
 # Among so few infected, a term of the second order is negligible.
@@ -34,7 +34,7 @@ class EdgeInfections:
         self._infected = set(map(symbol, model.infected))
         own = [b for b in model.boundaries if wanted and b.compartment in model.infected]
         self._terms = {b: self._split(b.expression) for b in own}
-        found = {b: [t for t in line if self._is_gain(b, t)] for b, line in self._terms.items()}
+        found = {b: list(self._gains_of(b)) for b in own}
         self.gains = {b: sympy.Add(*line) for b, line in found.items() if line}
         healthy = set(map(symbol, model.compartments)) - self._infected
         self.doubts = tuple(
@@ -46,21 +46,39 @@ class EdgeInfections:
         while self._name in {*seed.value_names, *model.compartments, *model.kernels}:
             self._name += "_"
 
-    def _split(self, expression: sympy.Expr) -> list[sympy.Expr]:
-        """Return the terms, with all definitions written out."""
+    def _split(self, expression: sympy.Expr, *, whole: bool = False) -> list[sympy.Expr]:
+        """Return the terms, with all definitions written out. Coefficients may be kept `whole`."""
         definitions = self._seed.definitions
-        while (whole := substitute(expression, definitions)) != expression:
-            expression = whole
-        return [number * term for term, number in terms(expression).items()]
+        while (written := substitute(expression, definitions)) != expression:
+            expression = written
+        shield = Shield(lambda node: whole and self._is_coefficient(node))
+        found = terms(shield.hide(expression))
+        return [number * shield.reveal(term) for term, number in found.items()]
 
-    def _is_gain(self, boundary: Boundary, term: sympy.Expr) -> bool:
+    def _is_coefficient(self, node: sympy.Basic) -> bool:
+        """Whether a sum is a share, (1 − p), or a profile, (1 + cos t), and keeps one sign."""
+        if not node.is_Add or node.has(*map(symbol, self._seed.model.compartments)):
+            return False
+        span = (node.as_coeff_add()[0] != 0 or node.has(T, *COORDINATES)) and self._span(node)
+        return bool(span) and min(-span[0], span[1]) <= 1e-12 * max(map(abs, span))
+
+    def _gains_of(self, boundary: Boundary) -> Iterator[sympy.Expr]:
+        for term in self._split(boundary.expression, whole=True):
+            if self._brings_in(boundary, term):
+                parts = self._split(term)
+                gains = [each for each in parts if self._brings_in(boundary, each)]
+                unpaid = [each for each in gains if not self._is_paid(boundary, each)]
+                yield from [term] if unpaid == gains else unpaid
+
+    def _brings_in(self, boundary: Boundary, term: sympy.Expr) -> bool:
         inward = -term if boundary.kind == "flux" else term
         few = substitute(inward, dict.fromkeys(self._infected, _FEW))
         span = term.has(*self._infected) and self._span(few)
-        if not (span and span[1] > _FEW**1.5):
-            return False
+        return bool(span and span[1] > _FEW**1.5)
+
+    def _is_paid(self, boundary: Boundary, term: sympy.Expr) -> bool:
         if boundary.kind != "flux":
-            return True
+            return False
         model, u = self._seed.model, symbol(boundary.compartment)
         sides = set(covered_sides(boundary, model.boundaries))
         matched = [
@@ -71,7 +89,7 @@ class EdgeInfections:
         ]
         for c, potential in model.flux_form(boundary.compartment).drift:
             matched += self._split(c * u) + self._split(-c * u) if potential in COORDINATES else []
-        return inward not in matched
+        return -term in matched
 
     def in_split(self, split: dict[str, dict[str, str]]) -> dict[str, dict[str, str]]:
         """Return the text of a split with the gains among its new infections."""

@@ -70,8 +70,10 @@ class SeasonalInvasion:
     def _healthy_rest(self, problem: SteadyProblem, data: np.ndarray) -> bool:
         """Whether the equations of the healthy are the same all through the period."""
         healthy = problem.part(healthy_names(problem.model))
-        x = healthy.pack(data)
+        x, pulses = healthy.pack(data), self.map.pulses
         probe = healthy.unpack(x + healthy.sizes(x) * np.random.default_rng(0).random(len(x)))
+        if any((healthy.pack(jump(probe)) != healthy.pack(probe)).any() for _, jump in pulses):
+            return False
         rates = (self.map.at(t).rate(problem.pack(probe)) for t in self.times)
         first = next(rates)
         return all(np.array_equal(first, each, equal_nan=True) for each in rates)
@@ -166,7 +168,8 @@ class PeriodicReproductionNumber:
 
     def __init__(self, invasion: SeasonalInvasion, named: list[Transition] | None) -> None:
         self._invasion, self.period = invasion, invasion.period
-        unscaled = PeriodMap([each.unscaled() for each in invasion.map.stages], invasion.map.end)
+        stages = [each.unscaled() for each in invasion.map.stages]
+        unscaled = PeriodMap(stages, invasion.map.end, invasion.map.pulses)
         span = _span(invasion, unscaled)
         splits = _splits(unscaled, named, span)
         edges = [EdgeInfections(each, wanted=named is None, span=span) for each in unscaled.stages]

@@ -39,6 +39,17 @@ def apply_events(environment: Environment, t: float, data: np.ndarray | None) ->
         environment.values = held_before_start(environment.plan, environment.values)
 
 
+def apply_pulse(environment: Environment, event: Paint | Outbreak, data: np.ndarray) -> np.ndarray:
+    """Return the densities after one event, and change nothing else."""
+    later, data = environment.copy(), data.copy()
+    later.t = event.time
+    if isinstance(event, Paint):
+        _paint(event, later, data)
+    elif event.people != 0:
+        _seed(event, later, data)
+    return data
+
+
 def _paint(paint: Paint, environment: Environment, data: np.ndarray | None) -> None:
     cells, weights = paint.region.cells, paint.region.shares(of_area=not paint.removes)
     if environment.mask is not None:

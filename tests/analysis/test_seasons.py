@@ -178,3 +178,49 @@ def test_a_scenario_whose_next_period_differs_says_so():
 def test_the_command_refuses_a_bad_period(options, capsys):
     assert main(["analyze", "mortality", *options]) == 2
     assert "--period" in capsys.readouterr().err
+
+
+def vital(changes=(), until=8, **tables):
+    model = {"infected": ["I"], "equations": {"S": "(1 - S)/10 - 3*S*I", "I": "3*S*I - I"}}
+    tables |= {"model": model, "parameters": {}, "changes": list(changes)}
+    return sis(1, until, tables)
+
+
+def pulses(times, **action):
+    return [{"time": t, "where": "everywhere", **action} for t in times]
+
+
+@pytest.mark.parametrize("times", [(2, 6), (4, 8)])
+def test_pulses_of_vaccination_and_culling_are_followed(times):
+    found = periodic_reproduction_number(vital(pulses(times, remove={"S": 0.8, "I": 0.5})), 4)
+    # Just after a pulse S is `low`, and it then relaxes to 1 at the rate 0.1.
+    kept = np.exp(-0.4)
+    low = 0.2 * (1 - kept) / (1 - 0.2 * kept)
+    mean, loss = 1 - (1 - low) * (1 - kept) / 0.4, 1 + np.log(2) / 4
+    assert found.growth_rate == pytest.approx(3 * mean - loss, abs=1e-5)
+    assert found.value == pytest.approx(3 * mean / loss, rel=1e-4)
+
+
+def test_people_who_are_added_count_but_cases_do_not():
+    outbreaks = [{"time": 1, "x": 0.5, "people": 0.1, "move": "S -> I"}]
+    scenario = vital(pulses([2], add={"S": 0.2, "I": 1}), outbreaks=outbreaks)
+    with pytest.warns(PdespreadWarning, match="differs between the times 2 and 6"):
+        # Over a period, the inflow 0.2 and the births balance the deaths.
+        assert floquet_exponent(scenario, 4) == pytest.approx(3 * 1.5 - 1, rel=1e-5)
+
+
+def test_neither_a_short_season_nor_a_table_hides_a_wrong_period():
+    short = sis(3, beta="0.5 + 900*(abs(mod(t, 4) - 1.5) < 0.002)")
+    zone = {"where": "x < 0.5", "start": 1, "end": 2, "scale": {"gamma": 2}}
+    for scenario in (short, sis(3, until=3, tables={"zones": [zone]})):
+        with pytest.raises(InputError, match="do not repeat with the period 3"):
+            floquet_exponent(scenario, 3)
+
+
+def test_a_seasonal_outflow_is_one_loss():
+    edge = {"I": {"x+": {"flux": "h*(1 + sin(2*pi*t/10))*I"}}}
+    found = periodic_reproduction_number(
+        sis(1, beta=2, gamma=1, d=1e4, h=0.5, tables={"boundaries": edge}), 10
+    )
+    assert found.infections == ("S -> I",)
+    assert found.value == pytest.approx(2 / 1.5, rel=1e-4)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,11 +20,21 @@ _SEED, _LEEWAY = 1e-80, 1e20
 _STEPS_PER_LOOK = 200
 _MOST_CELLS_KEPT = 2_000_000
 
+# The time at which the densities jump, and what that makes of them.
+Pulse = tuple[float, Callable[[np.ndarray], np.ndarray]]
+
 
 class PeriodMap:
     """Takes a state through a period. Each of the `stages` holds until the next one's time."""
 
-    def __init__(self, stages: Sequence[SteadyProblem], end: float, weight: str = "") -> None:
+    def __init__(
+        self,
+        stages: Sequence[SteadyProblem],
+        end: float,
+        pulses: Sequence[Pulse] = (),
+        weight: str = "",
+    ) -> None:
+        self.pulses = pulses
         self.stages, self.start, self.end, self._weight = stages, stages[0].t, end, weight
         model = stages[0].model
         self._infected = np.isin(model.compartments, model.infected)
@@ -57,7 +67,7 @@ class PeriodMap:
                 for b in stage.model.boundaries
             )
             stages.append(stage.with_boundaries(boundaries, {name: 1.0}).with_transitions(rates))
-        return PeriodMap(stages, self.end, name)
+        return PeriodMap(stages, self.end, self.pulses, name)
 
     def set_weight(self, value: float) -> None:
         """Multiply the gains by a number."""
@@ -75,13 +85,15 @@ class PeriodMap:
         if seed is not None:
             data[rows], log = seed * (small / seed.max()), math.log(seed.max() / small)
         ends, index = [*(stage.t for stage in self.stages[1:]), math.inf], 0
-        system = self._system(0)
+        system, pulses = self._system(0), list(self.pulses)
         run = Integrator(lambda: system, data, self.start, "auto", None, rtol, None)
         for time in times:
             while run.t < time:
                 if run.t >= ends[index]:
                     system = self._system(index := index + 1)
-                run.advance(min(time, ends[index]), _STEPS_PER_LOOK)
+                run.advance(min(time, ends[index], *(t for t, _ in pulses[:1])), _STEPS_PER_LOOK)
+                while pulses and run.t >= pulses[0][0]:
+                    run.reset(pulses.pop(0)[1](run.data), run.t)
                 size = np.abs((data := run.data)[rows]).max() / small
                 if seed is not None and size and not 1 / _LEEWAY < size < _LEEWAY:
                     data[rows] /= size
