@@ -135,8 +135,8 @@ def test_a_drift_past_motionless_people_crowds_the_eigenvalues():
     found = steady_state(equation, {"S": 405, "I": 5.9, "B": 294})
     S, _, B = found.means.values()
     f, g = B / (1e5 + B), 1e5 * S / (1e5 + B) ** 2
-    modes = [
-        [[-0.002 - f, 0, -g], [f, -0.202, g], [0, 10, -0.2 - k**2 - 0.2j * k]]
-        for k in np.arange(100) * np.pi / 200
-    ]
+    # On cells of the size 2, the fitted flux is a central one with the diffusivity 0.2/tanh(0.2).
+    k = np.arange(100) * np.pi / 200
+    moves = -0.2 / np.tanh(0.2) * np.sin(k) ** 2 - 0.1j * np.sin(2 * k)
+    modes = [[[-0.002 - f, 0, -g], [f, -0.202, g], [0, 10, each - 0.2]] for each in moves]
     assert found.stability().growth_rate == pytest.approx(np.linalg.eigvals(modes).real.max())
