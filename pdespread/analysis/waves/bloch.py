@@ -7,6 +7,7 @@ the least of s(λ)/λ (Weinberger 2002, DOI 10.1007/s00285-002-0169-3).
 
 from __future__ import annotations
 
+import itertools
 import math
 import warnings
 from collections.abc import Callable
@@ -147,10 +148,21 @@ class Bloch(Tails):
         if (self._entries[across] < -1e3 * self._least).any():
             raise InputError("One infected compartment lowers another even where both are rare.")
 
+    def _healthy_outrun(self) -> bool:
+        """Whether some healthy compartment leaves its cells faster than every infected one."""
+        snapshot = self._invasion.snapshot
+        problem, links = snapshot.problem, snapshot.problem.jacobian(snapshot.x).local.tocoo()
+        kinds = problem.index // problem.cells
+        moves = (kinds[links.row] == kinds[links.col]) & (links.row != links.col)
+        pace = np.bincount(links.col[moves], np.abs(links.data[moves]), len(kinds))
+        infected = problem.among(problem.model.infected)
+        return bool(pace[~infected].max(initial=0) > 1.001 * pace[infected].max())
+
     def find_push(self, decay: float, growth_rate: float) -> str | None:
         """Test w·N(u) ≤ w·J·u in each cell, as `pulled` does in uniform country.
 
         The states are those of an outbreak in all periods at once, thinned evenly and unevenly.
+        Where the healthy outrun the cases, they feel the outbreak while cases are still rare.
         """
         from scipy.integrate import BDF
 
@@ -168,13 +180,16 @@ class Bloch(Tails):
             joined[key] = joined.get(key, 0) + self._principal(each, decay)[1][self._folded]
         weights = list(joined.values())
         cells, random = seed.index % seed.cells, np.random.default_rng(0)
+        rarities = (1.0, 1e-3) if self._healthy_outrun() else (1.0,)
         for step in range(400):
             if run.status != "running" or not np.abs(run.y).max() < 1e20 * size:
                 break
             run.step()
-            for share in (1.0, random.random(), random.random(seed.cells)) if step % 2 else ():
+            thinnings = (1.0, random.random(), random.random(seed.cells)) if step % 2 else ()
+            for share, rarity in itertools.product(thinnings, rarities):
                 shares = np.broadcast_to(share, seed.cells)[problem.index % seed.cells]
                 x = ahead + shares * (np.where(infected, np.abs(run.y), run.y) - ahead)
+                x[infected] *= rarity
                 excess = problem.rate(x)[infected] - self._jacobian @ x[infected]
                 excess -= (1e-4 * growth_rate + 1e3 * self._least) * x[infected]
                 if any(

@@ -241,3 +241,16 @@ def test_a_scenario_that_starts_in_a_higher_stable_state_gets_the_front_of_that_
     assert (front(1.5).kind, front(1.5).speed) == ("pulled", pytest.approx(2))
     # By shooting from u = 20 in the phase plane.
     assert (front(15).kind, front(15).speed) == ("pushed", pytest.approx(5.5123, rel=2e-3))
+
+
+def test_that_fast_rival_leaves_only_a_bound_in_a_periodic_habitat():
+    equations = {"u": "u_xx + u*(r - u - 0.9*v)", "v": "30*v_xx + v*(1 - v - 1.1*u)"}
+    tables = {
+        "model": {"infected": ["u"], "equations": equations},
+        "parameters": {"r": "1 + 0.001*sin(2*pi*x/5)"},
+        "grid": {"bounds": [[0, 20]], "cells": [40]},
+        "initial": {"u": "x < 2", "v": 1},
+        "run": {"until": 1},
+    }
+    with pytest.warns(ps.PdespreadWarning, match="only a lower bound"):
+        assert spreading_speed(ps.Scenario.from_dict(tables)).kind == "unknown"
