@@ -14,6 +14,8 @@ from .primitives import fitted_by_diffusion, fitted_by_drift, gate, positive, up
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 _MOST_COUPLED = 4
+# A map that falls to 0 on the edge is extrapolated to less than this share of its last cell.
+_FADED = sympy.Rational(1, 50)
 Condition = tuple[str, sympy.Expr]
 
 
@@ -84,10 +86,14 @@ class EdgeState:
         return self._half * self._solved(self._by_slopes([(ONE, expression)]))
 
     def grip(self, cell: sympy.Symbol) -> sympy.Expr:
-        """Return how strongly a value or a derivative acts on its compartment's flux."""
-        if self.conditions[cell][0] == "value":
-            return self._slope(self._over_half_cell(cell), self._unknown[cell])
-        return self._on_edge(self._forms[cell].diffusion).xreplace(self._start)
+        """Return a number that is 0 where a value or a derivative cannot act on the flux."""
+        inside = self._forms[cell].diffusion
+        least = _FADED * Abs(inside)
+        diffuses = positive(Abs(self._on_edge(inside).xreplace(self._start)) - least)
+        if self.conditions[cell][0] != "value":
+            return diffuses
+        pull = Abs(self._slope(self._over_half_cell(cell), self._unknown[cell]))
+        return pull * (diffuses + positive(self._half * pull - least))
 
     def _on_edge(self, expression: sympy.Expr, sloping: Iterable[sympy.Symbol] = ()) -> sympy.Expr:
         return expression.xreplace(self._edge_values(expression.free_symbols, sloping))

@@ -248,6 +248,14 @@ def test_a_condition_that_cannot_act_is_not_silent():
         heat({"mask": HOSTILE}, grid=PLANE, mask="(x - 0.5)**2 + (y - 1)**2 < 0.3")
 
 
+@pytest.mark.parametrize("d", ["x", "x*(1 - x)", "sin(pi*x)"])
+@pytest.mark.parametrize("kind", ["value", "derivative"])
+def test_a_diffusivity_that_fades_out_on_the_edge_is_not_silent(d, kind):
+    grid = pde.CartesianGrid([[0, 1]], 50)
+    with pytest.warns(ps.PdespreadWarning, match=f"{kind} cannot be imposed at x = 0.01"):
+        heat({"x-": {kind: 1}}, "-d*grad(u)", grid, maps={"d": d})
+
+
 def test_individuals_refuse_boundaries():
     tables = ps.load("nonlocal-sir").to_dict() | {"boundaries": {"I": {"*": HOSTILE}}}
     with pytest.raises(ps.InputError, match="boundaries"):
