@@ -60,12 +60,13 @@ def face_conductance(conductivity: np.ndarray, split: int, chosen: np.ndarray) -
 def _between_centres(window: np.ndarray) -> np.ndarray:
     """Return the flow between the middle columns of pairs of cells, as [pair, along, across].
 
-    An even cell has two middle columns, and the resistances from either are averaged. A line held
-    between the two would join pixels that touch only at a corner, and so conduct too well.
+    An even cell has two middle columns. The flows from either take their geometric mean, by which
+    a plane of two evenly mixed materials conducts; the mean of the resistances slows a front. A
+    line held between the two columns would join pixels that touch only at a corner.
     """
     side = window.shape[2]
     flows = [_flow(window[:, at : at + side + 1]) for at in sorted({(side - 1) // 2, side // 2})]
-    both = harmonic(flows[0], flows[-1])
+    both = np.sqrt(flows[0]) * np.sqrt(flows[-1])
     return np.where(both > 0, both, np.maximum(flows[0], flows[-1]))
 
 
