@@ -1,15 +1,17 @@
 import itertools
 import math
 import pickle
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from scipy.integrate import trapezoid
 from scipy.ndimage import gaussian_filter
 from scipy.sparse.csgraph import connected_components
+from scipy.stats import gmean
 
 import pdespread as ps
-from pdespread.geo import subgrid
+from pdespread.geo import place_loading, subgrid
 from pdespread.geo.conductance import face_conductance
 from pdespread.live import Session
 
@@ -72,7 +74,7 @@ def reached(scenario):
 def between_middles(stripes):
     """Return the conductance of stripes in series, from either middle one of two even cells."""
     side = len(stripes) // 2
-    return side / np.mean([trapezoid(1 / stripes[side // 2 - k :][: side + 1]) for k in (0, 1)])
+    return side / gmean([trapezoid(1 / stripes[side // 2 - k :][: side + 1]) for k in (0, 1)])
 
 
 @pytest.mark.parametrize("split", [2, 3, 8])
@@ -92,7 +94,7 @@ def test_a_face_conducts_as_the_network_of_its_pixels(split):
                 network[np.ix_(*[[node[a], node[b]]] * 2)] += [[link, -link], [-link, link]]
         return [1, -1] @ np.linalg.pinv(network)[:2, :2] @ [1, -1]
 
-    expected = np.mean([resistance((split - 1) // 2), resistance(split // 2)])
+    expected = gmean([resistance((split - 1) // 2), resistance(split // 2)])
     assert found[0, 0, 0] == pytest.approx(1 / expected, rel=1e-8)
 
 
@@ -294,6 +296,24 @@ def test_variants_and_copies_solve_no_face_again(on_map, monkeypatch):
     assert not table.failures
 
 
+def test_a_sweep_and_a_fit_build_the_fine_map_once(on_map, monkeypatch, tmp_path):
+    builds = Mock(wraps=subgrid.Subgrid)
+    monkeypatch.setattr(place_loading, "Subgrid", builds)
+    zone = {"where": {"circle": [12, 12], "radius": 7}, "scale": {"d": 0.1}, "start": 5}
+    scenario = on_map(rough(24), 4, zones=[zone], **epidemic(12, 12, until=30))
+    truth = scenario.run()
+    monkeypatch.setattr(subgrid, "face_conductance", None)
+    ps.sweep(
+        scenario, {"beta": [0.3, 0.4], "outbreaks.0.people": [5, 9]}, workers=1, progress=False
+    )
+    rows = np.column_stack([truth.times, truth.totals["R"]])
+    np.savetxt(tmp_path / "seen.csv", rows, delimiter=",", header="time,R", comments="")
+    bounds = {"beta": (0.2, 0.6), "outbreaks.0.people": (5, 40)}
+    found = ps.fit(scenario, tmp_path / "seen.csv", bounds, observe={"R": "R"}, starts=1)
+    assert found.values["beta"] == pytest.approx(0.35, rel=1e-3)
+    assert builds.call_count == 1
+
+
 @pytest.mark.parametrize("began_with", [True, False])
 def test_a_stored_run_resumes_with_its_own_scheme(on_map, tmp_path, began_with):
     scenario = on_map(rough(24), 4, **epidemic(12, 12, rtol=1e-9, until=30))
@@ -316,9 +336,12 @@ def test_a_stored_sweep_resumes_with_its_own_scheme(on_map, tmp_path):
         {"workers": 1, "progress": False},
     )
     ps.sweep(began, {"d": [1.0]}, out=tmp_path / "table.csv", **options)
-    resumed = ps.sweep(
-        scenario, {"d": [1.0, 2.0]}, out=tmp_path / "table.csv", resume=True, **options
-    )
-    whole = ps.sweep(scenario.with_overrides({"grid.subgrid": False}), {"d": [1.0, 2.0]}, **options)
+    on, off = (scenario.with_overrides({"grid.subgrid": each}) for each in (True, False))
+    again = options | {"out": tmp_path / "table.csv", "resume": True}
+    with pytest.raises(ps.InputError, match="different sweep"):
+        ps.sweep(on, {"d": [1.0, 2.0]}, **again)
+    ps.sweep(scenario, {"d": [1.0, 2.0]}, **again)
+    resumed = ps.sweep(off, {"d": [1.0, 2.0, 3.0]}, **again)
+    whole = ps.sweep(off, {"d": [1.0, 2.0, 3.0]}, **options)
     for name in whole.observables:
         np.testing.assert_allclose(resumed[name], whole[name], rtol=1e-9)

@@ -21,8 +21,10 @@ def fingerprint(job: Job, *, is_thorough: bool = True) -> str:
 
     Tables of this format may also bear the digest that is not thorough, without `_further_values`.
     """
+    tables = job.scenario.to_dict()
+    tables["grid"].pop("subgrid", None)  # The digest of the map tells the two schemes apart.
     parts = [
-        job.scenario.to_dict(),
+        tables,
         job.scenario.plan.sources.digest(),
         {name: _describe(each) for name, each in job.observables.items()},
         job.stop,
