@@ -47,7 +47,7 @@ def test_the_command(equation, kind, speed, linear, tmp_path, capsys):
     )
     assert main(["analyze", str(path), "--no-steady", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
-    assert (found["front"], found["linear_speed"]) == (kind, pytest.approx(linear, rel=1e-6))
+    assert (found["front"], found["linear_speed"]) == (kind, pytest.approx(linear))
     assert abs(found["spreading_speed"] - speed) <= found["speed_error"] + 1e-9 < 2e-3 * speed
     assert found["speeds"] == dict.fromkeys(("+x", "-x"), found["spreading_speed"])
     if kind == "bistable":
