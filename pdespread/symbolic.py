@@ -122,7 +122,9 @@ def _read_scenario(subject: Any) -> _Reading:
     model = scenario.model
     if matrices:
         model = model.replace(kernels={**model.kernels, **dict.fromkeys(matrices, "matrix")})
-        notes.append("A kernel is a matrix, so equilibria and R0 are left to `pdespread analyze`.")
+        flows = scenario.plan.flows
+        what = f"The kernel '{flows[0]}' is a table of flows" if flows else "A kernel is a matrix"
+        notes.append(f"{what}, so equilibria and R0 are left to `pdespread analyze`.")
     if scenario.event_times or any(tables.get(key) for key in ("zones", "roads", "changes")):
         notes.append(
             "Zones and roads are left out, even those in force from the start, and so are later "

@@ -211,8 +211,9 @@ class FullAnalysis:
         scenario = self._scenario
         if isinstance(self._split, UndefinedSplit):
             raise InputError("R0 is not defined by this text.")
-        if scenario.plan.kernels:
-            raise InputError("A kernel is a matrix, which has no formula.")
+        for name in scenario.plan.kernels:
+            kind = "a table of flows" if name in scenario.plan.flows else "a matrix"
+            raise InputError(f"The kernel '{name}' is {kind}, which has no formula.")
         values = scenario.parameters | scenario.maps
         setting = Setting(scenario.model, values=values, dimensions=scenario.grid.dim)
         return find_reproduction_number(setting.general(), None, self._infections, self._split)

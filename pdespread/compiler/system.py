@@ -148,7 +148,7 @@ class System:
         if field.operator == "integral":
             return (self._integrate,) * 2
         if field.is_integral:
-            kernel = self.once(System._convolution, field.detail)
+            kernel = self.kernel(field.detail)
             pair = kernel.apply, kernel.apply_transposed
             return pair if field.operator == "conv" else (pair[1], pair[0])
         matrix, shape = self.stencil(field), self.geometry.shape
@@ -174,6 +174,10 @@ class System:
             )
         build = getattr(self.geometry, field.operator)
         return self._kept((field.detail, field.operator), lambda: build(field.detail))
+
+    def kernel(self, name: str) -> Any:
+        """Return the operator of a kernel."""
+        return self.once(System._convolution, name)
 
     def _convolution(self, name: str) -> Any:
         from ..operators import Travel, make_convolution

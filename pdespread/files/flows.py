@@ -70,7 +70,20 @@ def read_flows(
     if "transpose" in options:
         raise InputError(f"{path} is not square. Name its columns with from and to.")
     table = read_table(path, **{key: options[key] for key in _FILE_KEYS if key in options})
+    _check_skipped(table, rows, is_region)
     return _long(table, options, is_region, year)
+
+
+def _check_skipped(table: Table, rows: list[Row], is_region: Callable[[str], bool]) -> None:
+    """A first or last trip without a number looks like a row of units, or like a note."""
+    kept = {row.line for row in table.rows}
+    for line, cells in (row for row in rows if row.line not in kept):
+        ends = [cell for cell in cells if is_region(cell)]
+        if len(set(ends)) > 1 and not cells[0].startswith("#") and not any(map(is_total, cells)):
+            raise InputError(
+                f"{table.path}, line {line}: the row of '{ends[0]}' and '{ends[1]}' has no number "
+                f"of people, but reads {', '.join(cells)!r}. Fill it in or remove the row."
+            )
 
 
 def frame_flows(

@@ -155,13 +155,13 @@ class Editor:
         Args:
             where: An array of True and False such as `brush` returns, or a condition such as
                 "x < 5".
-            movement: The factor on movement, where 0 stops it and 1 leaves it as it is.
+            movement: The factor on movement and on travel in and out, where 0 stops them.
             contacts: The factor on the rates of infection.
 
         Raises:
             InputError: If no flux and no rate of infection has a parameter as its factor.
         """
-        scale = dict.fromkeys(self._roles.movement, movement)
+        scale = dict.fromkeys((*self._roles.movement, *self._roles.flows), movement)
         scale |= dict.fromkeys(self._roles.contacts, contacts)
         if not scale:
             raise InputError(

@@ -35,6 +35,7 @@ class Roles:
     moves: tuple[str, ...]  # the ways to start an outbreak, the likeliest first
     movement: tuple[str, ...]  # scaling these together scales the fluxes
     contacts: tuple[str, ...]  # and these, the rates of infection
+    flows: tuple[str, ...]  # the kernels of travel between regions
 
 
 def find_roles(scenario: Scenario) -> Roles:
@@ -67,6 +68,7 @@ def find_roles(scenario: Scenario) -> Roles:
         moves=_moves(scenario, [(each.source, each.target) for each in infections], _names(rates)),
         movement=factors(fluxes, [*rates, *others]),
         contacts=factors(rates, [*fluxes, *others]),
+        flows=tuple(scenario.plan.flows),
     )
 
 

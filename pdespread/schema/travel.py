@@ -6,6 +6,7 @@ import datetime
 import hashlib
 import warnings
 from functools import partial
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -83,19 +84,22 @@ def _table(spec: Table, key: str, reader: Reader) -> tuple[list[str], np.ndarray
 
     given, start = spec["flows"], reader.run.start_date
 
-    def read() -> tuple[np.ndarray, tuple[Trips, ...], list[str]]:
+    def read() -> tuple[np.ndarray, tuple[Trips, ...], np.ndarray]:
         source = reader.sources.path(given) if isinstance(given, str) else given
         flows = given_flows(source, spec, reader.regions, start.year if start else None)
         if flows.times is not None and flows.times.dtype == object:
             flows = flows._replace(times=np.array([reader.time(t, key) for t in flows.times]))
         words = f"{source}, line" if isinstance(given, str) else "row"
         names, times, tables = counted_trips(flows, reader.regions, spec.get("rename", {}), words)
-        return times, tuple(tables), names
+        # As an array, the choice of regions enters the digest that guards a resumed run.
+        return times, tuple(tables), np.isin(list(reader.regions), names)
 
     if isinstance(given, str):
-        times, tables, names = reader.sources.get(["flows", spec, list(reader.regions)], read)
+        request = ["flows", spec, list(reader.regions), start and start.year]
+        times, tables, is_named = reader.sources.get(request, read)
     else:
-        times, tables, names = read()
+        times, tables, is_named = read()
+    names = list(compress(reader.regions, is_named))
     if times.dtype.kind == "M":
         dates: list[datetime.datetime] = times.tolist()
         times = np.array([days_since(start, date, key) for date in dates])

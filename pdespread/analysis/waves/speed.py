@@ -212,8 +212,9 @@ def _unknown(found: SpreadingSpeed, push: str, failure: str | None = None) -> Sp
 
 def _refuse_matrices(scenario: Scenario) -> None:
     for name in scenario.plan.kernels:
+        kind = "a table of flows" if name in scenario.plan.flows else "a matrix of visits"
         raise InputError(
-            f"The kernel '{name}' is a matrix of visits, which varies in space, so there is "
+            f"The kernel '{name}' is {kind}, which varies in space, so there is "
             "no single spreading speed. Measure it in a run with trackers.Front."
         )
 

@@ -130,11 +130,40 @@ def repeat(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def zeros(_: Any) -> Any:
+    """Eight zeros"""
+    return Lanes()(), lambda *_: _VECTOR([0.0] * LANES)
+
+
+@intrinsic
+def add_up(_: Any, vector: Any) -> Any:
+    """The sum of the eight numbers, added in pairs"""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        terms = [builder.extract_element(arguments[0], ir.IntType(32)(k)) for k in range(LANES)]
+        while half := len(terms) // 2:
+            terms = list(map(builder.fadd, terms[:half], terms[half:]))
+        return terms[0]
+
+    return types.float64(vector), emit
+
+
+@intrinsic
 def add(_: Any, a: Any, b: Any) -> Any:
     """a + b"""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fadd(*arguments)
+
+    return Lanes()(a, b), emit
+
+
+@intrinsic
+def multiply(_: Any, a: Any, b: Any) -> Any:
+    """a*b"""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fmul(*arguments)
 
     return Lanes()(a, b), emit
 

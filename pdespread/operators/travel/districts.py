@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from ...errors import InputError
 from ...limits import check_memory
+from .blocks import Packing
 
 # The flat indices of some cells, and a share of each one's people.
 Part = tuple[np.ndarray, np.ndarray]
@@ -53,8 +54,11 @@ class Districts:
         uncut = np.arange(len(self.cells))
         for key, find in zones:
             uncut = uncut[self._cut(key, find()[uncut])]
-        # What solvers have worked out for these pieces.
-        self.layouts: dict[Any, Any] = {}
+
+    @cached_property
+    def packing(self) -> Packing:
+        """The pieces as the compiled passes read them."""
+        return Packing(self.people.shape, self.cells, self.owners)
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """Return the sum over each district of values in the cells."""

@@ -63,7 +63,7 @@ def given_flows(
         return files.read_flows(Path(given), options, lambda name: bool(find(name)), year)
     if hasattr(given, "columns") and hasattr(given, "itertuples"):
         return files.frame_flows(given, options, lambda name: bool(find(name)), year)
-    for key in sorted(options.keys() & TABLE_KEYS - {"rename"}):
+    for key in sorted((options.keys() & TABLE_KEYS) - {"rename"}):
         raise InputError(f"{key}: this key goes with a file. Remove it.")
     if isinstance(given, Mapping) and all(isinstance(row, Mapping) for row in given.values()):
         given = [(a, b, people) for a, row in given.items() for b, people in row.items()]

@@ -6,11 +6,13 @@ import math
 import numbers
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
+from .blocks import Weights, exchange, gather, scatter
 from .districts import Districts
 from .trip_table import Trips, check_trips
 
@@ -51,7 +53,9 @@ class Travel:
         """Return the travel under an entry of `scales`: a number, None, or another travel."""
         if isinstance(scale, Travel):
             return scale
-        if scale is not None and not (isinstance(scale, numbers.Real) and 0 <= scale < math.inf):
+        if scale is not None and not (
+            isinstance(scale, numbers.Real) and 0 <= float(scale) < math.inf
+        ):
             raise InputError(
                 f"The scale of the flows '{name}' must be one number that is not negative. "
                 "To scale the travel of some places, use a scenario's zones."
@@ -71,51 +75,66 @@ class Visits:
     district d of the region a and e of b, A[d, e] = f·people(a, b)/(residents(a)·residents(b)),
     where f is the product of the factors of the zones that hold d or e. `stay` makes each row of W
     add up to 1, so a trip that a zone or a closed cell prevents is spent at home.
-
-    Attributes:
-        table: A, as a sparse matrix.
-        stay: The share of each cell's residents who do not travel, and 0 in closed cells.
     """
 
-    steady = True
-
     def __init__(self, travel: Travel, mask: np.ndarray | None, name: str) -> None:
-        import scipy.sparse
-
-        homes = self.districts = travel.timetable.districts
-        self._shape, self.mask = homes.people.shape, mask
-        self.table = _between_districts(travel)
+        homes = self._homes = travel.timetable.districts
+        self._mask, self._table = mask, _between_districts(travel)
         is_open = np.ones(homes.people.size) if mask is None else 1.0 * mask.ravel()
-        self._people = homes.people.ravel() * is_open
-        away = self.table @ homes.total(self._people)
+        away = self._table @ homes.total(homes.people.ravel() * is_open)
         for district in np.flatnonzero(away > 1 + 1e-9)[:1]:
             raise InputError(
                 f"With its factors, '{name}' sends {away[district]:.1%} of the residents of "
                 f"'{homes.names[homes.regions[district]]}' away, which is more than there are. "
                 "Lower the factor."
             )
-        self._shares = scipy.sparse.csr_array(
-            (homes.shares * is_open[homes.cells], (homes.cells, homes.owners)),
-            shape=(is_open.size, len(away)),
-        )
-        self.stay = np.maximum(is_open - self._shares @ away, 0.0)  # which only rounding needs
+        shares = homes.shares * is_open[homes.cells]
+        stay = is_open - np.bincount(homes.cells, shares * away[homes.owners], is_open.size)
+        self.blocks = homes.packing.blocks
+        self._stay = homes.packing.of_cells(np.maximum(stay, 0.0))  # which only rounding needs
+        self._shares = homes.packing.of_pieces(shares)
+        self._people = homes.packing.of_pieces(shares * homes.people.ravel()[homes.cells])
+
+    @cached_property
+    def forward(self) -> Weights:
+        """The weights of `conv`."""
+        return Weights(self._people, self._shares, self._stay, *_entries(self._table))
+
+    @cached_property
+    def backward(self) -> Weights:
+        """The weights of `convT`."""
+        return Weights(self._shares, self._people, self._stay, *_entries(self._table.T.tocsr()))
+
+    def buffers(self, fields: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the working memory that the compiled passes need for a stack of fields."""
+        return self._homes.packing.buffers(len(self._homes.regions), fields)
 
     def apply(self, values: np.ndarray, t: float = 0.0) -> np.ndarray:
         """Return `conv` of an array of the grid's shape, or of each in a stack of them."""
-        cells = self._columns(values)
-        met = self._shares @ (self.table @ (self._shares.T @ (self._people[:, None] * cells)))
-        return (self.stay[:, None] * cells + met).T.reshape(np.shape(values))
+        return self._product(self.forward, values)
 
     def apply_transposed(self, values: np.ndarray, t: float = 0.0) -> np.ndarray:
         """Return `convT` of an array of the grid's shape, or of each in a stack of them."""
-        cells = self._columns(values)
-        brought = self._people[:, None] * (self._shares @ (self.table.T @ (self._shares.T @ cells)))
-        return (self.stay[:, None] * cells + brought).T.reshape(np.shape(values))
+        return self._product(self.backward, values)
 
-    def _columns(self, values: np.ndarray) -> np.ndarray:
+    def _product(self, weights: Weights, values: np.ndarray) -> np.ndarray:
+        packing, shape = self._homes.packing, self._homes.people.shape
+        stack = np.broadcast_shapes(np.shape(values), shape)[: -len(shape)]
+        memory = np.zeros((*stack, *shape[:-1], packing.width))
+        cells, fields = memory[..., : packing.columns], math.prod(stack)
         # Not a product: values outside may be NaN, such as 0/0 where nobody lives.
-        inside = values if self.mask is None else np.where(self.mask, values, 0.0)
-        return np.reshape(inside, (-1, self.stay.size)).T
+        np.copyto(cells, values, where=True if self._mask is None else self._mask)
+        where = 0, packing.width, packing.rows * packing.width
+        lines, bands = memory.reshape(fields, packing.rows, -1), (0, len(self.blocks.bands) - 1)
+        sums, totals = self.buffers(fields)
+        gather(lines, where, self.blocks, weights.read, sums, bands)
+        exchange(self.blocks, weights, sums, totals)
+        scatter(lines, where, self.blocks, weights, totals, bands)
+        return np.ascontiguousarray(cells)
+
+
+def _entries(table: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return table.indptr.astype(np.uint32), table.indices.astype(np.uint32), table.data
 
 
 def _between_districts(travel: Travel) -> Any:

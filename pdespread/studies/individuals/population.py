@@ -102,6 +102,7 @@ def _check_supported(scenario: Scenario) -> None:
         "a drift, or fluxes that differ between compartments": any(
             form.drift or form.other or form.diffusion != forms[0].diffusion for form in forms
         ),
+        "flows between regions": bool(scenario.plan.flows),
         "a matrix of visits": bool(scenario.plan.kernels),
         "a mask": scenario.mask is not None and not scenario.mask.all(),
         "a periodic grid": any(scenario.grid.periodic),
