@@ -18,14 +18,15 @@ _KINDS = {
     ".csv": "table",
     **dict.fromkeys((".tif", ".tiff"), "GeoTIFF"),
 }
+_OF_REGIONS = {"figure": "choropleth", "table": "table of regions"}
 _APPLIES_TO = {
-    "compartments": ("figure", "movie", "GeoTIFF"),
-    "time": ("figure", "GeoTIFF"),
-    "log": ("figure", "movie"),
+    "compartments": ("figure", "movie", "GeoTIFF", *_OF_REGIONS.values()),
+    "time": ("figure", "GeoTIFF", *_OF_REGIONS.values()),
+    "log": ("figure", "movie", "choropleth"),
     "fps": ("movie",),
     "max_frames": ("movie",),
     "by_region": ("table",),
-    "arrival": ("GeoTIFF",),
+    "arrival": ("GeoTIFF", *_OF_REGIONS.values()),
 }
 _EXAMPLES = """\
 examples:
@@ -33,6 +34,7 @@ examples:
   pdespread plot run.nc --out run.gif --out totals.csv
   pdespread plot run.nc --out day90.png --time 90 --compartments I R
   pdespread plot run.nc --out regions.csv --by-region
+  pdespread plot run.nc --regions --out regions.png --out measures.csv
   pdespread plot run.nc --out arrival.tif --arrival 0.01
 """
 
@@ -67,10 +69,18 @@ def add_parser(subparsers: Any) -> None:
     add("--max-frames", type=int, metavar="N", help="thin a movie to this many frames (200)")
     add("--by-region", action="store_true", default=None, help="a CSV row per region and time")
     add(
+        "--regions",
+        nargs="*",
+        metavar="COLUMN",
+        help="give each region one CSV row, and one colour in a figure: its totals, incidence, "
+        "peak and arrival time, or the columns named, such as attack_rate",
+    )
+    add(
         "--arrival",
         type=float,
         metavar="SHARE",
-        help="put in the GeoTIFF the time when this share of each cell is first infected",
+        help="put in the GeoTIFF the time when this share of each cell is first infected; with "
+        "--regions, the share that marks an arrival (0.01)",
     )
     add("--force", action="store_true", help="replace existing files")
     parser.set_defaults(handler=handle)
@@ -80,7 +90,7 @@ def handle(args: argparse.Namespace) -> int:
     from ..result import open_result
 
     result = open_result(args.run)
-    outputs = {path: _kind(path) for path in args.out or [args.run.with_suffix(".png")]}
+    outputs = {path: _kind(path, args) for path in args.out or [args.run.with_suffix(".png")]}
     with claim(*outputs):
         _check(result, outputs, args)
         for path, kind in outputs.items():
@@ -91,13 +101,16 @@ def handle(args: argparse.Namespace) -> int:
 
 def _check(result: Result, outputs: dict[Path, str], args: argparse.Namespace) -> None:
     """Refuse all that can be foreseen before the first file is written."""
-    from ..plotting import FPS, check_movie
+    from ..plotting import FPS, check_choropleth, check_movie
     from ..result import check_geotiff
 
     for option, kinds in _APPLIES_TO.items():
         if getattr(args, option) is not None and not set(kinds) & set(outputs.values()):
             flag = "--" + option.replace("_", "-")
-            raise InputError(f"{flag} applies to a {' or a '.join(kinds)}, and --out names none.")
+            plain = [kind for kind in kinds if kind not in _OF_REGIONS.values()]
+            if args.regions is not None:
+                raise InputError(f"{flag} does not apply to these outputs with --regions.")
+            raise InputError(f"{flag} applies to a {' or a '.join(plain)}, and --out names none.")
     for path, kind in outputs.items():
         if check_new(path, args.force).resolve() == result.path:
             raise InputError(f"{path} is the stored run itself. Choose another name.")
@@ -105,18 +118,34 @@ def _check(result: Result, outputs: dict[Path, str], args: argparse.Namespace) -
             check_movie(path, FPS if args.fps is None else args.fps, args.force)
         elif kind == "GeoTIFF":
             check_geotiff(result.grid)
+        elif kind == "choropleth":
+            check_choropleth(result.grid)
     result.field(result.compartments[0], args.time)
 
 
-def _kind(path: Path) -> str:
+def _kind(path: Path, args: argparse.Namespace) -> str:
     if path.suffix.lower() not in _KINDS:
         raise InputError(f"{path}: the name of an output must end in one of {', '.join(_KINDS)}.")
-    return _KINDS[path.suffix.lower()]
+    kind = _KINDS[path.suffix.lower()]
+    if args.regions is not None and kind not in _OF_REGIONS:
+        raise InputError(f"{path}: --regions makes a figure or a CSV table, and not a {kind}.")
+    return kind if args.regions is None else _OF_REGIONS[kind]
+
+
+def _names(given: list[str] | None) -> Any:
+    return [name for text in given or () for name in text.split(",") if name] if given else None
 
 
 def _write(result: Result, path: Path, kind: str, args: argparse.Namespace) -> None:
-    names = args.compartments and [n for text in args.compartments for n in text.split(",") if n]
-    if kind == "figure":
+    names = _names(args.compartments)
+    if args.regions is not None:
+        chosen = {"columns": _names(args.regions), "compartments": names, "time": args.time}
+        chosen |= {} if args.arrival is None else {"share": args.arrival}
+        if kind == "choropleth":
+            result.plot_regions(path, log=bool(args.log), force=args.force, **chosen)
+        else:
+            result.region_table(path, force=args.force, **chosen)
+    elif kind == "figure":
         result.plot(path, compartments=names, time=args.time, log=args.log, force=args.force)
     elif kind == "movie":
         given = {"fps": args.fps, "max_frames": args.max_frames}

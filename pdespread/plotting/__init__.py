@@ -6,6 +6,7 @@ from ..lazy import on_first_use
 
 if TYPE_CHECKING:
     from .borders import Borders, caption, draw_coast
+    from .choropleth import RegionMap, check_choropleth, draw_choropleths
     from .dashboard import DashboardFigure, usual_fields
     from .figure_files import add_caption, check_picture, drawing, new_figure, plain, save_figure
     from .movie import DPI, FPS, MovieFile, check_movie

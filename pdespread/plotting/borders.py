@@ -74,14 +74,18 @@ def caption(scene: Scene, borders: Borders) -> str:
     return "  ".join(words)
 
 
-def _region_labels(scene: Scene, regions: Sequence[Area]) -> np.ndarray:
-    """A cell on a border or a coast goes to the region that has most of it."""
-    labels, largest = np.zeros((2, scene.grid.num_cells))
+def own_cells(scene: Scene, regions: Sequence[Area]) -> list[np.ndarray]:
+    """Return each region's cells. One on a border or a coast goes to whichever has most of it."""
+    largest = np.zeros(scene.grid.num_cells)
     for region in regions:
         largest[region.cells] = np.maximum(largest[region.cells], region.weights)
-    for index, region in enumerate(regions):
-        owned = region.weights >= np.minimum(largest[region.cells], 0.5)
-        labels[region.cells[owned]] += np.sqrt(index + np.pi)  # no two sets have the same sum
+    return [each.cells[each.weights >= np.minimum(largest[each.cells], 0.5)] for each in regions]
+
+
+def _region_labels(scene: Scene, regions: Sequence[Area]) -> np.ndarray:
+    labels = np.zeros(scene.grid.num_cells)
+    for index, cells in enumerate(own_cells(scene, regions)):
+        labels[cells] += np.sqrt(index + np.pi)  # no two sets have the same sum
     return labels.reshape(scene.grid.shape)
 
 

@@ -4,49 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError, require
-from ..files import Output, PathLike, new_file, write_csv
+from ..files import Output, PathLike, new_file
 from ..limits import check_memory
 from ..plotting import Scene
 from .frames import Frames
 from .netcdf import LIBRARY, is_nameable, open_netcdf
-from .times import date_text
 from .writer import check_space, write_file
 
 if TYPE_CHECKING:
     import xarray
     from pde import CartesianGrid
-
-
-def write_totals(frames: Frames, path: PathLike, *, by_region: bool, force: bool) -> None:
-    """Write a row for each time, and for each region too if asked."""
-    header = frames.header
-    if by_region and not header.regions:
-        raise InputError("This run has no regions. Name them under [regions] in the scenario.")
-    count = len(header.scene.compartments)
-    columns = ["time", *(["date"] if header.start_date else []), *(["region"] if by_region else [])]
-    columns += [f"total_{name}" for name in header.scene.compartments]
-    columns += [
-        "_".join(["new", *label.replace("->", "to").split()]) for label in header.transitions
-    ]
-
-    def rows(region: int | None, *label: str) -> Iterator[list[Any]]:
-        totals = frames.totals(region)
-        totals[:, count:] = np.diff(totals[:, count:], axis=0, prepend=totals[:1, count:])
-        for time, values in zip(frames.times.tolist(), totals, strict=True):
-            date = [date_text(header.start_date, time)] if header.start_date else []
-            yield [time, *date, *label, *values.tolist()]
-
-    table = rows(None)
-    if by_region:
-        table = (row for each in enumerate(header.region_names) for row in rows(*each))
-    write_csv(path, columns, table, force=force)
 
 
 def check_geotiff(grid: CartesianGrid) -> None:

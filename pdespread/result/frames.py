@@ -70,8 +70,8 @@ class Frames(Protocol):
     def areas(self) -> np.ndarray:
         """Return the size of the domain at each time."""
 
-    def totals(self, region: int | None = None) -> np.ndarray:
-        """Return integrals by (time, field), over the whole domain or a region."""
+    def totals(self, region: int | slice | None = None) -> np.ndarray:
+        """Return integrals by (time, field), or by (time, region, field) for a slice of regions."""
 
     def zones_on(self) -> np.ndarray:
         """Return which zones are in force, by (time, zone)."""
@@ -96,9 +96,9 @@ class MemoryFrames:
     def areas(self) -> np.ndarray:
         return np.array([frame.area for frame in self._frames])
 
-    def totals(self, region: int | None = None) -> np.ndarray:
-        row = 0 if region is None else 1 + region
-        return np.array([frame.totals[row] for frame in self._frames])
+    def totals(self, region: int | slice | None = None) -> np.ndarray:
+        totals = (frame.totals for frame in self._frames)
+        return np.array([each[0] if region is None else each[1:][region] for each in totals])
 
     def zones_on(self) -> np.ndarray:
         return np.array([frame.zones_on for frame in self._frames])

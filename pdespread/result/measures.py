@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model import Model, crossing_of, definitions_in, infection_arrows, with_values
-from ..plotting import position
+from ..plotting import Names, Scene, position
 from .frames import Frames, Header
 
 ARRIVAL = 0.01  # the infected share that marks an arrival, unless another is given
@@ -76,22 +76,39 @@ def _infections(header: Header, among: Sequence[str] | None) -> list[str]:
     return [arrow.label for arrow in infection_arrows(model, definitions, among)]
 
 
+def infected_rows(scene: Scene, compartments: Names) -> list[int]:
+    """Return the fields of some compartments, by default the infected."""
+    if compartments is None and not scene.infected:
+        raise InputError("The model lists no `infected` compartments, so name one.")
+    return scene.rows(scene.choose(compartments, scene.infected))
+
+
 def arrival_time(frames: Frames, rows: Sequence[int], level: float, *, share: bool) -> np.ndarray:
     """Return when the sum of `rows` first reaches `level` in each cell, NaN if it never does."""
-    if not (math.isfinite(level) and level > 0):
-        raise InputError(f"The level that marks an arrival must be positive, not {level}.")
     scene = frames.header.scene
     people = scene.rows(scene.people) if share and scene.has_population else []
 
     def measure(index: int) -> np.ndarray:
         fields = {row: np.nan_to_num(frames.field(index, row)) for row in {*rows, *people}}
         value = np.sum([fields[row] for row in rows], axis=0)
-        if not people:
-            return value
-        population = np.sum([fields[row] for row in people], axis=0)
-        return np.divide(value, population, out=np.zeros_like(value), where=population > 0)
+        return share_of(value, np.sum([fields[row] for row in people], axis=0)) if people else value
 
-    times = frames.times
+    return first_time(frames.times, measure, level, share=share)
+
+
+def share_of(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """Return part/whole, and 0 where there is nobody."""
+    return np.divide(part, whole, out=np.zeros_like(part), where=whole > 0)
+
+
+def first_time(
+    times: np.ndarray, measure: Callable[[int], np.ndarray], level: float, *, share: bool
+) -> np.ndarray:
+    """Return when each entry of a frame's measure first reaches `level`, NaN if it never does."""
+    if not (math.isfinite(level) and level > 0):
+        raise InputError(f"The level that marks an arrival must be positive, not {level}.")
+    if share and level > 1:
+        raise InputError(f"A share is at most 1, not {level:g}. For 5%, write 0.05.")
     before = measure(0)
     arrival = np.where(before >= level, times[0], np.nan)
     for index in range(1, len(times)):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from ..errors import InputError
@@ -15,17 +16,22 @@ from ..plotting import (
     DashboardFigure,
     MovieFile,
     Names,
+    RegionMap,
     Series,
     add_caption,
     caption,
+    check_choropleth,
     check_picture,
+    draw_choropleths,
     draw_overview,
+    drawing,
     new_figure,
     save_figure,
     usual_fields,
 )
 from . import measures
 from .frames import Frames
+from .tables import TIMES
 
 
 def figure(
@@ -52,6 +58,39 @@ def figure(
             _show(dashboard, series, names, index)
         if path is not None:
             save_figure(picture, path, force)
+    return picture
+
+
+def choropleth(
+    frames: Frames,
+    path: PathLike | None,
+    table: Mapping[str, np.ndarray],
+    index: int,
+    share: float,
+    *,
+    log: bool,
+    force: bool,
+) -> Figure:
+    """Draw a map for each column of numbers in a table of the regions."""
+    header = frames.header
+    check_choropleth(header.scene.grid)
+    titles = {
+        "attack_rate": "Attack rate",
+        "arrival_time": f"Arrival: first {100 * share:.3g}% infected",
+        "peak_time": "Time of the peak",
+    }
+    maps = [
+        RegionMap(titles.get(name, name), values, is_time=name in TIMES)
+        for name, values in table.items()
+        if values.dtype.kind == "f"
+    ]
+    if not maps:
+        raise InputError("Name a column of numbers to draw, such as arrival_time.")
+    with drawing(path, force) as picture:
+        outside = np.isnan(frames.field(index, 0))
+        draw_choropleths(picture, header.scene, header.regions, outside, maps, log)
+        words = f"By region, up to t = {frames.times[index]:g}. White: no region, or no value."
+        add_caption(picture, words)
     return picture
 
 

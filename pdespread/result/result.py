@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..files import PathLike
 from ..limits import check_memory
 from ..plotting import Names, position
-from . import export, measures
+from . import export, measures, tables
 from .frames import Frames
 from .stored import StoredFrames
 from .summary import outflows, summarise
@@ -189,7 +189,9 @@ class Result:
         Returns:
             The named pair (`time`, `total`).
         """
-        total = self._totals(region)[:, self._infected_rows(compartments)].sum(axis=1)
+        total = self._totals(region)[:, measures.infected_rows(self._scene, compartments)].sum(
+            axis=1
+        )
         index = int(np.argmax(total))
         return measures.Peak(float(self.times[index]), float(total[index]))
 
@@ -237,11 +239,50 @@ class Result:
         """
         if share is not None and density is not None:
             raise InputError("Give the level of an arrival as a share or as a density, not both.")
-        if share is not None and share > 1:
-            raise InputError(f"A share is at most 1, not {share:g}. For 5%, write 0.05.")
         level = next(value for value in (density, share, measures.ARRIVAL) if value is not None)
-        rows = self._infected_rows(compartments)
+        rows = measures.infected_rows(self._scene, compartments)
         return measures.arrival_time(self._frames, rows, level, share=density is None)
+
+    def table(self, *, by_region: bool = False) -> dict[str, np.ndarray]:
+        """Return the totals and the incidence at each time, as `to_csv` writes them.
+
+        Args:
+            by_region: Give rows for each of `regions`, in place of the whole domain.
+
+        Returns:
+            An array for each column, by its name. `pandas.DataFrame` takes this as it is.
+        """
+        return tables.time_series(self._frames, by_region=by_region)
+
+    def region_table(
+        self,
+        path: PathLike | None = None,
+        *,
+        columns: Names = None,
+        compartments: Names = None,
+        time: Time = None,
+        share: float = measures.ARRIVAL,
+        force: bool = False,
+    ) -> dict[str, np.ndarray]:
+        """Measure the totals, the incidence, the peak and the arrival in each of `regions`.
+
+        Args:
+            path: A CSV file to write as well.
+            columns: The measure or measures to give, such as "attack_rate". By default, all.
+            compartments: The name or names whose peak and arrival count. By default, the infected.
+            time: One of `times`, or its date, at which the run is taken to end.
+            share: The share of a region's people that marks the arrival.
+            force: Replace the file if it exists.
+
+        Returns:
+            An array for each column, with an entry for each region. `pandas.DataFrame` takes this
+            as it is. A time that never comes is NaN, as is the attack rate of an empty region.
+        """
+        index = frame_at(self._frames, time)
+        table = tables.region_measures(self._frames, columns, compartments, index, share)
+        if path is not None:
+            tables.write(path, table, force=force)
+        return table
 
     def to_xarray(self) -> xarray.Dataset:
         """Return the run as a dataset, with the variables of the result file.
@@ -267,7 +308,7 @@ class Result:
             by_region: Write rows for each of `regions`, in place of the whole domain.
             force: Replace the file if it exists.
         """
-        export.write_totals(self._frames, path, by_region=by_region, force=force)
+        tables.write(path, self.table(by_region=by_region), force=force)
 
     def to_geotiff(
         self,
@@ -319,6 +360,40 @@ class Result:
         index = None if time is None else frame_at(self._frames, time)
         return figure(self._frames, path, compartments, index, log=log, force=force)
 
+    def plot_regions(
+        self,
+        path: PathLike | None = None,
+        *,
+        columns: Names = None,
+        compartments: Names = None,
+        time: Time = None,
+        share: float = measures.ARRIVAL,
+        log: bool = False,
+        force: bool = False,
+    ) -> Figure:
+        """Draw a choropleth, in which each region has the colour of its entry in `region_table`.
+
+        Args:
+            path: A PNG, PDF, SVG or JPEG file to write. Without it, pyplot can show the figure.
+            columns: The measure or measures to draw, each as a map. By default, the attack rate
+                and the times of the arrival and the peak.
+            compartments: The name or names whose peak and arrival count. By default, the infected.
+            time: One of `times`, or its date, at which the run is taken to end.
+            share: The share of a region's people that marks the arrival.
+            log: Whether all but times have a logarithmic scale.
+            force: Replace the file if it exists.
+
+        Returns:
+            The matplotlib figure.
+        """
+        from .pictures import choropleth
+
+        index = frame_at(self._frames, time)
+        table = tables.region_measures(self._frames, columns, compartments, index, share)
+        names = [name for name in tables.DRAWN if name in table and columns is None]
+        chosen = {name: table[name] for name in names} or table
+        return choropleth(self._frames, path, chosen, index, share, log=log, force=force)
+
     def animate(
         self,
         path: PathLike,
@@ -345,8 +420,8 @@ class Result:
         animation(self._frames, path, compartments, max_frames, log=log, fps=fps, force=force)
 
     def _totals(self, region: str | None) -> np.ndarray:
-        if region is not None and not self.regions:
-            raise InputError("This run has no regions. Name them under [regions] in the scenario.")
+        if region is not None:
+            tables.check_regions(self._frames.header)
         index = None if region is None else position(region, self.regions, "region")
         return self._frames.totals(index)
 
@@ -354,11 +429,6 @@ class Result:
         if "->" in name:
             return measures.transition_rows(self._frames.header, name)[0]
         return self._scene.rows([name])[0]
-
-    def _infected_rows(self, compartments: Names) -> list[int]:
-        if compartments is None and not self._scene.infected:
-            raise InputError("The model lists no `infected` compartments, so name one.")
-        return self._scene.rows(self._scene.choose(compartments, self._scene.infected))
 
 
 def open_result(path: PathLike) -> Result:

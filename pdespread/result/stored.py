@@ -49,7 +49,7 @@ class StoredFrames:
         with self._open() as dataset:
             return dataset["area"][: len(self.times)]
 
-    def totals(self, region: int | None = None) -> np.ndarray:
+    def totals(self, region: int | slice | None = None) -> np.ndarray:
         times = slice(len(self.times))
         with self._open() as dataset:
             if region is None:
