@@ -138,6 +138,11 @@ def packed_array(array: Any) -> dict[str, str]:
         for key, each in array.coords.items()
         if each.ndim < 2 and (each.dtype.kind in "iufMm" or hasattr(each.values.flat[0], "year"))
     }
+    for key in array.dims:
+        if all(isinstance(label, str) for label in array[key].values):
+            coordinates[str(key)] = xr.Variable(str(key), np.array(array[key].values, str))
+    if by_pixel := [str(key) for key, each in array.coords.items() if each.ndim > 1]:
+        array = array.assign_attrs(pixel_coordinates=" ".join(by_pixel))
     stored = name if name.isascii() and name.isidentifier() and name not in coordinates else "array"
     content = xr.Dataset({stored: variable(array)}, coordinates).to_netcdf(engine="scipy")
     return {"file": f"<{stored}>.nc", "content": base64.b64encode(zlib.compress(content)).decode()}

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _MOST_IN_A_PIXEL = 2e9
 _NEGATIVE_NODATA = (-9999, -32768, -99999)
 _USUAL_NODATA = (*_NEGATIVE_NODATA, 255, 9999, 32767, 65535, 99999)
+_EQUATOR_KM = 40_075
 _MARGIN_KM = 20.0
 _OFFSHORE_KM = 10.0
 _RURAL_SPREAD_KM = 20.0
@@ -135,6 +136,12 @@ def _from_picture(
         if len(extent) < 2:
             raise InputError(f"{raster.path} has x and no y, but a population needs both.")
         if "lonlat" not in options and raster.km_per_unit == 1:
+            if "extent" not in options and np.abs(extent).max() > _EQUATOR_KM:
+                raise InputError(
+                    f"{raster.path} has a coordinate of {np.abs(extent).max():,.0f}, which is too "
+                    "large for km. Name its projection, as in { file = ..., crs = 'EPSG:32632' }, "
+                    "or give x and y the units 'm'."
+                )
             people = options.get("total", 0 if per_km2 else np.nansum(raster.values))
             warn_if_map_in_degrees(extent.T, people if is_real(people) else 0, str(raster.path))
     elif "pixel_km" in options or not is_map_format(raster.path):

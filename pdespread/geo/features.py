@@ -49,6 +49,15 @@ def read_features(path: Path, options: Options) -> list[Feature]:
     ]
     if not features:
         raise InputError(f"{path} holds no polygon and no line.")
+    mixed = sum(bool(feature.shape.polygons and feature.shape.lines) for feature in features)
+    if mixed and "width" not in options:
+        warnings.warn(
+            f"{path}: {mixed:,} of its areas also hold lines, as clipping in a GIS may leave. A "
+            "region takes all that its lines pass through. If they are not meant, export the "
+            "polygons alone.",
+            PdespreadWarning,
+            stacklevel=2,
+        )
     points = Shape.union((feature.shape for feature in features), crs).points
     if not np.isfinite(points).all():
         raise InputError(f"{path} is damaged: some of its coordinates are not numbers.")

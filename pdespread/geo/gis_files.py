@@ -195,7 +195,7 @@ def _encoding(sidecar: Path, options: Options, path: Path) -> str | None:
     stated = read_text(sidecar).strip() if sidecar.exists() and "encoding" not in options else ""
     if not (name := str(options.get("encoding", stated))) or name.lower() == "system":
         return None
-    code = re.sub(r"^(?:ANSI |OEM )?(?=\d+$)", "cp", re.sub(r"^8859-?", "iso8859-", name))
+    code = re.sub(r"^(?:ANSI |OEM )?(?=\d+$)", "cp", re.sub(r"^(?:ISO.?)?8859-?", "iso8859-", name))
     try:
         b"a".decode(code := code.replace("cp65001", "utf-8"), "ignore")
     except (LookupError, ValueError):

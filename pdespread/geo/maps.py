@@ -21,12 +21,16 @@ if TYPE_CHECKING:
     from pde import CartesianGrid
 
 _SHARE_WORTH_A_WARNING = 1e-3
+_CORNER = 0.02  # of a cell
 
 
-def read_map(spec: Any, grid: CartesianGrid, place: Place | None, base: Path) -> np.ndarray:
+def read_map(
+    spec: Any, grid: CartesianGrid, place: Place | None, base: Path, *, on_land: bool = False
+) -> np.ndarray:
     """Return a file's mean over each cell, NaN where it has no value.
 
-    Counts of people, in a table of places or with `units = "people"`, become densities.
+    Counts of people, in a table of places or with `units = "people"`, become densities. With
+    `on_land`, a density holds on the land of the fine map alone, and a cell's sea counts as 0.
     """
     path, options = file_options(spec, base)
     if is_table(path, options):
@@ -34,7 +38,16 @@ def read_map(spec: Any, grid: CartesianGrid, place: Place | None, base: Path) ->
             return _profile(path, options, grid)
         return _places(path, options, grid, place)
     _check_keys(path, options)
-    return _as_map(read_raster(path, options), options, grid, place)
+    raster = read_raster(path, options)
+    values = _as_map(raster, options, grid, place)
+    # A raster with a pixel for each cell, such as an earlier result, has counted the sea already.
+    if not on_land or _holds_counts(options) or raster.values.shape == grid.shape[::-1]:
+        return values
+    assert place is not None
+    fine = place.subgrid.fine
+    pixels = on_grid(raster, options, fine.grid, fine)
+    missing = number(options, "fill") if "fill" in options else values.flat[place.subgrid.home]
+    return place.subgrid.mean(np.where(np.isnan(pixels), missing, pixels) * fine.land)
 
 
 def read_map_series(
@@ -64,14 +77,19 @@ def _check_keys(path: Path, options: Options) -> None:
     check_keys(options, known, f"a map from a {path.suffix.lower()} file")
 
 
+def _holds_counts(options: Options) -> bool:
+    return choice(options, "units", ("density", "people")) == "people"
+
+
 def _as_map(
     raster: Raster, options: Options, grid: CartesianGrid, place: Place | None
 ) -> np.ndarray:
     path = raster.path
-    counts = choice(options, "units", ("density", "people")) == "people"
-    values = on_grid(raster, options, grid, place, counts=counts)
+    values = on_grid(raster, options, grid, place, counts=_holds_counts(options))
     if place is not None:
         values[~place.mask] = 0
+        if raster.crs and place.crs and "fill" not in options and np.isnan(values).any():
+            _fill_slivers(values, raster, place)
     if "fill" in options:
         values[np.isnan(values)] = number(options, "fill")
     elif place is not None and (gaps := np.isnan(values).sum()):
@@ -80,6 +98,20 @@ def _as_map(
             "Give one for them, as in { file = ..., fill = 0 }."
         )
     return values
+
+
+def _fill_slivers(values: np.ndarray, raster: Raster, place: Place) -> None:
+    """Give values to the cells whose little land the sample points have missed."""
+    from scipy.ndimage import distance_transform_edt
+
+    assert place.crs is not None
+    amounts, covered = scatter(raster, place.grid, place.crs, per_km2=True)
+    met = np.isnan(values) & (covered > 0)
+    values[met] = amounts[met] / (covered[met] * np.prod(place.grid.discretization))
+    # A pixel's corner can reach into a cell on the fine map alone.
+    distance, nearest = distance_transform_edt(np.isnan(values) | ~place.mask, return_indices=True)
+    corners = np.isnan(values) & (place.land > 0) & (place.land < _CORNER) & (distance < 2)
+    values[corners] = values[tuple(nearest)][corners]
 
 
 def on_grid(

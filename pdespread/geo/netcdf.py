@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError, suggest
 from ..files import fold
 from . import nodata
-from .netcdf_axes import coordinate, grid_mapping, read_axis, roles, units_of_system
+from .netcdf_axes import coordinate, grid_mapping, is_curvilinear, read_axis, roles, units_of_system
 from .netcdf_times import Times, read_times
 from .options import Options, is_real, number
 from .projection import LONLAT
@@ -28,7 +28,7 @@ class Variable:
         whole = dataset[_chosen_name(dataset, path, options)]
         found = roles(dataset, whole)
         self._space = [found[role] for role in "YX" if role in found]
-        if "X" not in found or ("Y" not in found and _is_curvilinear(dataset, whole)):
+        if "X" not in found or ("Y" not in found and is_curvilinear(dataset, whole)):
             raise InputError(
                 f"{path}: '{whole.name}' has the dimensions {', '.join(map(str, whole.dims))}. A "
                 "map needs a regular grid along x and y, or along lon and lat. Rename its "
@@ -53,11 +53,19 @@ class Variable:
             title=" ".join(str(word) for word in words if word),
         )
         axes = [x] if y is None else [x, y]
-        if not all(axis.is_labelled for axis in axes):
-            return
-        crs = stated_crs(options)
-        if crs is None and y is not None and options.get("lonlat") is not False:
+        is_labelled = all(axis.is_labelled for axis in axes)
+        crs = stated_crs(options) if is_labelled else None
+        is_own = options.get("lonlat") is False or bool(options.keys() & {"extent", "pixel_km"})
+        if is_labelled and crs is None and y is not None and options.get("lonlat") is not False:
             crs = grid_mapping(dataset, whole, path) or (LONLAT if x.in_degrees else None)
+        if crs is None and not (is_own or x.metres) and is_curvilinear(dataset, whole):
+            raise InputError(
+                f"{path}: '{whole.name}' gives a longitude and a latitude for each pixel, and no "
+                "regular grid. Interpolate it on to a grid along lon and lat. If its x and y are "
+                "the grid's own, write lonlat = false."
+            )
+        if not is_labelled:
+            return
         ends = [axis.low + np.array([0, len(axis.order) * axis.step]) for axis in axes]
         if crs is None or y is None:
             km = (x.metres or 1000) / 1000
@@ -146,11 +154,6 @@ def _chosen_name(dataset: Any, path: Path, options: Options) -> str:
     return names[0]
 
 
-def _is_curvilinear(dataset: Any, variable: Any) -> bool:
-    names = str(variable.attrs.get("coordinates", "")).split()
-    return any(name in dataset.variables and dataset[name].ndim > 1 for name in names)
-
-
 def _selection(
     dataset: Any, variable: Any, found: dict[str, Any], path: Path, options: Options
 ) -> dict[Any, int]:
@@ -169,6 +172,8 @@ def _selection(
             continue
         labels = coordinate(dataset, dimension)
         known, wanted = labels.values.tolist(), select.get(name)
+        if labels.ndim == 2:  # NetCDF 3 keeps a word as a row of letters.
+            known = [b"".join(letters).decode(errors="replace") for letters in known]
         if is_time and " since " in str(labels.attrs.get("units")):
             stamps = read_times(dataset, dimension, path).stamps
             known = [

@@ -18,6 +18,7 @@ _NAMES = {
     "T": r"t|time|valid_time|dates?|days?|months?|dayofyear|\w+ since .*",
 }
 _DEGREES = r"lon|long|longitude|lat|latitude|degrees?_?[en]\w*"
+_PLACING = r"(?:nav_|x)?(?:lon|long|longitude|lat|latitude)(?:_?2d|_rho)?|degrees?_?[en]\w*"
 _METRES = {"m": 1.0, "km": 1000.0}
 # Gaussian grids, and coordinates in single precision, are off by less than this share of a pixel.
 _UNEVEN = 0.05
@@ -48,6 +49,17 @@ def roles(dataset: Any, variable: Any) -> dict[str, Any]:
         if role := stated if stated in _NAMES else next(fitting, None):
             found.setdefault(role, dimension)
     return found
+
+
+def is_curvilinear(dataset: Any, variable: Any) -> bool:
+    """Say whether the file places a variable's pixels one by one, in degrees."""
+    # A packed DataArray keeps only the names of such coordinates.
+    packed = str(variable.attrs.get("pixel_coordinates", "")).lower().split()
+    return any(re.fullmatch(_PLACING, name) for name in packed) or any(
+        len({*other.dims} & {*variable.dims}) > 1 and _fits(_PLACING, name, other)
+        for name, other in dataset.variables.items()
+        if name != variable.name
+    )
 
 
 @dataclass(frozen=True)
@@ -95,11 +107,12 @@ def grid_mapping(dataset: Any, variable: Any, path: Path) -> str | None:
     """Return the coordinate system that a variable names, as WKT."""
     named = str(variable.attrs.get("grid_mapping", "")).split(":")[0].strip()
     name = next((name for name in (named, *_MAPPINGS) if name in dataset.variables), None)
-    if name is None:
+    stated = variable.attrs.get("crs", dataset.attrs.get("crs"))
+    if name is None and not isinstance(stated, str):
         return None
     pyproj = require("pyproj", "geo")
     try:
-        system = pyproj.CRS.from_cf(dataset[name].attrs)
+        system = pyproj.CRS.from_cf(dataset[name].attrs) if name else pyproj.CRS(stated)
     except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError):
         if name != named:
             return None

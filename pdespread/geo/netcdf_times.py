@@ -14,9 +14,9 @@ from ..errors import InputError
 from .netcdf_axes import coordinate
 
 _DAY = 86_400
-_IN_DAYS = {"days": 1, "hours": 24, "minutes": 1440, "seconds": _DAY}
-_IN_DAYS |= {"milliseconds": _DAY * 10**3, "microseconds": _DAY * 10**6}
-_IN_DAYS |= {"nanoseconds": _DAY * 10**9}
+_IN_A_DAY = {"week": 1 / 7, "hour": 24, "minute": 1440, "second": _DAY}
+_IN_A_DAY |= {"h": 24, "hr": 24, "min": 1440, "s": _DAY, "sec": _DAY}
+_IN_A_DAY |= {"millisecond": _DAY * 10**3, "microsecond": _DAY * 10**6, "nanosecond": _DAY * 10**9}
 _MONTHS_SINCE = re.compile(r"(month|year)s? since (\d{1,4})(?:-(\d\d?))?", re.IGNORECASE)
 
 
@@ -39,13 +39,19 @@ def read_times(dataset: Any, dimension: Any, path: Path) -> Times:
     numbers = labels.values.astype(float)
     if not np.isfinite(numbers).all():
         raise InputError(f"{path}: some values of '{dimension}' are missing.")
-    if " since " not in units and name in ("month", "months", "dayofyear"):
+    unit = re.sub(r"(?<=\w\w)s$", "", units.strip().lower())
+    if " since " not in units and (name in ("month", "months", "dayofyear") or unit == "month"):
         return _of_the_year(numbers, name, path)
+    if unit in ("year", "yr"):
+        raise InputError(
+            f"{path}: '{dimension}' is in years. Give it dates, or remove its units if it is the "
+            "model's time."
+        )
     edges = dataset.variables.get(str(labels.attrs.get("bounds")))
     has_edges = edges is not None and edges.shape == (len(numbers), 2)
     starts = edges.values.min(axis=1).astype(float) if has_edges else numbers
     if " since " not in units:
-        return Times(numbers / _IN_DAYS.get(units, 1), starts / _IN_DAYS.get(units, 1))
+        return Times(numbers / _IN_A_DAY.get(unit, 1), starts / _IN_A_DAY.get(unit, 1))
     kind = str(labels.attrs.get("calendar", "standard")).lower()
     try:
         stamps, starts = _dates(numbers, units, kind), _dates(starts, units, kind)

@@ -15,6 +15,7 @@ from ..errors import InputError, PdespreadWarning
 from .census import Census, from_raster, from_towns
 from .country import find_country
 from .degrees import warn_if_map_in_degrees
+from .features import holds_outlines
 from .formats import TEXT_SUFFIXES, TIFF_SUFFIXES, is_table, raster_keys, read_raster
 from .images import IMAGE_SUFFIXES
 from .locations import nearest_land
@@ -157,6 +158,8 @@ def _census(
 
 
 def _part(within: Any, base: Path) -> Shape:
+    if isinstance(within, str) and holds_outlines(Path(within)):
+        within = {"file": within}
     shape = read_shape(within, base) if isinstance(within, Mapping) else Shape()
     if shape.crs is None or not shape.polygons:
         raise InputError(

@@ -22,6 +22,7 @@ _IN_A_KM2 = {"k": 1.0, "mi": 1 / 2.589988, "m": 1e6, "h": 100.0}
 # WorldPop calls its densities "pd", and its counts "ppp".
 _DENSITY_WORD = re.compile(r"densit|densid|dichte|(?<![a-z])(pd|popd|dens|popdens?)(?![a-z])")
 _COUNT_WORD = re.compile(r"(?<![a-z])(counts?|ppp)(?![a-z])")
+_MULTIPLE = re.compile(r"(?:in )?(?:thousand|million|1[, ]?000|1e\+?0?[36]|10(?:\^|\*\*)[36])")
 _DENSEST = 200_000  # people per km², about twice what the most crowded districts hold
 _WORLD = 1.2e10
 _AS_LARGE = 0.15
@@ -39,6 +40,13 @@ def stated_density(raster: Raster) -> float | None:
 def in_known_units(raster: Raster, options: Options) -> tuple[Raster, bool]:
     """Return a raster of people, and whether it is per km². The key `units` has the last word."""
     factor = stated_density(raster)
+    if not options.keys() & {"total", "units"} and _MULTIPLE.match(raster.units.strip().lower()):
+        warnings.warn(
+            f"{raster.path} has the units '{raster.units[:60]}', but its values are read as single "
+            "people. Give the true number, as in { file = ..., total = 1000000 }.",
+            PdespreadWarning,
+            stacklevel=2,
+        )
     if "units" in options and choice(options, "units", ("people", "density")) == "people":
         return raster, False
     if factor is not None or "units" in options:

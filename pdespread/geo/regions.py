@@ -19,6 +19,7 @@ from .images import IMAGE_SUFFIXES, coloured, grey_levels
 from .maps import on_grid
 from .options import Options, check_keys, coordinates, file_options, flag, number, positive, ranges
 from .place import Place, bounds_of, projection_of
+from .projection import LONLAT
 from .rasters import Raster
 from .shapes import DRAWN_KEYS, Shape, drawn_shape
 
@@ -86,6 +87,34 @@ def pixel_weights(where: Options, place: Place, base: Path) -> tuple[np.ndarray,
     if whole is not None and (ferries := fine.mask & (fine.land == 0)).any():
         people[ferries] = region_weights(where, fine.grid, fine, base)[ferries]
     return (people, people) if area is None else (area, np.where(fine.land > 0, people, area))
+
+
+def joint_weights(
+    entries: list[Any], place: Place, base: Path
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return which of some checked regions are areas on the Earth, and their union's weights.
+
+    The weights are shares of each fine pixel's people. Fewer than two areas give None.
+    """
+    areas, wholes = {}, []
+    for index, where in enumerate(entries):
+        if not isinstance(where, dict) or where.get("invert") or not where.keys() & {*_SHAPE_KEYS}:
+            continue
+        if (kind := _kind(where)) != "file":
+            shape, whole = drawn_shape(kind, where, ("invert",)), Shape()
+        elif holds_outlines((source := file_options(where, base))[0]):
+            shape, whole = _chosen_and_whole(*source, ("width", "invert"))
+        else:
+            continue
+        if shape.crs and not shape.lines:
+            areas[index] = shape.to(LONLAT)
+            wholes.append(whole.to(LONLAT))
+    if len(areas) < 2:
+        return None
+    whole, people = Shape.union(wholes, LONLAT), np.zeros(place.subgrid.fine.grid.shape)
+    find = place.subgrid.shares.finder(whole if whole.polygons else None)
+    np.put(people, *find(Shape.union(areas.values(), LONLAT)))
+    return np.array(list(areas)), people
 
 
 def named_regions(

@@ -140,7 +140,10 @@ def drawn_shape(kind: str, where: Options, more_keys: tuple[str, ...] = ()) -> S
     if kind == "circle":
         points = coordinates(where, kind, (2,), "[x, y]")[None]
     elif kind == "box":
-        (west, east), (south, north) = ranges(where, kind, 2)
+        ends = coordinates(where, kind, (2, 2), "[[x_min, x_max], [y_min, y_max]]")
+        if crs and 180 < ends[0, 0] - ends[0, 1] < 360:  # from 179° to −179°, say
+            ends[0, 1] += 360
+        (west, east), (south, north) = ranges({kind: ends.tolist()}, kind, 2)
         points = np.array([[west, south], [east, south], [east, north], [west, north]])
     else:
         points = coordinates(where, kind, (-1, 2), "[[x1, y1], [x2, y2], ...]")

@@ -43,6 +43,9 @@ def is_file_name(value: Any) -> bool:
 
 
 def _rebuilt(value: Any, leaf: Callable[[Any], Any]) -> Any:
+    if isinstance(value, getattr(sys.modules.get("xarray"), "Dataset", ())):
+        name = next(iter(value), "population")
+        raise InputError(f"A map is one variable of an xarray Dataset, such as dataset[{name!r}].")
     if isinstance(value, Mapping):
         table = {str(key): _rebuilt(item, leaf) for key, item in value.items()}
         # In { file = a DataArray, ... }, the array has become two keys.

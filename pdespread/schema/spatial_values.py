@@ -26,7 +26,10 @@ def read_field(value: Any, key: str, reader: Reader, also: Collection[str] = ())
             f"not {checks.shown(value)}.{SCHEDULE_HINT if key.startswith('parameters.') else ''}"
         )
     if isinstance(value, dict) or is_file_name(value):
-        return reader.on_grid("map", value, lambda: _map_file(value, key, reader))
+        people = {f"initial.{name}" for name in also if name not in reader.model.auxiliary}
+        on_land = key in people and reader.domain.subgrid is not None
+        kind = "people" if on_land else "map"
+        return reader.on_grid(kind, value, lambda: _map_file(value, key, reader, on_land))
     return reader.expression(value, key, also)
 
 
@@ -46,8 +49,9 @@ def _painted(spec: checks.Table, key: str, reader: Reader) -> np.ndarray:
     return share * inside + (1 - share) * outside
 
 
-def _map_file(spec: Any, key: str, reader: Reader) -> np.ndarray:
+def _map_file(spec: Any, key: str, reader: Reader, on_land: bool) -> np.ndarray:
     from .. import geo
 
+    domain = reader.domain
     with naming(key):
-        return geo.read_map(spec, reader.domain.grid, reader.domain.place, reader.sources.base)
+        return geo.read_map(spec, domain.grid, domain.place, reader.sources.base, on_land=on_land)

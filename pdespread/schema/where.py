@@ -17,7 +17,7 @@ from .document import is_file_name
 from .reader import Reader, names_in, needs
 from .region import Region, check_open
 
-_AREAS = {"circle", "box", "polygon"}
+_AREAS = {"circle", "box", "polygon", "file"}
 _RUN_OF_CELLS = re.compile(r"\s*([0-9]{1,12})\s*(?:-\s*([0-9]{1,12})\s*)?")
 
 
@@ -64,13 +64,7 @@ def _region(where: Any, key: str, reader: Reader) -> Region:
                 )
             return _region(reader.array(where, key), key, reader)
         parts = [read_region(part, f"{key}.{i}", reader) for i, part in enumerate(where)]
-        drawn = sum(isinstance(p, dict) and bool(p.keys() & _AREAS) for p in where)
-        if drawn > 1 and len(shape) == 2:  # Shares of one cell would add where shapes overlap.
-            from .. import geo
-
-            if (joined := geo.joined_where_they_overlap(where)) is not where:
-                parts = [read_region(part, key, reader) for part in joined]
-        return _union(parts, reader)
+        return _union(_counted_once(where, parts, key, reader), reader)
     if isinstance(where, str):
         return _from_text(where, key, reader)
     if not isinstance(where, dict):
@@ -100,6 +94,34 @@ def _region(where: Any, key: str, reader: Reader) -> Region:
             return Region.from_weights(geo.region_weights(where, domain.grid, place, base))
 
     return reader.on_grid("region", where, from_place)
+
+
+def _counted_once(where: list[Any], parts: list[Region], key: str, reader: Reader) -> list[Region]:
+    """Join the areas of a list, whose shares of one cell would add where they overlap."""
+    where = [{"file": entry} if is_file_name(entry) else entry for entry in where]
+    kinds = [kind for entry in where if isinstance(entry, dict) for kind in entry.keys() & _AREAS]
+    if len(kinds) < 2 or len(reader.domain.grid.shape) != 2:
+        return parts
+    from .. import geo
+
+    place = reader.domain.place
+
+    def on_earth() -> tuple[np.ndarray, Region] | None:
+        assert place is not None
+        if not (found := geo.joint_weights(where, place, reader.sources.base)):
+            return None
+        # Ferries and the sea have no people to go by.
+        summed = np.minimum(sum(parts[i].on_pixels(place.subgrid).dense() for i in found[0]), 1)
+        shares = np.where(place.subgrid.fine.land > 0, found[1], summed)
+        return found[0], Region.from_pixels(place.subgrid, Region.from_weights(shares))
+
+    if "file" in kinds and place and place.crs and place.subgrid:
+        joint = reader.on_grid("union", where, on_earth)
+        if joint is not None:
+            return [joint[1], *(part for i, part in enumerate(parts) if i not in joint[0])]
+    if (joined := geo.joined_where_they_overlap(where)) is where:
+        return parts
+    return [read_region(part, key, reader) for part in joined]
 
 
 def _union(parts: list[Region], reader: Reader) -> Region:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 import sympy
 
-from ..errors import InputError
+from ..errors import InputError, PdespreadWarning
 from ..model import SpatialOperator, symbol
 from . import checks
 from .reader import Reader, names_in, needs
@@ -86,7 +87,21 @@ def read_zone(value: Any, key: str, reader: Reader, flows: Collection[str] = ())
     )
     name = checks.text(spec.get("name", key), f"{key}.name")
     scale = _scale(spec["scale"], f"{key}.scale", reader, flows if table == "zones" else ())
+    _warn_of_thin_cordon(region, scale, key, reader)
     return Zone(table, int(index), name, region, scale, start, end, trigger)
+
+
+def _warn_of_thin_cordon(region: Region, scale: checks.Table, key: str, reader: Reader) -> None:
+    if region.pixels is None or region.pixels.weights.max(initial=0) > 1 - 1e-6:
+        return
+    moving = needs(set().union(*map(names_in, reader.model.fluxes.values())), reader.values)
+    if any(factor == 0 and name in moving for name, factor in scale.items()):
+        warnings.warn(
+            f"{key}: it fills no pixel of the fine map, so it slows movement a little and stops "
+            "none. Draw a thin cordon as a line, or widen it.",
+            PdespreadWarning,
+            stacklevel=2,
+        )
 
 
 def _plain_expression(value: Any, key: str, reader: Reader, also: Collection[str] = ()) -> Any:

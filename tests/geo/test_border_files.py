@@ -117,6 +117,8 @@ def test_the_encoding_of_a_shapefile(tmp_path, people):
     assert people("a.shp") == halves(names)
 
     write(tmp_path / "b.shp", encoding="cp1252")
+    (tmp_path / "b.cpg").write_text("ISO 88591")
+    assert people("b.shp") == halves()
     (tmp_path / "b.cpg").unlink()
     with pytest.warns(PdespreadWarning, match="Windows-1252, which gives 'Città'"):
         assert people("b.shp") == halves()
@@ -285,6 +287,25 @@ def test_features_of_one_name(tmp_path, people, place):
         region_weights(where, place.grid, place, tmp_path)
     features(tmp_path / name, *(("Lake", half) for half in HALVES.values()))
     assert region_weights(where, place.grid, place, tmp_path)[place.mask].min() > 0.99
+
+
+def test_a_box_across_the_180th_meridian_takes_the_short_way(tmp_path):
+    within = {"box": [[179.8, -179.8], [0, 0.6]], "lonlat": True}
+    assert square_place(tmp_path, 179.7, within=within).population.sum() * 25 == pytest.approx(2400)
+    with pytest.raises(InputError, match="each minimum below"):
+        square_place(tmp_path, within=within | {"box": [[10.5, 10.1], [0, 0.6]]})
+
+
+def test_within_may_be_a_bare_file_name(tmp_path):
+    write(tmp_path / "a.shp", {"west": HALVES["Città"]})
+    assert square_place(tmp_path, within="a.shp").population.sum() * 25 == pytest.approx(1800)
+
+
+def test_an_area_with_stray_lines_gets_a_warning(tmp_path, people):
+    line = shapely.LineString([(10.4, 0.1), (10.5, 0.5)])
+    write(tmp_path / "a.gpkg", {"a": shapely.GeometryCollection([HALVES["Città"], line])})
+    with pytest.warns(PdespreadWarning, match="1 of its areas also hold lines"):
+        people("a.gpkg")
 
 
 def test_overlapping_polygons_count_once(tmp_path):

@@ -7,7 +7,7 @@ import xarray as xr
 from pde import CartesianGrid
 
 from pdespread.compiler import evaluate
-from pdespread.errors import InputError
+from pdespread.errors import InputError, PdespreadWarning
 from pdespread.files import packed_array
 from pdespread.geo import load_place, read_map, region_weights
 
@@ -48,6 +48,42 @@ def test_a_population_keeps_its_people_and_its_position(greenwich):
     assert greenwich.population.sum() * 25 == pytest.approx(3600)
     centre = np.tensordot(greenwich.population, greenwich.grid.cell_coords) * 25 / 3600
     assert greenwich.to_lonlat(*centre) == pytest.approx((0, 50.3), abs=0.002)
+
+
+def test_pixels_placed_one_by_one_are_not_taken_for_km(read):
+    placed = FIELD.assign_coords(lat=45 + 0 * FIELD, lon=10 + 0 * FIELD)
+    for array in (placed, placed.drop_vars(["x", "y"])):
+        with pytest.raises(InputError, match="a latitude for each pixel"):
+            read(array)
+        with pytest.raises(InputError, match="a latitude for each pixel"):
+            load_place({"population": packed_array(array), "cell_km": 1}, ".")
+        np.testing.assert_array_equal(read(array, lonlat=False), FIELD)
+
+
+def test_a_dimension_of_words_is_selected_by_them(read):
+    array = (FIELD * xr.DataArray([1, 2], {"season": ["DJF", "été"]})).rename("f")
+    np.testing.assert_array_equal(read(array, select={"season": "été"}), 2 * FIELD)
+
+
+def test_metres_need_their_units_or_a_projection():
+    pytest.importorskip("pyproj", reason="needs the geo extra")
+    array = FIELD.assign_coords(x=498_500 + 1000 * FIELD.x, y=1000 * FIELD.y)
+    with pytest.raises(InputError, match="too large for km"):
+        load_place({"population": packed_array(array), "cell_km": 1}, ".")
+    stated = packed_array(array.assign_attrs(crs="EPSG:32632"))
+    place = load_place({"population": stated, "cell_km": 1}, ".")
+    assert place.population[place.mask].sum() == pytest.approx(21)
+    assert place.to_lonlat(0, 0) == pytest.approx((9, 0.009), abs=0.02)
+
+
+def test_thousands_of_people_get_a_warning():
+    array = FIELD.assign_attrs(units="1000 persons")
+    with pytest.warns(PdespreadWarning, match="read as single people"):
+        load_place({"population": packed_array(array), "cell_km": 1}, ".")
+    spec = packed_array(array) | {"total": 21_000, "lonlat": False}
+    assert load_place({"population": spec, "cell_km": 1}, ".").population.sum() == pytest.approx(
+        21e3
+    )
 
 
 def test_any_order_and_direction_of_the_axes(read):

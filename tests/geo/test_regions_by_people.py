@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -54,6 +55,50 @@ def test_shapes_files_zones_and_totals_weigh_alike(city):
     assert people_by_region(scenario) == pytest.approx(expected, rel=1e-4)
     rate = scenario.equation().evaluate("beta*S", scenario.initial_state())
     assert rate.sum() * 100 == pytest.approx(0.1 * 80_000, rel=1e-4)
+
+
+def test_overlapping_files_and_shapes_of_a_list_count_once(city, geojson):
+    def box(*ends):
+        return {"box": np.reshape(ends, (2, 2)).tolist(), "lonlat": True}
+
+    file = {"file": "regions.geojson", "match": {"name": "city"}}
+    west = geojson({"west": [ring(10.2, 10.3, 45.6, 45.8)]}, "west.geojson")
+    regions = {
+        "twice": [file, file],
+        "nested": [west, file],
+        "wider": [file, box(10.3, 10.5, 45.6, 45.8)],
+        "beside": [box(10.4, 10.5, 45.6, 45.8), file],
+    }
+    found = people_by_region(city({"cell_km": 10}, regions=regions))
+    expected = {"twice": 100_000, "nested": 100_000, "wider": 105_000, "beside": 105_000}
+    assert found == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("cell_km", [4, 10])
+def test_a_raster_of_initial_densities_puts_nobody_at_sea(geotiff, tmp_path, cell_km):
+    values = np.full((30, 30), np.nan)
+    values[np.triu_indices(30)] = 100
+    spec = {"file": geotiff(values, west=5e5, north=5e6, size=1000, crs="EPSG:3035")}
+    spec["units"] = "density"
+    tables = TABLES | {"grid": {"population": spec, "cell_km": cell_km}}
+    tables["model"] = TABLES["model"] | {"auxiliary": ["I"]}
+    scenario = ps.Scenario.from_dict(tables | {"initial": {"S": spec, "I": spec}}, base=tmp_path)
+    people, level = scenario.initial_state()
+    assert people.integral == pytest.approx(465 * 100, rel=5e-3)  # the fine map's land
+    np.testing.assert_allclose(level.data[scenario.mask], 100)
+
+
+def test_a_cordon_thinner_than_a_pixel_gets_a_warning(city):
+    model = TABLES["model"] | {"fluxes": {"I": "-d*grad(I)"}}
+    tables = {"model": model, "parameters": {"beta": 0.1, "d": 1}}
+    thin = {"box": [[0.1, 0.4], [-50, 50]], "lonlat": False}
+    with pytest.warns(ps.PdespreadWarning, match="zones.0: it fills no pixel"):
+        city({"cell_km": 10}, **tables, zones=[{"where": thin, "scale": {"d": 0}}])
+    line = {"line": [[0.2, -50], [0.2, 50]], "lonlat": False}
+    zones = [{"where": thin, "scale": {"beta": 0}}, {"where": line, "scale": {"d": 0}}]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ps.PdespreadWarning)
+        city({"cell_km": 10}, **tables, zones=zones)
 
 
 def test_an_outbreak_takes_only_the_people_within_its_radius(city):

@@ -47,6 +47,20 @@ def integral(scenario, until=None):
     return pytest.approx(factors.mean(), rel=1e-6)
 
 
+def test_the_units_of_a_time_axis_are_heeded():
+    assert integral(scenario(seasons([1, 2, 3], [0, 1, 2], units="Weeks"), 21)) == 42
+    assert integral(scenario(seasons([1, 2, 3], [0, 24, 48], units="h"), 3)) == 6
+    by_month = seasons(MONTHS, MONTHS, units="months")
+    assert integral(scenario(by_month, 59, "2021-01-01")) == 31 + 2 * 28
+    with pytest.raises(InputError, match="is in years"):
+        scenario(seasons([1, 2], [0, 1], units="years"), 2)
+
+
+def test_a_dataset_is_no_map():
+    with pytest.raises(InputError, match=r"such as dataset\['m'\]"):
+        scenario(FIELD.to_dataset(name="m"), 1)
+
+
 def test_steps_lines_and_periods():
     array = seasons([3, 1, 2], [20, 0, 10])
     assert integral(scenario(array, 30)) == 60
