@@ -60,7 +60,7 @@ class EdgeInfections:
         if not node.is_Add or node.has(*map(symbol, self._seed.model.compartments)):
             return False
         span = (node.as_coeff_add()[0] != 0 or node.has(T, *COORDINATES)) and self._span(node)
-        return bool(span) and min(-span[0], span[1]) <= 1e-12 * max(map(abs, span))
+        return min(-span[0], span[1]) <= 1e-12 * max(map(abs, span)) if span else False
 
     def _gains_of(self, boundary: Boundary) -> Iterator[sympy.Expr]:
         for term in self._split(boundary.expression, whole=True):

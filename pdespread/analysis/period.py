@@ -146,7 +146,7 @@ def _formula_difference(
         and all(stage.definitions.get(name) == value for stage in stages)
     }
     times, random = problem.t + period * _FINE_PHASES, np.random.default_rng(0)
-    place = [random.uniform(*bounds, len(times)) for bounds in equation.grid.axes_bounds]
+    place = [random.uniform(low, high, len(times)) for low, high in equation.grid.axes_bounds]
     formulas = expressions_of(problem.model).values()
     for formula in (each for each in formulas if each not in problem.model.requires):
         while (written := substitute(formula, known)) != formula:
@@ -156,7 +156,9 @@ def _formula_difference(
             # Any one value will do for a density or a map.
             given = [values.get(each.name) for each in names]
             numbers = [
-                np.nanmax(each) if isinstance(each, Real | np.ndarray) else random.uniform(0.5, 1)
+                np.nanmax(np.asarray(each))
+                if isinstance(each, Real | np.ndarray)
+                else 0.5 + random.random()
                 for each in given
             ]
             at = Evaluator([part], [T, *COORDINATES[: len(place)], *names])

@@ -187,7 +187,7 @@ class Bloch(Tails):
             run.step()
             thinnings = (1.0, random.random(), random.random(seed.cells)) if step % 2 else ()
             for share, rarity in itertools.product(thinnings, rarities):
-                shares = np.broadcast_to(share, seed.cells)[problem.index % seed.cells]
+                shares = np.broadcast_to(np.asarray(share), seed.cells)[problem.index % seed.cells]
                 x = ahead + shares * (np.where(infected, np.abs(run.y), run.y) - ahead)
                 x[infected] *= rarity
                 excess = problem.rate(x)[infected] - self._jacobian @ x[infected]
