@@ -43,20 +43,20 @@ def is_file_name(value: Any) -> bool:
 
 
 def _rebuilt(value: Any, leaf: Callable[[Any], Any]) -> Any:
-    if isinstance(value, getattr(sys.modules.get("xarray"), "Dataset", ())):
+    if _is_xarray(value, "Dataset"):
         name = next(iter(value), "population")
         raise InputError(f"A map is one variable of an xarray Dataset, such as dataset[{name!r}].")
     if isinstance(value, Mapping):
         table = {str(key): _rebuilt(item, leaf) for key, item in value.items()}
         # In { file = a DataArray, ... }, the array has become two keys.
-        return table | table["file"] if _is_data_array(value.get("file")) else table
+        return table | table["file"] if _is_xarray(value.get("file")) else table
     if isinstance(value, list | tuple):
         return [_rebuilt(item, leaf) for item in value]
     return leaf(value)
 
 
-def _is_data_array(value: Any) -> bool:
-    return isinstance(value, getattr(sys.modules.get("xarray"), "DataArray", ()))
+def _is_xarray(value: Any, kind: str = "DataArray") -> bool:
+    return isinstance(value, getattr(sys.modules.get("xarray"), kind, ()))
 
 
 def _plain_leaf(value: Any) -> Any:
@@ -64,7 +64,7 @@ def _plain_leaf(value: Any) -> Any:
         return value
     if isinstance(value, np.ndarray | np.generic):
         return value.copy() if value.ndim else value.item()
-    if _is_data_array(value):
+    if _is_xarray(value):
         from ..files import packed_array
 
         return packed_array(value)
