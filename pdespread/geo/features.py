@@ -49,6 +49,14 @@ def read_features(path: Path, options: Options) -> list[Feature]:
     ]
     if not features:
         raise InputError(f"{path} holds no polygon and no line.")
+    if lost := [row for row, shape in layer.features if not (shape.polygons or shape.lines)]:
+        name = next((value for value in lost[0].values() if isinstance(value, str)), None)
+        warnings.warn(
+            f"{path}: {len(lost):,} of its {len(layer.features):,} features are left out, since "
+            f"they hold no polygon and no line.{f' The first is {name[:60]!r}.' if name else ''}",
+            PdespreadWarning,
+            stacklevel=2,
+        )
     mixed = sum(bool(feature.shape.polygons and feature.shape.lines) for feature in features)
     if mixed and "width" not in options:
         warnings.warn(

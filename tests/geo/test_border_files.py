@@ -157,10 +157,12 @@ def topology():
 def test_topojson(tmp_path, people):
     document = topology()
     (tmp_path / "a.topojson").write_text(json.dumps(document))
-    assert people("a.topojson") == halves()
+    with pytest.warns(PdespreadWarning, match="1 of its 3 features are left out"):
+        assert people("a.topojson") == halves()
     document["objects"]["border"] = {"type": "LineString", "arcs": [9]}
     (tmp_path / "a.json").write_text(json.dumps(document))
-    assert people("a.json", layer="areas", name="id") == halves("WE")
+    with pytest.warns(PdespreadWarning, match="left out"):
+        assert people("a.json", layer="areas", name="id") == halves("WE")
     with pytest.raises(InputError, match="has the layers areas, border"):
         people("a.json")
     with pytest.raises(InputError, match=r"a\.json is not TopoJSON"):
@@ -400,3 +402,16 @@ def test_what_works_without_the_geo_extra(tmp_path):
     command = [sys.executable, "-c", WITHOUT_THE_EXTRA]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert 'pip install ".[geo]"' in done.stdout, done.stderr
+
+
+def test_a_feature_without_an_outline_is_named(people, tmp_path):
+    shapes = {name: shapely.geometry.mapping(shape) for name, shape in HALVES.items()}
+    features = [
+        {"type": "Feature", "properties": {"name": name}, "geometry": geometry}
+        for name, geometry in (shapes | {"Nowhere": None}).items()
+    ]
+    (tmp_path / "a.json").write_text(
+        json.dumps({"type": "FeatureCollection", "features": features})
+    )
+    with pytest.warns(PdespreadWarning, match="1 of its 3 features.*'Nowhere'"):
+        assert people("a.json") == halves()
