@@ -1,5 +1,6 @@
 """Real places: population maps, countries, and the regions and roads on them."""
 
+from .geometry import overlaps_adding
 from .locations import locate
 from .maps import read_map, read_map_series
 from .place import Place

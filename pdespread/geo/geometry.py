@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,17 @@ Polygon = Sequence[np.ndarray]  # an outline and its holes, each as rows of (x, 
 
 # Neighbours whose borders were rounded apart overlap by less than this share of the smaller one.
 _SLIVER = 1e-6
+_OVERLAPS_ADD = ContextVar("overlaps_add", default=False)
+
+
+@contextmanager
+def overlaps_adding() -> Iterator[None]:
+    """Let overlapping polygons add their shares of a cell, as in the first release's runs."""
+    token = _OVERLAPS_ADD.set(True)
+    try:
+        yield
+    finally:
+        _OVERLAPS_ADD.reset(token)
 
 
 def parts_of(geometry: Any) -> tuple[list[Polygon], list[np.ndarray]]:
@@ -48,7 +61,7 @@ def areas_of(polygons: Sequence[Polygon]) -> np.ndarray:
 
 def without_overlaps(polygons: Sequence[Polygon]) -> list[Polygon]:
     """Return polygons that cover the same ground once. Those that overlap none stay as they are."""
-    if len(polygons) < 2:
+    if len(polygons) < 2 or _OVERLAPS_ADD.get():
         return list(polygons)
     import shapely
 

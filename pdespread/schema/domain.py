@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ..geo import Place, Subgrid
 
 # Kept among the sources, so that variants and copies of a resumed scenario inherit it.
-SUBGRID_BY_DEFAULT = "subgrid"
+FIRST_RELEASE = "first release"
 _BOX_KEYS = ("bounds", "cells", "periodic")
 _FILE_KEYS = {"crs", "nodata", "units", "band", "total"}
 # The state, the stages of the leanest solver, and the copies that leave it.
@@ -74,9 +74,9 @@ def read_domain(value: Any, sources: Sources, compartments: int) -> Domain:
             f"grid: '{box[0]}' and '{real[0]}' do not go together. Give bounds and cells, "
             "or else population (or country) and cell_km."
         )
-    by_default = sources.get(SUBGRID_BY_DEFAULT, lambda: True)
+    is_current = not sources.get(FIRST_RELEASE, bool)
     domain = sources.get(
-        ["grid", spec], lambda: _place(spec, sources, by_default) if real else _box(spec)
+        ["grid", spec], lambda: _place(spec, sources, is_current) if real else _box(spec)
     )
     cells = math.prod(domain.grid.shape)
     with naming("grid"):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from . import checks, outbreaks
 from .changes import Event, NewValues, ScheduleRow, Wall, read_change, read_time
 from .checks import Table
 from .document import SECTIONS, plain, words
-from .domain import SUBGRID_BY_DEFAULT, Domain, read_domain
+from .domain import FIRST_RELEASE, Domain, read_domain
 from .matrices import read_matrix
 from .model_table import read_model
 from .reader import Reader, Value, names_in, needs
@@ -66,14 +67,15 @@ class Plan:
         return read_plan(tables, Sources(self.sources.base, self.sources.loaded), self.name)
 
     def as_first_released(self) -> Plan | None:
-        """Return the plan without the subgrid that it has by default, or None if it has none.
+        """Return the plan as the first release read it, or None if that could not differ.
 
-        Its tables stay the same, as they are in the runs and sweeps stored without a subgrid.
+        It has no subgrid, a country's districts count twice, and overlapping shapes add. Its
+        tables stay the same, as they are in the runs and sweeps that were stored then.
         """
-        if self.domain.subgrid is None or "subgrid" in self.domain.spec:
+        if self.domain.grid.dim == 1 or self.domain.spec.get("subgrid"):
             return None
         sources = Sources(self.sources.base)
-        sources.get(SUBGRID_BY_DEFAULT, lambda: False)
+        sources.get(FIRST_RELEASE, lambda: True)
         return read_plan(self.tables, sources, self.name)
 
     def with_entry(self, table: str, entry: Table) -> Plan:
@@ -102,7 +104,11 @@ def new_plan(tables: Table, base: Path, name: str, overrides: Mapping[str, Any])
 
 def read_plan(tables: Table, sources: Sources, name: str) -> Plan:
     """Read and check a whole scenario. Its `name` opens every message."""
-    with naming(name):
+    with naming(name), ExitStack() as rules:
+        if sources.get(FIRST_RELEASE, bool):
+            from .. import geo
+
+            rules.enter_context(geo.overlaps_adding())
         plan = _read_tables(tables, sources, name)
     sources.inherited = {}
     return plan

@@ -345,3 +345,21 @@ def test_a_stored_sweep_resumes_with_its_own_scheme(on_map, tmp_path):
     whole = ps.sweep(off, {"d": [1.0, 2.0, 3.0]}, **options)
     for name in whole.observables:
         np.testing.assert_allclose(resumed[name], whole[name], rtol=1e-9)
+
+
+@pytest.mark.parametrize("is_map", [True, False])
+def test_a_run_stored_when_overlaps_added_resumes_so(on_map, tmp_path, is_map):
+    """Two boxes cover the same half of a cell, and the first release took that for all of it."""
+    boxes = [{"box": [[0, 2], [0, 4]]}, {"box": [[0, 2], [0, 8]]}]
+    tables = epidemic(2, 2, until=20) | {"regions": {"both": boxes}}
+    scenario = on_map(np.full((8, 8), 50.0), 4, **tables)
+    if not is_map:
+        box = {"grid": {"bounds": [[0, 8], [0, 8]], "cells": 2}, "maps": {"population": "50 + 0*x"}}
+        scenario = ps.Scenario.from_dict(tables | box)
+    began = ps.Scenario.of(scenario.plan.as_first_released())
+    assert [each.regions["both"][0, 0] for each in (scenario, began)] == pytest.approx([0.5, 1])
+    began.with_overrides({"run.until": 10}).run(out=tmp_path / "run.nc")
+    resumed = scenario.run(out=tmp_path / "run.nc", resume=True)
+    assert resumed.attack_rate(region="both") == pytest.approx(
+        began.run().attack_rate(region="both"), rel=1e-5
+    )
