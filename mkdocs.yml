@@ -15,6 +15,7 @@ nav:
       - docs/map-files.md
       - docs/boundaries.md
       - docs/nonlocal.md
+      - docs/travel.md
       - docs/delays.md
       - docs/movement.md
       - docs/analysis.md

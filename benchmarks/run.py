@@ -11,6 +11,7 @@ BENCHMARKS = [
     "whole_run",
     "well_posedness",
     "convolution",
+    "travel",
     "reproduction_number",
     "individuals",
     "live_window",

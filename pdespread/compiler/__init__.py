@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .delays import delays_of, overdrawn, refuse_delays
     from .discrete import Discretisation, Formula
     from .edge_checks import check_boundaries
+    from .emit_arguments import argument_constants, argument_kernel
     from .emit_implicit import BEFORE, IN_CELL, ImplicitWriter
     from .emit_screen import screen_kernel
     from .fine_faces import FACES

@@ -53,7 +53,8 @@ def _read(spec: Mapping[str, Any], settings: Settings) -> Travel:
         return np.broadcast_to(cells, grid.shape)
 
     regions = {str(name): where for name, where in spec["regions"].items()}
-    names, times, tables = list(regions), np.zeros(1), []
+    names, times = list(regions), np.zeros(1)
+    tables: list[operators.Trips] = []
     if not model:
         flows = operators.given_flows(given, spec, regions)
         if flows.times is not None and len(set(flows.times)) > 1:

@@ -63,6 +63,11 @@ class Workspace:
         self.frame[at.MAPS], self.frame[at.CONSTANTS] = address(arrays), address(scalars)
         self.frame[at.ARRAYS] = kernel.constants.arrays
         self._copies = system.scheme.once(neighbour_table)
+        self._travel = None
+        if system.settings.matrices:
+            from .travel_stages import TravelStages
+
+            self._travel = TravelStages.of(system)
         self.system = system
 
     def store(self, register: int, data: np.ndarray) -> None:
@@ -85,6 +90,9 @@ class Workspace:
         """Run a step. `times` holds its start, and the interval that stage times stay within."""
         if self._copies is not None and not len(self._copies):
             self._run(program.codes, program.reals, times, h)
+            return
+        if self._travel:
+            self.launch(*self._travel.work(self._memory, self.places, program, times, h))
             return
         for index, stage in enumerate(program.stages):
             if stage.source != NONE:
