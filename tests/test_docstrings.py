@@ -25,7 +25,7 @@ NEVER_CALLED = {
     "Equilibrium",
 }
 # Public objects mention these, but the manual promises nothing about them.
-INTERNAL = {"Plan", "Zone"}
+INTERNAL = {"History", "Plan", "Zone"}
 # An attribute that is set in a constructor has no annotation to follow.
 UNANNOTATED = {Transition: "transitions"}
 
@@ -40,7 +40,8 @@ def members(cls):
         member = inspect.getattr_static(cls, name)
         for wrapped in ("fget", "func", "__func__"):
             member = getattr(member, wrapped, member)
-        if not name.startswith("_") and inspect.isfunction(member) and is_ours(member):
+        is_hook = name.startswith("_") or name == "eval"  # which only SymPy calls
+        if not is_hook and inspect.isfunction(member) and is_ours(member):
             yield name, member
 
 

@@ -174,7 +174,9 @@ def _in_open_country(
         )
     if run + 3 * error < speed - 1e-3 * abs(speed):
         return _unknown(found, push, f"a run gave {run:.4g}, which is below that bound")
-    return replace(found, error=max(run + error - speed, error))
+    # No front is below its linear speed, so only the run's upper end leaves any doubt.
+    excess = run + error - speed
+    return replace(found, error=excess if excess > 0 else error)
 
 
 def _without_growth(
