@@ -57,6 +57,25 @@ def face_conductance(conductivity: np.ndarray, split: int, chosen: np.ndarray) -
     return found
 
 
+def level_at(window: np.ndarray, along: int, across: int) -> float:
+    """Return u at a pixel of a pair of cells, with the first's middle at 0 and the second's at 1.
+
+    It is the chance that someone who wanders from that pixel reaches the second middle first.
+    """
+    lump = math.ceil(window.shape[1] / MOST_SOLVED)
+    side = window.shape[1] // lump
+    turned = window.reshape(1, 2 * side, lump, side, lump).mean(axis=(2, 4))[:, ::-1]
+    levels = []
+    for at in _middles(side):
+        inner = _levels(turned[:, at : at + side + 1])[0, :, across // lump]
+        levels.append(np.r_[np.ones(at + 1), inner, np.zeros(side - at)][::-1][along // lump])
+    return float(np.mean(levels))
+
+
+def _middles(side: int) -> list[int]:
+    return sorted({(side - 1) // 2, side // 2})
+
+
 def _between_centres(window: np.ndarray) -> np.ndarray:
     """Return the flow between the middle columns of pairs of cells, as [pair, along, across].
 
@@ -65,12 +84,16 @@ def _between_centres(window: np.ndarray) -> np.ndarray:
     line held between the two columns would join pixels that touch only at a corner.
     """
     side = window.shape[2]
-    flows = [_flow(window[:, at : at + side + 1]) for at in sorted({(side - 1) // 2, side // 2})]
+    flows = [_flow(window[:, at : at + side + 1]) for at in _middles(side)]
     both = np.sqrt(flows[0]) * np.sqrt(flows[-1])
     return np.where(both > 0, both, np.maximum(flows[0], flows[-1]))
 
 
 def _flow(strip: np.ndarray) -> np.ndarray:
+    return (harmonic(strip[:, -2], strip[:, -1]) * _levels(strip)[:, -1]).sum(axis=1)
+
+
+def _levels(strip: np.ndarray) -> np.ndarray:
     """Hold each strip's first column at 1 and its last at 0, and solve all as one banded system."""
     from scipy.linalg import solveh_banded
 
@@ -91,4 +114,4 @@ def _flow(strip: np.ndarray) -> np.ndarray:
     level = solveh_banded(
         bands.reshape(-1, side + 1).T, source.ravel(), True, True, lower=True, check_finite=False
     )
-    return (outlet * level.reshape(strip.shape)[:, -1]).sum(axis=1)
+    return level.reshape(strip.shape)

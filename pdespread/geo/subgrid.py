@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from .conductance import across_faces, face_conductance, harmonic
+from .conductance import across_faces, face_conductance, harmonic, level_at
 from .pieces import find_pieces, is_main, nearest_homes
 from .pixels import blocks
 from .place import Place, bounds_of
@@ -79,6 +79,39 @@ class Subgrid:
         distances = np.linalg.norm(land + 0.5 - at, axis=1)
         pixel = np.ravel_multi_index(tuple(land[distances.argmin()]), grid.shape)
         return int(pixel)
+
+    def shares_beside(self, pixel: int) -> dict[int, float]:
+        """Return the cells beside a pixel's own that stand for a part of it, and those parts.
+
+        With them, a point outbreak is centred on its pixel and not on its cell. Each axis gives
+        the next cell the pixel's level in the face's problem, so nothing crosses water. Where the
+        cells round the pixel are uniform, the subgrid changes nothing, and there are none.
+        """
+        if self.split == 1 or not self._main.flat[pixel]:
+            return {}
+        own, inner = np.divmod(np.unravel_index(pixel, self.home.shape), self.split)
+        ways = np.where(2 * inner < self.split, -1, 1)
+        # Turn the four cells so that the pixel's own is the first.
+        sides = [np.array([at, at + way]) for at, way in zip(own, ways, strict=True)]
+        x, y = (each[(each >= 0) & (each < n)] for each, n in zip(sides, self._shape, strict=True))
+        people, main = (
+            blocks(each, self.split)[np.ix_(x, y)][..., :: ways[0], :: ways[1]]
+            for each in (self.fine.population, self._main)
+        )
+        if np.ptp(people) <= _SAME * people.max():
+            return {}
+        inner, conducts = np.where(ways > 0, inner, self.split - 1 - inner), people * main
+        east = north = 0.0
+        if len(x) == 2 and self._joined[0, x.min(), y[0]]:
+            east = level_at(np.vstack(conducts[:, 0]), inner[0], inner[1])
+        if len(y) == 2 and self._joined[1, x[0], y.min()]:
+            north = level_at(np.hstack(conducts[0]).T, inner[1], inner[0])
+        parts = np.outer([1 - east, east], [1 - north, north])[: len(x), : len(y)]
+        parts[0, 0] = 0
+        if not (self._joined[0, x.min(), y[-1]] or self._joined[1, x[-1], y.min()]):
+            parts[1:, 1:] = 0
+        cells = x[:, None] * self._shape[1] + y
+        return dict(zip(cells[parts > 0].tolist(), parts[parts > 0].tolist(), strict=True))
 
     def kept(self, key: Hashable, build: Callable[[], Kept]) -> Kept:
         """Return what `build` gave for the same key lately, as in an earlier run of a sweep."""

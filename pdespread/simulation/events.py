@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError, PdespreadWarning
 from ..schema import NewValues, Outbreak, Paint, ScheduleRow, Wall, check_open
 from .environment import Environment
-from .fine_faces import homes_past
+from .fine_faces import Barrier, homes_past
 from .lags import held_before_start
 
 
@@ -103,19 +104,21 @@ def _mask_after(wall: Wall, mask: np.ndarray) -> np.ndarray:
     return mask & (wall.region.dense() < 0.5) if wall.closes else mask | wall.region.whole_cells()
 
 
+def _walls_at(time: float, environment: Environment) -> tuple[tuple[Barrier, ...], np.ndarray]:
+    """Return the barriers and the mask, with the walls that follow an outbreak of the same time."""
+    barriers, mask = environment.barriers, environment.mask
+    assert mask is not None
+    for event in environment.plan.events[environment.events_done :]:
+        if isinstance(event, Wall) and event.time <= time:
+            barriers, mask = (*barriers, (event.region, event.closes)), _mask_after(event, mask)
+    return barriers, mask
+
+
 def _on_its_side(outbreak: Outbreak, environment: Environment) -> Outbreak:
     """Move an outbreak out of a cell that stands for the other side of a wall or a cordon."""
-    subgrid, barriers, mask = (
-        environment.plan.domain.subgrid,
-        environment.barriers,
-        environment.mask,
-    )
-    if subgrid is None or mask is None or outbreak.pixels is None:
+    if (subgrid := environment.plan.domain.subgrid) is None or outbreak.pixels is None:
         return outbreak
-    # Walls are built after the outbreaks of the same time.
-    for event in environment.plan.events[environment.events_done :]:
-        if isinstance(event, Wall) and event.time <= outbreak.time:
-            barriers, mask = (*barriers, (event.region, event.closes)), _mask_after(event, mask)
+    barriers, mask = _walls_at(outbreak.time, environment)
     if (homes := homes_past(subgrid, barriers, environment.cordons(), mask)) is None:
         return outbreak
     found, own = homes.flat[outbreak.pixels], subgrid.home.flat[outbreak.pixels]
@@ -129,8 +132,35 @@ def _on_its_side(outbreak: Outbreak, environment: Environment) -> Outbreak:
     return outbreak if (found < 0).all() else outbreak.counted_in(found, subgrid)
 
 
+def _centred(outbreak: Outbreak, environment: Environment, data: np.ndarray) -> list[Outbreak]:
+    """Share an outbreak at a pixel among the cells round it, unless a barrier is near."""
+    subgrid = environment.plan.domain.subgrid
+    if subgrid is None or outbreak.pixels is None or outbreak.region:
+        return [outbreak]
+    shares = subgrid.shares_beside(outbreak.pixels[0])
+    cells = [subgrid.home.flat[outbreak.pixels[0]], *shares]
+    barriers, mask = _walls_at(outbreak.time, environment)
+    closed = [*(region for region, _ in barriers), *environment.cordons()]
+    if not mask.flat[cells].all() or any(np.isin(cells, each.cells).any() for each in closed):
+        return [outbreak]
+    people = outbreak.people * np.array([1.0, *shares.values()])
+    if outbreak.source:
+        volume = environment.plan.domain.cell_volume
+        present = environment.density(data, outbreak.source)[cells] * volume
+        if present[0] < outbreak.people:
+            return [outbreak]
+        people = np.minimum(people, present)  # The outbreak's own cell gives what others lack.
+    people[0] -= people[1:].sum()
+    parts = zip(cells, people, strict=True)
+    return [replace(outbreak, cells=np.array([cell]), people=n) for cell, n in parts if n > 0]
+
+
 def _seed(outbreak: Outbreak, environment: Environment, data: np.ndarray) -> None:
-    outbreak = _on_its_side(outbreak, environment)
+    for part in _centred(_on_its_side(outbreak, environment), environment, data):
+        _move(part, environment, data)
+
+
+def _move(outbreak: Outbreak, environment: Environment, data: np.ndarray) -> None:
     cells = (
         outbreak.cells
         if environment.mask is None

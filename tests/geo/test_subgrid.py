@@ -214,6 +214,24 @@ def test_an_outbreak_stays_on_its_side_of_a_barrier(on_map, kind, radius, x):
     assert (west, east) == (x < 11, x > 12)
 
 
+@pytest.mark.parametrize("cell_km", [3, 4, 8])
+@pytest.mark.parametrize("point", [(9.5, 14.5), (15.5, 8.5), (12.5, 11.5)])
+def test_an_outbreak_is_centred_on_its_pixel(on_map, cell_km, point):
+    people = np.full((24, 24), 50.0) + 1e-6 * rough(24)
+    scenario = on_map(people, cell_km, **epidemic(*point))
+    seeded = scenario.initial_state().data[1] * cell_km**2
+    assert seeded.sum() == pytest.approx(20)
+    assert np.tensordot(seeded, scenario.grid.cell_coords) / 20 == pytest.approx(point, abs=1e-3)
+
+
+def test_an_outbreak_keeps_its_cell_on_a_uniform_map_and_beside_a_strait(on_map):
+    people = np.full((24, 8), 50.0)
+    for gap in (50, np.nan):
+        people[7:10] = gap
+        seeded = on_map(people, 8, **epidemic(6.5, 4.5)).initial_state().data[1, :, 0] * 8**2
+        assert seeded == pytest.approx([20, 0, 0])
+
+
 def test_an_outbreak_inside_a_cordon_stays_there_or_is_warned_of(on_map):
     def infected(west, east):
         tables = epidemic(9.5, 4.5) | closing("cordon", {"box": [[west, east], [0, 8]]})

@@ -194,7 +194,7 @@ class Refinement:
             yield "No finer grid has checked these estimates, so they are less sure."
         points = [e.key for e in plan.events if isinstance(e, Outbreak) and len(e.cells) == 1]
         points = [key for key in points if key not in centred]
-        if points and not self.converges:
+        if points and not self.converges and not plan.domain.subgrid:
             yield (
                 f"Each grid seeds {_listed(points)} in a single cell, so the seed moves and "
                 "shrinks with the cells. A radius of a few cells gives it a size of its own."
