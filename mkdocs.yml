@@ -16,6 +16,7 @@ nav:
       - docs/boundaries.md
       - docs/nonlocal.md
       - docs/travel.md
+      - docs/groups.md
       - docs/delays.md
       - docs/movement.md
       - docs/analysis.md

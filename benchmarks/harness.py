@@ -51,14 +51,16 @@ def best_time(
     return min(times)
 
 
-def take_turns(*works: Callable[[], object], repeats: int = 7) -> list[float]:
+def take_turns(
+    *works: Callable[[], object], repeats: int = 7, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """Return each work's best seconds. They alternate, so that a busy spell slows all alike."""
     times = [[] for _ in works]
     for _ in range(repeats):
         for work, own in zip(works, times, strict=True):
-            start = time.perf_counter()
+            start = clock()
             work()
-            own.append(time.perf_counter() - start)
+            own.append(clock() - start)
     return [min(own) for own in times]
 
 

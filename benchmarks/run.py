@@ -6,6 +6,7 @@ from pathlib import Path
 
 BENCHMARKS = [
     "euler_steps",
+    "groups",
     "sweeps",
     "steady_2d",
     "whole_run",

@@ -51,6 +51,7 @@ class Equation(StockEquation):
     """A model with a grid and values, ready to solve.
 
     A value is a number, an array over the grid, or an expression in x, y, t and other names.
+    With groups, it may also be a table such as {"age": [0.2, 0.1]}, or a matrix for `mix`.
 
     Args:
         model: The model.
@@ -148,22 +149,34 @@ class Equation(StockEquation):
 
         Args:
             **densities: A number, an array or an expression for each compartment, by its name.
-                One that is left out is 0.
+                One that is left out is 0. A table such as {"age": [1, 0]} gives one for each group.
 
         Returns:
-            A field for each compartment, in the model's order.
+            A field for each compartment, in the model's order. With groups, there is one for each
+            group of each compartment, with a label such as "I[child]".
         """
         return as_fields(self._system, build_state(self._system, densities))
+
+    def array(self, state: Any) -> np.ndarray:
+        """Give a state's groups their own axes, which py-pde's fields do not have.
+
+        Args:
+            state: Fields, or their `data`.
+
+        Returns:
+            The densities, indexed [compartment, *groups, x, y].
+        """
+        return as_array(self._system, state)
 
     def rate(self, state: Any, t: float = 0.0) -> np.ndarray:
         """Compute the rate of change with the compiled kernel.
 
         Args:
-            state: Fields, or an array indexed [compartment, x, y].
+            state: Fields, or an array indexed [compartment, *groups, x, y].
             t: The time.
 
         Returns:
-            ∂u/∂t, indexed [compartment, x, y].
+            ∂u/∂t, indexed [compartment, *groups, x, y].
         """
         system, data = self._system, as_array(self._system, state)
         workspaces = self._cache.setdefault("workspaces", threading.local())
@@ -178,11 +191,11 @@ class Equation(StockEquation):
 
         Args:
             expression: Anything that could be a rate of the model, as text or SymPy.
-            state: Fields, or an array indexed [compartment, x, y].
+            state: Fields, or an array indexed [compartment, *groups, x, y].
             t: The time.
 
         Returns:
-            An array with the shape of the grid.
+            An array indexed [*groups, x, y].
         """
         data = as_array(self._system, state)
         return probe(self._system, parse(expression), data, t, is_steady=False)
@@ -198,7 +211,7 @@ class Equation(StockEquation):
         """Compute the exact Jacobian of `rate`, over the flattened state.
 
         Args:
-            state: Fields, or an array indexed [compartment, x, y].
+            state: Fields, or an array indexed [compartment, *groups, x, y].
             t: The time.
             transitions: The labels of the transitions to include, such as "S -> I". By default,
                 all are included.
@@ -228,7 +241,7 @@ class Equation(StockEquation):
         """Start a run that you advance yourself.
 
         Args:
-            state: The first state, as fields or as an array indexed [compartment, x, y].
+            state: The first state, as fields or as an array indexed [compartment, *groups, x, y].
             t: The time of that state.
             solver: "auto", "rosenbrock", "rk45", "rkc", "rk4" or "euler".
             dt: A fixed step. Without it, the tolerances set the steps.
@@ -265,7 +278,7 @@ class Equation(StockEquation):
         """Run the equation, as `pde.PDEBase.solve` does.
 
         Args:
-            state: The first state, as fields or as an array indexed [compartment, x, y].
+            state: The first state, as fields or as an array indexed [compartment, *groups, x, y].
             t_range: The last time, or the first and the last.
             dt: A fixed step. Without it, the solver chooses its steps.
             tracker: One or more of py-pde's or pdespread's trackers, or None. "auto" gives

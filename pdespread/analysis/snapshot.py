@@ -15,7 +15,7 @@ import sympy
 
 from ..equation import Equation
 from ..errors import InputError, says_ill_posed, suggest
-from ..model import Model, derivative, parse, symbol
+from ..model import Model, derivative, parse, refuse_groups, symbol
 from ..scenario import Scenario
 from ..schema import Outbreak, Paint
 from .numerics import SteadyProblem
@@ -60,6 +60,7 @@ def take_snapshot(system: Scenario | Equation, state: Any, time: float | None) -
             f"An analysis needs a Scenario or an Equation, not {type(system).__name__}. "
             "Get one from pdespread.load or Model.compile."
         )
+    refuse_groups(system.model, "An analysis")
     if time is not None and not (is_number(time) and time >= 0):
         raise InputError(f"time must be a finite number that is not negative, not {time!r}.")
     t, crs = float(time or 0), None

@@ -52,7 +52,7 @@ class CrossTerm:
                 f"The diffusion tensor of {whole.density} has off-diagonal entries, which cannot "
                 "take their conductance from a finer map. Set subgrid = false under [grid]."
             )
-        maps = [*maps, *(field.symbol for field in collector.fields if not field.moving)]
+        maps = [*maps, *(field.symbol for field in collector.fields if field.is_map)]
         u, tensor, other = whole.density, whole.diffusion, 1 - axis
         self._axis, self._entry = axis, tensor[axis, other]
         self._lean = tensor[0, 1] + tensor[1, 0]

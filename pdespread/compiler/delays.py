@@ -12,7 +12,7 @@ import numpy as np
 import sympy
 
 from ..errors import InputError
-from ..model import expressions_of, lag, symbol, terms
+from ..model import expressions_of, lag, parts_of, symbol, terms
 from .derived import DerivedField
 from .discrete import Discretisation, Formula
 from .resolution import written_out
@@ -67,9 +67,10 @@ def _find_delays(system: System) -> dict[str, Delay]:
     given = [
         *expressions_of(system.model).values(),
         *(
-            table.get(name.name)
+            part
             for table in (settings.values, settings.scales)
             for name in definitions
+            for part in parts_of(table.get(name.name))
         ),
     ]
     nodes = {node for each in given if isinstance(each, sympy.Basic) for node in each.atoms(lag)}
@@ -78,6 +79,12 @@ def _find_delays(system: System) -> dict[str, Delay]:
     lengths = scheme.once(_lengths)(system.numbers)
     for field, tau in zip(scheme.once(lag_fields), lengths, strict=True):
         text = str(as_given.get(field.written, field.written))
+        if np.ndim(tau) and np.ptp(tau):
+            raise InputError(
+                f"In {text}, the lag differs by group, and it must be one number. Write one lag "
+                "for each length, with a factor that is 1 in its groups and 0 in the others."
+            )
+        tau = np.ravel(tau)[0]
         if not 0 <= tau < np.inf:
             raise InputError(
                 f"In {text}, the lag is {'negative' if tau < 0 else 'not finite'}: {tau:.6g}. "

@@ -30,6 +30,7 @@ from ..model import (
     integral,
     lag,
     laplace,
+    mix,
     on_an_axis,
     paired,
     split_factors,
@@ -37,6 +38,7 @@ from ..model import (
     symbol,
     terms,
 )
+from .mixing import matrix_terms, refuse_bare_matrices
 from .resolution import Structure, written_out
 
 
@@ -45,8 +47,8 @@ class DerivedField:
     """`symbol` is `operator` applied to `argument`.
 
     The operator is "conv" or "convT" with a kernel's name as `detail`, "lag" with its length,
-    "integral", "laplace", or one of "partial", "slope", "previous" and "next" with an axis. A field
-    that is not `moving` is computed once, like a map.
+    "integral", "laplace", one of "partial", "slope", "previous" and "next" with an axis, or "mix"
+    with a sum of matrices between groups. A field that is not `moving` is computed once.
     """
 
     symbol: sympy.Symbol
@@ -58,6 +60,18 @@ class DerivedField:
     timed: bool
     # A lag as it stands in the equations.
     written: Any = None
+    # Whether it is the same in all cells, as a sum of a parameter over the groups is.
+    uniform: bool = False
+
+    @property
+    def is_map(self) -> bool:
+        """Whether it varies in space only."""
+        return not (self.moving or self.uniform)
+
+    @property
+    def keeps_sign(self) -> bool:
+        """Whether the operator has no negative entry."""
+        return self.is_integral or self.operator == "mix"
 
     @property
     def is_integral(self) -> bool:
@@ -92,6 +106,7 @@ class FieldCollector:
     def inline(self, expression: sympy.Basic) -> sympy.Basic:
         """Write out the names that follow the time or the state."""
         expression = written_out(expression, self._definitions, "the model's equations")
+        refuse_bare_matrices(expression, self._structure.group_matrices)
         return paired(expression) if self._structure.dimensions == 1 else expression
 
     def lower(self, expression: sympy.Basic) -> sympy.Basic:
@@ -123,6 +138,7 @@ class FieldCollector:
                     f"something else in a kernel. Give '{clash}' another name."
                 )
         shape = shape.xreplace(used)
+        refuse_bare_matrices(shape, self._structure.group_matrices)
         varying = {*map(symbol, self._structure.maps), *self._moving} - own
         outside, inside = split_factors(shape, own)
         constant, strength = split_factors(outside, varying)
@@ -149,6 +165,8 @@ class FieldCollector:
             return self._field("convT", name, strength * operand)
         if isinstance(node, integral):
             return self._field("integral", None, arguments[0])
+        if isinstance(node, mix):
+            return self._mixed(*arguments)
         if isinstance(node, lag):
             return self._lagged(node, *arguments)
         if isinstance(node, edge_slope):
@@ -161,6 +179,18 @@ class FieldCollector:
         if isinstance(node, graddot):
             return self._scalar_product(*arguments)
         return node.func(*arguments)
+
+    def _mixed(self, matrices: sympy.Expr, argument: sympy.Expr) -> sympy.Expr:
+        """Matrices with fixed factors become one. A factor that varies acts on the result."""
+        sums: dict[sympy.Expr, list[sympy.Expr]] = {}
+        for matrix, factor in matrix_terms(matrices, self._structure.group_matrices):
+            fixed, varying = split_factors(factor, self._in_space | self._moving)
+            sums.setdefault(varying, []).append(fixed * matrix)
+        total = sympy.S.Zero
+        for varying, parts in sums.items():
+            sign = -1 if all(part.as_coeff_Mul()[0] < 0 for part in parts) else 1
+            total += sign * varying * self._field("mix", sign * sympy.Add(*parts), argument)
+        return total
 
     def _lagged(self, node: sympy.Expr, argument: sympy.Expr, tau: sympy.Expr) -> sympy.Expr:
         if not tau.free_symbols.isdisjoint(self._in_space | self._moving):
@@ -226,8 +256,12 @@ class FieldCollector:
                 timed or operator == "lag" or not argument.free_symbols.isdisjoint(self._moving)
             )
             name = symbol(f"_{operator}{len(self._found)}")
-            self._found[key] = DerivedField(name, operator, detail, argument, moving, timed)
-            self._in_space.add(name)
+            uniform = operator == "mix" and not (moving or argument.free_symbols & self._in_space)
+            self._found[key] = DerivedField(
+                name, operator, detail, argument, moving, timed, uniform=uniform
+            )
+            if not uniform:
+                self._in_space.add(name)
             if moving:
                 self._moving.add(name)
         return self._found[key].symbol

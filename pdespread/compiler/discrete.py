@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -14,15 +14,17 @@ from ..model import (
     Evaluator,
     FluxForm,
     T,
+    Transition,
     derivative,
     net_reactions,
     symbol,
 )
 from .cross_diffusion import CrossTerm, semi_definite
-from .derived import FieldCollector
+from .derived import DerivedField, FieldCollector
 from .edges import Edges
 from .faces import ACROSS, INSIDE, OPEN, FaceFlux, FaceRules, high, low
 from .flux_forms import read_flux
+from .group_diffusion import conditions_across_groups
 from .limiter import Limiter, has_drift
 from .primitives import protect
 from .resolution import Structure
@@ -47,6 +49,17 @@ class Formula:
         return self._evaluator(*[values[name] for name in self.names])
 
 
+@dataclass(frozen=True)
+class Move(Transition):
+    """A transition into other groups. What arrives there is a derived field."""
+
+    arrived: sympy.Expr
+
+    @property
+    def arrival(self) -> sympy.Expr:
+        return self.arrived
+
+
 class Discretisation:
     """The scheme for one `Structure`. It holds no numbers, so every run of it shares it.
 
@@ -54,6 +67,9 @@ class Discretisation:
         transitions: The model's, then what crosses the edge, then the counters of that.
         edges: The boundary conditions, or None if the model has none.
         slots: The compartments, then the derived fields that change with them.
+        in_row: The mixed fields that only the cell's own reactions read. The kernel computes these.
+        stored_fields: The other fields that change, which are computed before the kernel runs.
+        stored: The slots that a register holds: the compartments, then those fields.
         neighbours: For a slot that is a compartment one cell on, its index, axis and step.
         maps: What varies in space only: maps, coordinates and the other derived fields.
         fluxes: For each axis, the face flux of each compartment that moves, by its index.
@@ -73,6 +89,12 @@ class Discretisation:
         def lower(expression: sympy.Basic) -> sympy.Basic:
             return collector.lower(collector.inline(expression))
 
+        def lowered(each: Transition) -> Transition:
+            if each.move is None:
+                return replace(each, rate=lower(each.rate))
+            ends = {"leaves": each.leaves, "enters": each.enters}
+            return Move(each.source, each.target, lower(each.rate), lower(each.arrival), **ends)
+
         def read_forms() -> dict[int, FluxForm]:
             return {
                 model.compartments.index(name): read_flux(name, structure, collector, given_maps)
@@ -84,12 +106,13 @@ class Discretisation:
         self.edges = (
             Edges(structure, collector, self.forms, given_maps) if model.boundaries else None
         )
-        self.transitions = [replace(each, rate=lower(each.rate)) for each in model.transitions]
+        self.transitions = list(map(lowered, model.transitions))
         self.transitions += self.edges.arrows if self.edges else []
         conditions = {lower(condition): text for condition, text in model.requires.items()}
         self.forms = self.forms or read_forms()
         tensors = {index: form for index, form in self.forms.items() if form.axes}
         conditions.update(semi_definite(form, self.states) for form in tensors.values())
+        conditions.update(conditions_across_groups(model, collector))
         self.cross_terms = {
             (index, axis): CrossTerm(
                 self.edges.turned(form, axis) if self.edges else form, axis, collector, given_maps
@@ -112,7 +135,10 @@ class Discretisation:
             if field.operator in _STEPS and field.argument in self.states
         }
         self.slots = self.states + [field.symbol for field in self.moving_fields]
-        self.maps = given_maps + [field.symbol for field in self.fields if not field.moving]
+        self.in_row = self._find_in_row(conditions)
+        self.stored_fields = [field for field in self.moving_fields if field not in self.in_row]
+        self.stored = self.states + [field.symbol for field in self.stored_fields]
+        self.maps = given_maps + [field.symbol for field in self.fields if field.is_map]
         self.maps += self.edges.symbols if self.edges else []
         self.fluxes: list[dict[int, FaceFlux]] = []
         for axis in range(structure.dimensions):
@@ -131,6 +157,20 @@ class Discretisation:
         ]
         self._built: dict[Any, Any] = {}
 
+    def _find_in_row(self, conditions: Iterable[sympy.Basic]) -> list[DerivedField]:
+        """Beside a derivative in a rate, any field may be a diffusivity, which the screen reads."""
+        operators = {field.operator for field in self.moving_fields}
+        if "mix" not in operators or operators & {"partial", "laplace"}:
+            return []
+        read = sympy.Tuple(*conditions, *(form.flux for form in self.forms.values())).free_symbols
+        found: list[DerivedField] = []
+        for field in reversed(self.moving_fields):
+            if field.operator == "mix" and field.symbol not in read:
+                found.insert(0, field)
+            else:
+                read |= field.argument.free_symbols
+        return found
+
     def _face_flux(self, rules: FaceRules, index: int, axis: int) -> FaceFlux:
         if cross := self.cross_terms.get((index, axis)):
             flux, weight = cross.flux(rules, self.slots, self.maps)
@@ -145,10 +185,10 @@ class Discretisation:
         return cross.form if cross else self.forms[index].along(axis)
 
     def _unsigned(self) -> list[sympy.Symbol]:
-        """Return the compartments, and the convolutions of what they keep from being negative."""
+        """Return the compartments, and the sums of what they keep from being negative."""
         unsigned = {state: sympy.Dummy(positive=True) for state in self.states}
         for field in self.moving_fields:
-            if field.is_integral and field.argument.xreplace(unsigned).is_nonnegative:
+            if field.keeps_sign and field.argument.xreplace(unsigned).is_nonnegative:
                 unsigned[field.symbol] = sympy.Dummy(positive=True)
         return list(unsigned)
 

@@ -14,7 +14,6 @@ from .edge_faces import EdgeCells, EdgeFace
 from .edges import is_slope
 from .stencils import Geometry
 from .system import System
-from .values import locate
 
 _BY_KERNELS = (
     " A kernel takes no condition: conv(J, u) - u already loses those who jump out of the domain, "
@@ -76,7 +75,7 @@ def _misplaced(system: System, boundary: Boundary) -> str | None:
     geometry, side, edges = system.geometry, boundary.side, system.scheme.edges
     assert edges is not None
     if side in GRID_SIDES:
-        if (axis := GRID_SIDES.index(side) // 2) >= len(geometry.shape):
+        if (axis := GRID_SIDES.index(side) // 2) >= geometry.dimensions:
             return 'the grid is 1D, so it has no y axis. Its sides are "x-" and "x+".'
         if geometry.periodic[axis]:
             return (
@@ -106,7 +105,7 @@ def _misplaced(system: System, boundary: Boundary) -> str | None:
 
 def _cut_off(system: System, boundary: Boundary) -> str | None:
     """A disc that just fills its grid loses a good part of its rim to the grid's sides."""
-    if boundary.side != "mask" or boundary.is_closed or len(system.geometry.shape) == 1:
+    if boundary.side != "mask" or boundary.is_closed or system.geometry.dimensions == 1:
         return None
     own = [each for each in system.model.boundaries if each.compartment == boundary.compartment]
     for face in (EdgeFace(axis, way, False) for axis in (0, 1) for way in (-1, 1)):
@@ -142,7 +141,7 @@ def _without_grip(system: System, boundary: Boundary) -> str | None:
         if (loose := system.edge_cells.cells(face) & (grip == 0)).any():
             cause = " and no flow enters" * (boundary.kind == "value")
             return (
-                f"the {boundary.kind} cannot be imposed at {locate(system.settings.grid, loose)}, "
+                f"the {boundary.kind} cannot be imposed at {system.locate(loose)}, "
                 f"since {name} does not diffuse there{cause}. Any flow leaves freely instead, "
                 "which is written { derivative = 0 }."
             )

@@ -93,8 +93,13 @@ class EdgeCells:
                 self._shapes[face] |= {face.share.name: self._share(face)} if face.on_mask else {}
             found |= self._shapes[face]
             for each in maps:
-                cells = np.broadcast_to(values[each.name], self._open.shape)
-                pair = (cells, 0 * cells) if each in level else self._extrapolated(face, cells)
+                groups = np.shape(values[each.name])[: -self._open.ndim]
+                cells = np.broadcast_to(values[each.name], groups + self._open.shape)
+                if each in level:
+                    pair: Any = cells, 0 * cells
+                else:
+                    pairs = [self._extrapolated(face, cells[k]) for k in np.ndindex(groups)]
+                    pair = [np.reshape(part, cells.shape) for part in zip(*pairs, strict=True)]
                 found[face.at(each).name], found[face.slope(each).name] = pair
         return found
 

@@ -94,6 +94,7 @@ class Edges:
                 collector.slope,
             )
         crossings = [Crossing(b.compartment, None, self._outflow(b), b) for b in self.given]
+        self._refuse_mixing(sympy.Tuple(*(each.rate for each in crossings)), {*moving})
         counted = [each for each in crossings if each.label in model.counters]
         self.arrows = [
             *crossings,
@@ -152,6 +153,7 @@ class Edges:
         With δ for the value on the edge less that in the cell, the image lies 2δ too low.
         """
         self._refuse_slopes(sympy.Tuple(*of), "another derivative")
+        self._refuse_mixing(sympy.Tuple(*of), set())
         self._note_fields()
         terms = []
         for face, state in self.states.items():
@@ -172,7 +174,7 @@ class Edges:
         """Add the latest derived fields to the lists that the edge states share."""
         for field in self._collector.fields:
             known = self._slots if field.moving else self._all_maps
-            known += [field.symbol] * (field.symbol not in known)
+            known += [field.symbol] * (field.symbol not in known and not field.uniform)
 
     def _refuse_slopes(self, expression: sympy.Basic, place: str) -> None:
         """Such a derivative would need the compartment's curvature on the edge."""
@@ -182,6 +184,21 @@ class Edges:
                     f"A derivative of {boundary.compartment} stands within {place}, "
                     f"where it cannot follow {boundary}. Remove one of the two."
                 )
+
+    def _refuse_mixing(self, expression: sympy.Basic, moving: set[sympy.Symbol]) -> None:
+        """The edge state is solved for group by group, so it cannot hold the others' densities."""
+        used, mixed = set(expression.free_symbols), set()
+        for field in reversed(self._collector.fields):
+            if not field.is_integral and field.symbol in used:
+                used |= field.argument.free_symbols
+                if field.operator == "mix" or field.symbol in mixed:
+                    mixed |= field.argument.free_symbols
+        unknown = moving | {symbol(each.compartment) for each in self.given}
+        for name in sympy.ordered(mixed & unknown):
+            raise InputError(
+                f"The boundary conditions need the other groups' {name} on the edge, through mix "
+                "or sum_groups, and each group's edge is solved for alone. Remove one of the two."
+            )
 
     def _outflow(self, boundary: Boundary) -> sympy.Expr:
         cell = symbol(boundary.compartment)

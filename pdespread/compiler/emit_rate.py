@@ -12,7 +12,8 @@ import sympy
 
 from ..model import Transition
 from .delays import overdrawn
-from .discrete import Discretisation
+from .discrete import Discretisation, Move
+from .emit_groups import MixedFields
 from .faces import INSIDE, OPEN, high, low
 from .hoisting import CELL, SCALAR
 from .loops import ModuleWriter, indent, line
@@ -41,6 +42,7 @@ class _RateWriter:
         counters = scheme.structure.model.counters
         self._counted = {name: by_label[k] for k, name in counters.items() if k in by_label}
         self._rates = [self._gated(INSIDE, self._rate(each), CELL) for each in scheme.transitions]
+        self._mixed = MixedFields(scheme)
         self._plain: list[dict[int, sympy.Expr]] = []
         self._buffered: list[dict[int, sympy.Expr]] = []
         for axis, fluxes in enumerate(scheme.fluxes):
@@ -55,6 +57,13 @@ class _RateWriter:
         for axis, buffered in enumerate(self._buffered):
             if buffered:
                 self._write_faces(axis, buffered)
+        moves = {each.arrived: each for each in scheme.transitions if isinstance(each, Move)}
+        # People must arrive by the very number by which they leave.
+        arrows = {
+            f.symbol: moves.get(f.symbol, Transition(None, None, f.argument)) for f in scheme.in_row
+        }
+        arguments = {k: self._gated(INSIDE, self._rate(each), CELL) for k, each in arrows.items()}
+        self._mixed.write(self.module, arguments, _SHARED)
         self._write_cells()
         self._write_entry()
 
@@ -81,7 +90,7 @@ class _RateWriter:
 
     def _write_faces(self, axis: int, fluxes: dict[int, sympy.Expr]) -> None:
         reads = {}
-        for index, slot in enumerate(self._scheme.slots):
+        for index, slot in enumerate(self._scheme.stored):
             reads[low(slot)], reads[high(slot)] = line("low", index), line("high", index)
         # The cells along a face are within the kernel's reach, so they need no copy in a slot.
         for slot, (index, along, step) in self._scheme.neighbours.items():
@@ -107,17 +116,21 @@ class _RateWriter:
 
     def _write_cells(self) -> None:
         scheme = self._scheme
-        reads = {slot: line("here", index) for index, slot in enumerate(scheme.slots)}
+        arrivals = [
+            self._gated(INSIDE, each.arrived, CELL) if isinstance(each, Move) else rate
+            for each, rate in zip(scheme.transitions, self._rates, strict=True)
+        ]
         # A counter repeats the rate of its transition.
-        rates = list(dict.fromkeys(self._rates))
+        rates = list(dict.fromkeys(self._rates + arrivals))
         results = {f"rate{k}": rate for k, rate in enumerate(rates)}
 
         def updates(write: Printer) -> Iterator[str]:
             for index, state in enumerate(scheme.states):
                 terms = [
-                    f"{'+' if each.target == state.name else '-'} rate{rates.index(rate)}"
-                    for each, rate in zip(scheme.transitions, self._rates, strict=True)
-                    if state.name in (each.source, each.target)
+                    f"{sign} rate{rates.index(rate)}"
+                    for each, *ends in zip(scheme.transitions, self._rates, arrivals, strict=True)
+                    for sign, name, rate in zip("-+", (each.source, each.target), ends, strict=True)
+                    if name == state.name
                 ]
                 for axis in range(len(scheme.fluxes)):
                     terms += self._transport(index, axis, write)
@@ -125,10 +138,9 @@ class _RateWriter:
                 yield f"out{index}[j] = keep*{write(state)} + gain*({total})"
 
         outputs = [f"out{index}" for index in range(len(scheme.states))]
-        rows = ["back", "here", "ahead", "behind", "beyond", "along"]
-        self.module.loop(
-            "cells", [*outputs, *rows, *_SHARED, "keep", "gain"], results, reads, updates
-        )
+        rows = ["back", "here", "ahead", "behind", "beyond", "along", *self._mixed.pointers]
+        arguments = [*outputs, *rows, *_SHARED, "keep", "gain"]
+        self.module.loop("cells", arguments, results, self._mixed.reads, updates)
 
     def _transport(self, index: int, axis: int, write: Printer) -> list[str]:
         """Return the terms for what enters a cell through its two faces along an axis."""
@@ -177,11 +189,16 @@ class _RateWriter:
             rows = ", ".join(["shift(here, -1)", "here", *self._beside(self._last_axis)])
             body.append(f"{faces}({along}, {rows}, maps, {rest}, n + 8)")
         outputs = ", ".join(f"shift(out, {k}*out_pitch)" for k in range(len(self._scheme.states)))
+        mixed = "".join(f" {each}," for each in self._mixed.pointers)
         body.append(
-            f"cells({outputs},\n          back, here, ahead, behind, beyond, along, maps,"
+            f"cells({outputs},\n          back, here, ahead, behind, beyond, along,{mixed} maps,"
             f" {rest}, keep, gain, n)"
         )
         self.module.add([f"ARRAYS = {self.module.hoister.count(scalar=False)}"])
+        if self._scheme.structure.model.groups:
+            has_buffers = bool(self._last_axis and self._buffered[0])
+            self.module.add(self._mixed.entry(self.module, ROW_KINDS, body, has_buffers))
+            return
         self.module.add(
             [
                 f'@entry("{ROW_KINDS}")',

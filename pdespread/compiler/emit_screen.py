@@ -50,7 +50,7 @@ class ScreenKernel(CompiledKernel):
             "cells",
             [*(f"out{index}" for index in lines), *shared],
             {f"out{index}[j]": entry for index, entry in lines.items()},
-            {slot: line("here", index) for index, slot in enumerate(scheme.slots)},
+            {slot: line("here", index) for index, slot in enumerate(scheme.stored)},
         )
         outputs = [f"shift(out, {index}*out_pitch)" for index in lines]
         module.add(

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 import sympy
 
-from ..model import FluxForm, derivative, quotient, split_factors, symbol
+from ..model import FluxForm, derivative, parts_of, quotient, split_factors, symbol
 from .jumps import logarithmic_mean
 
 if TYPE_CHECKING:
@@ -44,17 +44,26 @@ def _name(owner: str, kind: str, axis: int) -> str:
 
 
 def face_maps(
-    faces: FineFaces, maps: Iterable[str], values: Mapping[str, Value], scales: Mapping[str, Value]
+    faces: FineFaces,
+    maps: Iterable[str],
+    values: Mapping[str, Value],
+    scales: Mapping[str, Value],
+    shares: Collection[sympy.Symbol],
 ) -> dict[str, np.ndarray]:
-    """Return the factors that go with the maps in the fluxes, by the names of their symbols."""
+    """Return the factors that go with the maps in the fluxes, by the names of their symbols.
+
+    `shares` are the names that differ by group alone, and so leave a map's pattern as it is.
+    """
     found = {("", "passable"): faces.passable}
     for name in maps:
-        if _is_population(name, values):
+        if _is_population(name, values, shares):
             found[name, "people"] = faces.residents
         elif scaled := _scaled_factors(name, values, scales):
             for kind in ("plain", "residents"):
                 product = np.ones(faces.passable.shape)
                 for each, power in scaled:
+                    if np.ndim(scales[each]) >= product.ndim:
+                        continue  # The fine map knows the zones, and not whom they act on.
                     factor = faces.scaled(each, scales[each], kind == "residents")
                     product = product if factor is None else product * factor**power
                 found[name, kind] = product
@@ -65,12 +74,20 @@ def face_maps(
     }
 
 
-def _is_population(name: str, values: Mapping[str, Value]) -> bool:
-    """Whether a map is the population under any name, or a multiple of it."""
-    if name == POPULATION or not isinstance(value := values.get(name), sympy.Expr):
-        return name == POPULATION
-    rest = value.as_coeff_Mul()[1]
-    return rest.is_Symbol and _is_population(rest.name, values)
+def _is_population(
+    name: str, values: Mapping[str, Value], shares: Collection[sympy.Symbol]
+) -> bool:
+    """Whether a map is the population under any name, or a multiple of it in each group."""
+    if name == POPULATION:
+        return True
+    parts = parts_of(values.get(name))
+    rests = (
+        split_factors(each, each.free_symbols - {*shares})[1] if isinstance(each, sympy.Expr) else 0
+        for each in parts
+    )
+    return all(
+        isinstance(r, sympy.Symbol) and _is_population(r.name, values, shares) for r in rests
+    )
 
 
 def _scaled_factors(

@@ -24,7 +24,6 @@ from .coupling import Block, Coupling, watched_blocks, zero_entries
 from .discrete import Discretisation, Formula
 from .edges import Crossing
 from .system import System
-from .values import locate
 
 _BACKWARDS = " The transition would run backwards. If that is meant, give it as an arrow into {}."
 _ILL_POSED = " Diffusion runs backwards there, so the equation is ill-posed."
@@ -98,7 +97,7 @@ def _refuse_negative(system: System, product: _Product, value: np.ndarray) -> No
     mend = product.mend
     if row is not None and not _is_beyond_help(system, row, int(where.argmax())):
         mend = _NOT_FITTED
-    detail = f" at {locate(system.settings.grid, where)}" if negative.ndim else f": {value:.6g}"
+    detail = f" at {system.locate(where)}" if negative.ndim else f": {value:.6g}"
     raise InputError(f"{product.words} is negative{detail}.{mend}")
 
 
@@ -137,10 +136,10 @@ def violation(system: System, data: np.ndarray, t: float, sizes: dict[str, float
     real part is negative. `sizes` keeps the largest value that each field has had in these calls.
     """
     scheme, cells = system.scheme, system.cell_values(data, t)
-    grid, inside = system.settings.grid, system.geometry.inside
+    inside = system.geometry.inside
     for formula, message in scheme.once(_Guards).requires:
         if (broken := inside(np.logical_not(formula(cells)[0])) != 0).any():
-            return f"{message.rstrip('.')} (at {locate(grid, broken)})."
+            return f"{message.rstrip('.')} (at {system.locate(broken)})."
     blocks = watched_blocks(system)
     for field in scheme.once(Coupling).extra_fields if blocks else ():
         cells[field.symbol.name] = system.derive(field, cells, t)
@@ -155,7 +154,7 @@ def violation(system: System, data: np.ndarray, t: float, sizes: dict[str, float
 
 def _describe(system: System, block: Block, cells: Mapping[str, Any], cell: int) -> str:
     scheme, shape = system.scheme, system.geometry.shape
-    place = locate(system.settings.grid, np.arange(np.prod(shape)).reshape(shape) == cell)
+    place = system.locate(np.arange(np.prod(shape)).reshape(shape) == cell)
     if len(block.rows) == 1:
         cause = _NOT_FITTED if block.for_scheme else _ILL_POSED
         return f"{_diffusivity(scheme, block)} is negative at {place}.{cause}"

@@ -13,7 +13,6 @@ from ..model import CONDITIONS, as_number
 from .discrete import Discretisation, Formula
 from .layout import aligned_zeros
 from .system import System
-from .values import locate
 
 # Where a constant lives: one number, one for each cell, or one for each face along an axis.
 SCALAR, CELL = -2, -1
@@ -91,19 +90,24 @@ class ConstantTable:
     def __init__(self, hoister: Hoister) -> None:
         self.scalars, self.arrays = hoister.count(True), hoister.count(False)
         self._always_used = hoister.always_used
-        groups: dict[int, list[Constant]] = {}
+        places: dict[int, list[Constant]] = {}
         for constant in list(hoister.by_symbol.values())[hoister.inherited :]:
-            groups.setdefault(constant.place, []).append(constant)
-        self._groups = [
-            (place, group, Formula(each.expression for each in group))
-            for place, group in groups.items()
+            places.setdefault(constant.place, []).append(constant)
+        self._places = [
+            (place, listed, Formula(each.expression for each in listed))
+            for place, listed in places.items()
         ]
 
     def fill(self, system: System, shared: Filled | None = None) -> Filled:
         """Return scalars, and arrays as [row, constant, column] with face j before cell j.
 
+        With groups, both have one more axis in front. That of the arrays has length 1 unless one
+        of them differs by group.
+
         `shared` holds the inherited constants. Without any, all are checked to be finite.
         """
+        if system.model.groups:
+            return self._fill_by_group(system, is_checked=not shared)
         layout = system.layout
         scalars = np.zeros(self.scalars + 1)
         if shared and shared[1].shape[1] == self.arrays:
@@ -114,20 +118,42 @@ class ConstantTable:
                 arrays[:, : shared[1].shape[1]] = shared[1]
         if shared:
             scalars[: len(shared[0])] = shared[0]
-        for place, group, formula in self._groups:
+        for place, listed, formula in self._places:
             values = _evaluate(system, place, formula)
             if place == SCALAR:
-                scalars[group[0].index : -1] = values
+                scalars[listed[0].index : -1] = values
             else:
-                for constant, value in zip(group, values, strict=True):
+                for constant, value in zip(listed, values, strict=True):
                     block = value.reshape(-1, value.shape[-1])
                     arrays[: len(block), constant.index, : block.shape[1]] = block
             if not shared and not np.isfinite(scalars if place == SCALAR else arrays).all():
-                self._refuse(system, group, values)
+                self._refuse(system, listed, values)
         return scalars, arrays
 
-    def _refuse(self, system: System, group: list[Constant], values: list[Any]) -> None:
-        for constant, value in zip(group, values, strict=True):
+    def _fill_by_group(self, system: System, is_checked: bool) -> Filled:
+        layout, geometry = system.layout, system.geometry
+        found: list[tuple[Constant, Any]] = []
+        for place, listed, formula in self._places:
+            values = _evaluate(system, place, formula)
+            if is_checked:
+                self._refuse(system, listed, values)
+            found += zip(listed, values, strict=True)
+        differs = any(c.place != SCALAR and v.ndim > geometry.dimensions for c, v in found)
+        rows, one_cell = layout.rows + geometry.dimensions - 1, (1,) * geometry.dimensions
+        scalars = np.zeros((layout.groups, self.scalars + 1))
+        arrays = aligned_zeros((layout.groups if differs else 1, rows, self.arrays, layout.pitch))
+        for constant, value in found:
+            if constant.place == SCALAR:
+                value = np.broadcast_to(value, system.model.groups.shape + one_cell)
+                scalars[:, constant.index] = value.ravel()
+            else:
+                lines = value.shape[-2] if geometry.dimensions > 1 else 1
+                block = value.reshape(-1, lines, value.shape[-1])
+                arrays[:, :lines, constant.index, : block.shape[2]] = block
+        return scalars, arrays
+
+    def _refuse(self, system: System, listed: list[Constant], values: list[Any]) -> None:
+        for constant, value in zip(listed, values, strict=True):
             bad = ~np.isfinite(value)
             if constant not in self._always_used or not bad.any():
                 continue
@@ -137,9 +163,9 @@ class ConstantTable:
             )
             place = ""
             if constant.place != SCALAR:
-                shape = system.geometry.shape
-                cells = np.delete(bad, 0, constant.place) if bad.shape != shape else bad
-                place = f" near {locate(system.settings.grid, cells)}"
+                axis = system.geometry.array_axis(constant.place)
+                cells = bad if constant.place == CELL else np.delete(bad, 0, axis)
+                place = f" near {system.locate(cells)}"
             raise InputError(
                 f"The equations are not finite{place}: they divide by zero, or take a logarithm or "
                 f"a root that does not exist. Check {quoted or 'their terms in x and y'}"
@@ -152,11 +178,14 @@ def _evaluate(system: System, place: int, formula: Formula) -> list[Any]:
     if place == SCALAR:
         return formula(system.numbers)
     if place == CELL:
-        return [geometry.inside(value) for value in formula(system.numbers)]
-    values, shape = formula(system.face_values(system.numbers, place)), geometry.face_shape(place)
+        return [geometry.for_values(value).inside(value) for value in formula(system.numbers)]
+    values = formula(system.face_values(system.numbers, place))
     if geometry.mask is not None:
-        return [geometry.on_open(value, place) for value in values]
-    return [value if value.shape == shape else np.broadcast_to(value, shape) for value in values]
+        return [geometry.for_values(value).on_open(value, place) for value in values]
+    shapes = [geometry.for_values(value).face_shape(place) for value in values]
+    return [
+        v if v.shape == s else np.broadcast_to(v, s) for v, s in zip(values, shapes, strict=True)
+    ]
 
 
 def _user_name(name: str) -> str:

@@ -85,7 +85,7 @@ def _by_slots(
         cells
     ):
         parts.append((row * size + every, column * size + every, geometry.inside(slope).ravel()))
-    for axis in range(len(geometry.shape) if transport else 0):
+    for axis in range(geometry.dimensions if transport else 0):
         faces = system.face_values(cells, axis)
         chosen, before, after = geometry.face_cells(axis)
         for slopes, cause in zip(scheme.once(flux_slopes, axis), (before, after), strict=True):

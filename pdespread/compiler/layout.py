@@ -1,7 +1,8 @@
 """How states and maps lie in memory while kernels work on them.
 
 A register holds one state as [row, slot, column]. A row is a line of cells along the last axis, so
-a 1D grid is a single row. Lines start on a cache line and have a ghost cell at each end.
+a 1D grid is a single row. Lines start on a cache line and have a ghost cell at each end. With
+groups, each slot has one line for each group, and a solver takes each such line for a compartment.
 """
 
 from __future__ import annotations
@@ -38,12 +39,14 @@ def padded(columns: int) -> int:
 
 @dataclass(frozen=True)
 class Layout:
-    """The sizes of a register."""
+    """The sizes of a register. `states` and `slots` count lines, and `mixed` fields have none."""
 
     shape: tuple[int, ...]
     periodic: tuple[bool, ...]
     states: int
     slots: int
+    groups: int = 1
+    mixed: int = 0
 
     @property
     def rows(self) -> int:
@@ -62,12 +65,13 @@ class Layout:
         return aligned_zeros((count, self.rows, self.slots, self.pitch))
 
     def cells(self, register: np.ndarray) -> np.ndarray:
-        """Return a view of a register as [slot, *grid]."""
+        """Return a view of a register as [line, *grid]."""
         view = register[:, :, : self.columns].transpose(1, 0, 2)
         return view if len(self.shape) > 1 else view[:, 0]
 
     def store(self, register: np.ndarray, data: np.ndarray, first: int = 0) -> None:
-        """Put arrays into the slots of a register from `first` on, with their ghost cells."""
+        """Put arrays into the lines of a register from `first` on, with their ghost cells."""
+        data = data.reshape(-1, *self.shape)
         slots, last = slice(first, first + len(data)), self.columns - 1
         self.cells(register)[slots] = data
         before, after = (last, 0) if self.periodic[-1] else (0, last)

@@ -44,6 +44,7 @@ class ModuleWriter:
         self.hoister = Hoister(scheme, shared)
         self.identifier = Identifiers()
         self._parts = [f'"""{title}"""\n\n{_IMPORTS}']
+        self._parts[0] += "\nfrom pdespread.jit import to_bits" * bool(scheme.in_row)
         for slot in scheme.slots:
             self.identifier(slot.name)
 

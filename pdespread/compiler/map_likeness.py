@@ -12,8 +12,19 @@ def same_map(first: Any, second: Any) -> bool:
     return np.array_equal(first, second, equal_nan=True) and np.nanmin(first) < np.nanmax(first)
 
 
-def jump_together(first: Any, second: Any, mask: np.ndarray | None) -> bool:
-    """Whether two maps consist of the same patches, or one is a + b times the other."""
+def jump_together(first: Any, second: Any, mask: np.ndarray | None, dimensions: int) -> bool:
+    """Whether two maps consist of the same patches, or one is a + b times the other.
+
+    With groups, that must hold in each group in which neither is flat, and there must be one.
+    """
+    first, second = np.broadcast_arrays(first, second)
+    pairs = [(first[group], second[group]) for group in np.ndindex(first.shape[:-dimensions])]
+    if len(pairs) > 1:
+        pairs = [p for p in pairs if all(np.concatenate(_steps(m, mask)).any() for m in p)]
+    return bool(pairs) and all(_have_same_steps(a, b, mask) for a, b in pairs)
+
+
+def _have_same_steps(first: np.ndarray, second: np.ndarray, mask: np.ndarray | None) -> bool:
     by_axis = _steps(first, mask)
     a, b = np.concatenate(by_axis), np.concatenate(_steps(second, mask))
     changes = a != 0

@@ -26,10 +26,10 @@ def warn_of_numerical_diffusion(system: System, data: np.ndarray, t: float) -> N
     drifts = system.scheme.once(_drifts)
     cells = system.cell_values(data, t) if drifts else {}
     for name, axis, formula in drifts:
-        count, faces = _some_faces(system.geometry, cells, formula.names, axis)
+        count, faces = _some_faces(system.geometry.space, cells, formula.names, axis)
         with np.errstate(all="ignore"):
-            d, w = (np.broadcast_to(np.abs(each), count) for each in formula(faces))
-        if (coarse := w > _PECLET * d).sum() > _SHARE * count:
+            d, w = np.abs(np.broadcast_arrays(*formula(faces), np.zeros(count))[:2])
+        if (coarse := w > _PECLET * d).sum(axis=-1).max() > _SHARE * count:
             scale = system.geometry.spacing[axis] ** 2
             added, own = (np.median(each[coarse]) * scale for each in (w / 2 - d, d))
             warnings.warn(
@@ -54,8 +54,10 @@ def _some_faces(
     after[axis] %= shape[axis]
     sides = {"_lo": tuple(before[:, is_open]), "_hi": tuple(after[:, is_open])}
     faces = {**cells, OPEN.name: 1.0, ACROSS.name: geometry.spacing[axis]}
-    for name in set(names) - faces.keys():
-        faces[name] = np.broadcast_to(cells[name[1:-3]], shape)[sides[name[-3:]]]
+    for name in names:
+        value, side = (faces[name], "_lo") if name in faces else (cells[name[1:-3]], name[-3:])
+        groups = np.shape(value)[: -len(shape)]
+        faces[name] = np.broadcast_to(value, groups + shape)[(..., *sides[side])]
     return int(is_open.sum()), faces
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ..model import Model, check_kernel_use, grad, laplace, names_in
+from ..model import Model, check_group_use, check_kernel_use, grad, laplace, names_in, parts_of
 from .delays import refuse_delays
 from .reference_rate import reaction_rate
 from .system import System
@@ -31,6 +31,7 @@ def probe(
 def _probing_system(system: System, expression: sympy.Expr) -> tuple[System, list[int]]:
     settings, model = system.settings, system.model
     check_kernel_use(expression, model.kernels, _WORDS)
+    check_group_use(expression, model.groups, _WORDS)
     known = [*settings.values, *model.compartments]
     for name in sorted(
         names_in(expression) - {*known, *model.kernels, *"txy"[: 1 + settings.grid.dim]}
@@ -40,7 +41,8 @@ def _probing_system(system: System, expression: sympy.Expr) -> tuple[System, lis
     unused = {each for each in model.counters.values() if not settings.mentions(each)}
     unused -= names_in(expression)
     kept = tuple(name for name in model.compartments if name not in unused)
-    written = [each for each in settings.values.values() if isinstance(each, sympy.Expr)]
+    parts = (part for value in settings.values.values() for part in parts_of(value))
+    written = [each for each in parts if isinstance(each, sympy.Expr)]
     at_edges = bool(model.boundaries) and sympy.Tuple(expression, *written).has(grad, laplace)
     probing_model = _probing_model(model, kept, expression, at_edges)
     probing = System(replace(settings, model=probing_model), system)

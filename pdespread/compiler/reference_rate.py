@@ -27,7 +27,9 @@ def numpy_rate(system: System, data: np.ndarray, t: float) -> np.ndarray:
     for axis, fluxes in enumerate(system.scheme.fluxes):
         on_faces = system.scheme.once(_fluxes, axis)(system.face_values(cells, axis))
         for index, flux in zip(fluxes, on_faces, strict=True):
-            rate[index] -= np.diff(system.geometry.on_open(flux, axis), axis=axis)
+            rate[index] -= np.diff(
+                system.geometry.on_open(flux, axis), axis=system.geometry.array_axis(axis)
+            )
     return rate
 
 

@@ -17,16 +17,20 @@ from sympy.core.relational import Relational
 from ..errors import InputError
 from ..limits import MAX_CHAIN
 from ..model import (
+    ByGroup,
+    GroupMatrix,
     Model,
     SpatialOperator,
     check_cases,
     check_depth,
+    check_group_use,
     check_kernel_use,
     check_size,
     expressions_of,
     grad,
     keep_pairs,
     names_in,
+    parts_of,
     substitute,
     symbol,
 )
@@ -39,7 +43,9 @@ from .values import (
     Value,
     check_finite,
     circular_definition,
+    is_map,
     long_chain,
+    spread,
     unknown_name,
 )
 
@@ -65,6 +71,8 @@ class Structure:
     maps: frozenset[str] = frozenset()
     matrix_kernels: frozenset[str] = frozenset()
     timed_kernels: frozenset[str] = frozenset()
+    # The names of the matrices between groups. A number by group is a number like any other.
+    group_matrices: frozenset[str] = frozenset()
 
 
 class Resolution:
@@ -73,6 +81,7 @@ class Resolution:
     def __init__(self, settings: Settings, previous: Resolution | None = None) -> None:
         self.settings = settings
         self.numbers: dict[str, Number] = {}
+        self.group_matrices: dict[str, GroupMatrix] = {}
         self._definitions: dict[str, sympy.Expr] = {}
         # For each map, itself and the maps that it is made of.
         self._sources: dict[str, set[str]] = {}
@@ -88,8 +97,10 @@ class Resolution:
         self._previous = None
         if settings.faces is not None:
             fluxes = _flux_names(model, tuple(self._definitions.items()))
-            maps = {n for names, _ in fluxes for n in names if np.ndim(self.numbers.get(n, 0))}
-            self.numbers |= face_maps(settings.faces, maps, settings.values, settings.scales)
+            maps = {n for names, _ in fluxes for n in names if self._is_map(n)}
+            self.numbers |= face_maps(
+                settings.faces, maps, settings.values, settings.scales, self._shares()
+            )
         self.structure = Structure(
             model=model,
             dimensions=settings.grid.dim,
@@ -99,16 +110,25 @@ class Resolution:
             definitions=tuple(sorted(self._definitions.items())),
             relations=self._relations(),
             aligned=frozenset(self._aligned),
-            maps=frozenset(k for k, v in self.numbers.items() if isinstance(v, np.ndarray)),
+            maps=frozenset(filter(self._is_map, self.numbers)),
             matrix_kernels=frozenset(settings.matrices),
             timed_kernels=frozenset(k for k, v in settings.matrices.items() if callable(v)),
+            group_matrices=frozenset(self.group_matrices),
         )
+
+    def _is_map(self, name: str) -> bool:
+        number = self.numbers.get(name)
+        return isinstance(number, np.ndarray) and is_map(number, self.settings.grid.dim)
+
+    def _shares(self) -> list[sympy.Symbol]:
+        """Return the names that differ by group and not by place."""
+        return [symbol(k) for k, v in self.numbers.items() if np.ndim(v) and not self._is_map(k)]
 
     def _relations(self) -> tuple[tuple[str, sympy.Expr], ...]:
         """Write out the maps of each flux that share a map or are equal, and note the aligned."""
         found: dict[str, sympy.Expr] = {}
         for names, inside in _flux_names(self.settings.model, tuple(self._definitions.items())):
-            maps = [name for name in names if np.ndim(self.numbers.get(name, 0))]
+            maps = [name for name in names if self._is_map(name)]
             for first, second in combinations(maps, 2):
                 if first not in inside and second not in inside:
                     continue
@@ -127,10 +147,11 @@ class Resolution:
         a, b = self.numbers[first], self.numbers[second]
         old_a, old_b, verdict = self._compared.get((first, second), (None, None, ""))
         if a is not old_a or b is not old_b:
+            mask, dimensions = self.settings.mask, self.settings.grid.dim
             if same_map(a, b):
                 verdict = "same"
             else:
-                verdict = "aligned" if jump_together(a, b, self.settings.mask) else "unrelated"
+                verdict = "aligned" if jump_together(a, b, mask, dimensions) else "unrelated"
             self._compared[first, second] = a, b, verdict
         return verdict
 
@@ -153,6 +174,9 @@ class Resolution:
         if name in self.numbers and len(self._factors(name)) == 1:
             return symbol(name)
         part = f"_{name}_{role}"
+        if isinstance(factor, GroupMatrix):
+            self.group_matrices[part] = factor
+            return symbol(part)
         self.numbers[part] = self._compute(factor, f"the {role} of '{name}'")
         self._note_sources(part, _survey(factor)[0] if isinstance(factor, sympy.Basic) else ())
         return symbol(part)
@@ -166,7 +190,7 @@ class Resolution:
 
     def _resolve(self, name: str, what: str) -> None:
         settings = self.settings
-        if name in self.numbers or name in self._definitions:
+        if name in self.numbers or name in self._definitions or name in self.group_matrices:
             return
         if name not in settings.values:
             if name in ("t", *"xy"[: settings.grid.dim], *settings.model.compartments):
@@ -178,13 +202,15 @@ class Resolution:
         used: set[str] = set()
         moving = set()
         for role, factor in factors.items():
-            if isinstance(factor, sympy.Basic):
-                names, is_spatial = _survey(factor)
-                self._resolve_all(name, names, f"the {role} of '{name}'")
-                used |= names
-                if is_spatial or names & {"t", *settings.model.compartments, *self._definitions}:
-                    moving.add(role)
-        if moving:
+            for part in parts_of(factor):
+                if isinstance(part, sympy.Basic):
+                    self._resolve_all(name, _survey(part)[0], f"the {role} of '{name}'")
+                    used |= _survey(part)[0]
+                    moving |= {role} if self._moves(part) else set()
+        is_matrix = isinstance(factors["value"], GroupMatrix)
+        if is_matrix and len(factors) == 1:
+            self.group_matrices[name] = factors["value"]
+        elif moving or is_matrix:
             self._define(name, factors, moving)
         elif self._is_unchanged(name, used):
             assert self._previous is not None
@@ -195,8 +221,16 @@ class Resolution:
             self._fresh.add(name)
         self._note_sources(name, used)
 
+    def _moves(self, value: Any) -> bool:
+        """Whether a value must be written into the equations, since it is no fixed array."""
+        if not isinstance(value, sympy.Basic):
+            return False
+        names, is_spatial = _survey(value)
+        changing = {"t", *self.settings.model.compartments, *self._definitions}
+        return is_spatial or bool(names & {*changing, *self.group_matrices})
+
     def _note_sources(self, name: str, used: Iterable[str]) -> None:
-        if np.ndim(self.numbers.get(name, 0)):
+        if self._is_map(name):
             self._sources[name] = {name}.union(*(self._sources.get(other, ()) for other in used))
 
     def _resolve_all(self, name: str, used: frozenset[str], words: str) -> None:
@@ -220,11 +254,12 @@ class Resolution:
         )
 
     def _compute(self, value: Value, words: str) -> Number:
-        grid = self.settings.grid
-        if isinstance(value, sympy.Basic):
-            value = Resolver(grid, {}, known=self.numbers).compute(value, words)
-        check_finite(value, grid, self.settings.mask, words)
-        return np.broadcast_to(value, grid.shape) if isinstance(value, np.ndarray) else value
+        grid, groups = self.settings.grid, self.settings.model.groups
+        if isinstance(value, sympy.Basic | ByGroup):
+            value = Resolver(grid, {}, known=self.numbers, groups=groups).compute(value, words)
+        assert not isinstance(value, GroupMatrix)
+        check_finite(value, grid, self.settings.mask, words, groups)
+        return spread(value, grid) if isinstance(value, np.ndarray) else value
 
     def _define(self, name: str, factors: Mapping[str, Value], moving: set[str]) -> None:
         """Write a name out as the product of its value and its scale."""
@@ -232,13 +267,31 @@ class Resolution:
         for role, factor in factors.items():
             words = f"the {role} of '{name}'"
             if role in moving:
+                if isinstance(factor, ByGroup):
+                    factor = self._by_cases(name, role, factor)
                 check_kernel_use(factor, self.settings.model.kernels, words)
+                check_group_use(factor, self.settings.model.groups, words)
                 used = names_in(factor) & self._definitions.keys()
                 known = {symbol(other): self._definitions[other] for other in used}
                 product *= keep_pairs(written_out(factor, known, words))
             else:
                 product *= self._part(name, role, factor)
         self._definitions[name] = product
+
+    def _by_cases(self, name: str, role: str, value: ByGroup) -> sympy.Expr:
+        """Return the fixed entries as one name, plus each other one where a switch is 1."""
+        cases: dict[sympy.Expr, np.ndarray] = {}
+        fixed = value.entries.copy()
+        for index in np.ndindex(fixed.shape):
+            if self._moves(fixed[index]):
+                cases.setdefault(fixed[index], np.zeros(fixed.shape))[index] = 1
+                fixed[index] = 0.0
+        total = self._part(name, role, ByGroup(fixed))
+        for count, (case, switch) in enumerate(cases.items()):
+            key = f"_{name}_{role}{count}"
+            self.numbers[key] = switch.reshape(switch.shape + (1,) * self.settings.grid.dim)
+            total += symbol(key) * case
+        return total
 
 
 def written_out(expression: Any, definitions: Mapping[sympy.Symbol, Any], what: str) -> Any:

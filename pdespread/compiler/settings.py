@@ -11,10 +11,12 @@ import sympy
 
 from ..errors import InputError, suggest
 from ..model import (
+    GroupMatrix,
     Model,
     as_table,
     names_in,
     new_name,
+    parts_of,
     with_values,
 )
 from .fine_faces import FACES, FineFaces
@@ -82,7 +84,7 @@ class Settings:
 
     def mentions(self, name: str) -> bool:
         """Whether a value or a scale is written in terms of a name."""
-        given = (*self.values.values(), *self.scales.values())
+        given = (p for v in (*self.values.values(), *self.scales.values()) for p in parts_of(v))
         return any(isinstance(each, sympy.Basic) and name in names_in(each) for each in given)
 
     def _read(self, given: Any, what: str) -> dict[str, Value]:
@@ -92,7 +94,9 @@ class Settings:
             name = new_name(key, "a parameter")
             if name in self.model.compartments or name in self.model.kernels:
                 raise InputError(f"'{name}' under {what} already names a compartment or a kernel.")
-            values[name] = read_value(value, self.grid, f"the value of '{name}'")
+            values[name] = read_value(value, self.grid, f"the value of '{name}'", self.model.groups)
+            if what == "scales" and isinstance(values[name], GroupMatrix):
+                raise InputError(f"The scale of '{name}' is a matrix, and must be a factor.")
         return values
 
 

@@ -1,4 +1,4 @@
-"""States as users give and get them: py-pde fields, or arrays of [compartment, x, y]."""
+"""States as users give and get them: py-pde fields, or arrays of [compartment, *groups, x, y]."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pde.fields.base import FieldBase
 from ..errors import InputError, suggest
 from .delays import overdrawn
 from .system import System
-from .values import evaluate, locate
+from .values import evaluate
 
 # What a solver may leave below zero, as a share of the densities, must be a valid start.
 _ROUNDING = 1e-11
@@ -30,12 +30,19 @@ def as_array(system: System, state: Any) -> np.ndarray:
         labels = (
             tuple(field.label for field in state) if isinstance(state, pde.FieldCollection) else ()
         )
-        if set(labels) == set(names) and labels != names:
-            raise InputError(f"The state's fields must come in the order {', '.join(names)}.")
+        if set(labels) == set(system.labels) and labels != system.labels:
+            order = ", ".join(system.labels)
+            raise InputError(f"The state's fields must come in the order {order}.")
         state = state.data
-    data, shape = np.asarray(state), (len(names), *grid.shape)
-    if len(names) == 1 and data.shape == shape[1:]:
-        data = data[None]
+    data, shape = np.asarray(state), (len(names), *system.geometry.shape)
+    # py-pde has one axis for all fields, and none for a single one.
+    count = len(system.labels)
+    if data.shape in (
+        (count, *grid.shape),
+        shape[len(names) == 1 :],
+        grid.shape * (count == 1) or shape,
+    ):
+        data = data.reshape(shape)
     if data.shape != shape or data.dtype.kind not in "fiub":
         raise InputError(
             f"A state holds real values of {', '.join(names)} in the shape {shape}, "
@@ -51,7 +58,7 @@ def read_state(system: System, state: Any) -> np.ndarray:
     lowest, highest = data.min(axis=axes).tolist(), data.max(axis=axes).tolist()
     for index, name in enumerate(model.compartments):
         if not -np.inf < lowest[index] <= highest[index] < np.inf:
-            place = locate(system.settings.grid, ~np.isfinite(data[index]))
+            place = system.locate(~np.isfinite(data[index]))
             raise InputError(f"The initial density of {name} is not finite at {place}.")
         signed = system.settings.scheme == "central" or name in model.counters.values()
         signed |= index in system.scheme.once(overdrawn) or bool(system.scheme.cross_terms)
@@ -62,7 +69,7 @@ def read_state(system: System, state: Any) -> np.ndarray:
 
 
 def _negative(system: System, name: str, density: np.ndarray) -> InputError:
-    place = locate(system.settings.grid, density == density.min())
+    place = system.locate(density == density.min())
     return InputError(f"The initial density of {name} is negative: {density.min():.6g} at {place}.")
 
 
@@ -72,10 +79,12 @@ def build_state(system: System, densities: Mapping[str, Any]) -> np.ndarray:
     for name in densities.keys() - set(names):
         raise InputError(f"'{name}' is not a compartment.{suggest(name, names)}")
     values = {**settings.values, **dict.fromkeys(names, 0.0), **densities}
-    data = np.zeros((len(names), *settings.grid.shape))
+    data = np.zeros((len(names), *system.geometry.shape))
     for name, given in densities.items():
         what = f"the initial density of {name}"
-        value = evaluate(given, settings.grid, values, what=what, mask=settings.mask)
+        value = evaluate(
+            given, settings.grid, values, what=what, mask=settings.mask, groups=system.model.groups
+        )
         density = data[names.index(name)] = system.geometry.inside(value)
         if density.min() < -_ROUNDING * density.max():
             raise _negative(system, name, density)
@@ -83,8 +92,7 @@ def build_state(system: System, densities: Mapping[str, Any]) -> np.ndarray:
 
 
 def as_fields(system: System, data: np.ndarray) -> pde.FieldCollection:
-    """Return a state as py-pde fields, labelled with the compartments."""
-    grid, names = system.settings.grid, system.model.compartments
-    return pde.FieldCollection(
-        [pde.ScalarField(grid, layer, label=name) for name, layer in zip(names, data, strict=True)]
-    )
+    """Return a state as py-pde fields, labelled with the compartments and their groups."""
+    grid = system.settings.grid
+    layers = zip(system.labels, data.reshape(-1, *grid.shape), strict=True)
+    return pde.FieldCollection([pde.ScalarField(grid, layer, label=name) for name, layer in layers])

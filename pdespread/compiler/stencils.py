@@ -21,36 +21,61 @@ class Geometry:
     """A grid and its mask. An axis of n cells has n + 1 faces; if periodic, the ends are one.
 
     `passable`, as [axis, the cell before a face], closes faces between open cells too.
+
+    Attributes:
+        shape: That of one compartment: the groups' axes, if there are any, and then the grid's.
+        dimensions: The number of the grid's axes. An `axis` always counts among these alone.
+        space: The same geometry without groups.
     """
 
     def __init__(
-        self, grid: pde.CartesianGrid, mask: np.ndarray | None, passable: np.ndarray | None = None
+        self,
+        grid: pde.CartesianGrid,
+        mask: np.ndarray | None,
+        passable: np.ndarray | None = None,
+        groups: tuple[int, ...] = (),
     ) -> None:
         self.grid, self.mask, self.passable = grid, mask, passable
-        self.shape: tuple[int, ...] = tuple(grid.shape)
+        self.shape: tuple[int, ...] = (*groups, *grid.shape)
+        self.dimensions: int = grid.dim
+        self._space = Geometry(grid, mask, passable) if groups else None
         self.periodic = tuple(map(bool, grid.periodic))
         self.spacing = tuple(map(np.float64, grid.discretization))
         self._neighbours = [
             (np.r_[n - 1 if wraps else 0, :n], np.r_[:n, 0 if wraps else n - 1])
-            for n, wraps in zip(self.shape, self.periodic, strict=True)
+            for n, wraps in zip(grid.shape, self.periodic, strict=True)
         ]
+
+    @property
+    def space(self) -> Geometry:
+        return self._space or self
+
+    def array_axis(self, axis: int) -> int:
+        """Return where an axis of the grid lies in an array, with groups or without."""
+        return axis - self.dimensions
+
+    def for_values(self, values: Any) -> Geometry:
+        """Return this geometry if the values differ by group, and else the one without groups."""
+        return self if np.ndim(values) > self.dimensions else self.space
 
     def side(self, values: np.ndarray, axis: int, after: bool) -> np.ndarray:
         """Return the value before or after each face. A wall sees its own cell on both sides."""
-        if values.shape[axis] == 1 and self.shape[axis] > 1:
+        along = self.array_axis(axis)
+        if values.shape[along] == 1 and self.shape[along] > 1:
             return values
-        return values.take(self._neighbours[axis][after], axis=axis)
+        return values.take(self._neighbours[axis][after], axis=along)
 
     def face_shape(self, axis: int) -> tuple[int, ...]:
         """Return the shape of an array over the faces along an axis."""
-        return tuple(n + (k == axis) for k, n in enumerate(self.shape))
+        places = enumerate(self.shape, start=self.dimensions - len(self.shape))
+        return tuple(n + (k == axis) for k, n in places)
 
     @cached_property
     def open(self) -> list[np.ndarray]:
         """For each axis, whether anything can cross each face. Broadcasts over the faces."""
         passable = []
         for axis, (before, after) in enumerate(self._neighbours):
-            shape = [-1 if k == axis else 1 for k in range(len(self.shape))]
+            shape = [-1 if k == axis else 1 for k in range(self.dimensions)]
             crossing = (self.periodic[axis] | (before != after)).reshape(shape)
             if self.mask is not None:
                 crossing = (
@@ -73,7 +98,7 @@ class Geometry:
     def face_cells(self, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return which faces are open, each counted once, and the flat cells on their sides."""
         chosen = np.broadcast_to(self.open[axis], self.face_shape(axis)).copy()
-        np.moveaxis(chosen, axis, 0)[0] = False
+        np.moveaxis(chosen, self.array_axis(axis), 0)[0] = False
         index = np.arange(np.prod(self.shape)).reshape(self.shape)
         return chosen, self.side(index, axis, False)[chosen], self.side(index, axis, True)[chosen]
 

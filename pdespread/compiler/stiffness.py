@@ -33,6 +33,8 @@ def find_stiffness(system: System, data: np.ndarray, t: float, *, sample: bool =
     out. The outflow is the largest, over compartments, of transport's rate out of a cell plus the
     reactions' rate of decay.
 
+    A compartment's block spans all its groups, so N does not grow with their number.
+
     A limiter at most doubles the fitted flux. Its own slopes change from step to step.
     """
     if system.scheme.limiters:
@@ -55,7 +57,7 @@ def find_stiffness(system: System, data: np.ndarray, t: float, *, sample: bool =
         size = _norm(system, scheme.moving_fields[row - states], t) * _largest(slope, inside)
         through[row] += size * through[column]
     radius = _radius(norms @ through)
-    has_kernels = any(field.is_integral for field in scheme.moving_fields)
+    has_kernels = any(field.keeps_sign for field in scheme.moving_fields)
     if has_kernels and radius > 2 * _radius(norms[:, :states]):
         radius = min(radius, _radius(_cell_by_cell(system, cells, bounds[0], t)))
     return Stiffness(radius, float(outflow.max()))
@@ -83,7 +85,7 @@ def _cell_by_cell(
         field = scheme.moving_fields[row - states]
         for state, size in reach[column].items():
             size = finite(slope) * size
-            if field.is_integral:
+            if field.keeps_sign:
                 size = system.operators(field)[0](size, t)
             else:
                 size = _norm(system, field, t) * _largest(size)
@@ -116,12 +118,16 @@ def _chosen_cells(
     largest = [layer.argmax() for layer in data]
     index = np.unravel_index(np.r_[spread, largest, system.once(_edge_cells)], shape)
     chosen = {k: np.broadcast_to(v, shape)[index] if np.ndim(v) else v for k, v in cells.items()}
-    return chosen, True if mask is None else mask[index]
+    return chosen, True if mask is None else np.broadcast_to(mask, shape)[index]
 
 
 def _edge_cells(system: System) -> np.ndarray:
     faces = system.scheme.edges.states if system.scheme.edges else ()
-    return np.flatnonzero(sum(system.edge_cells.cells(face) for face in faces))
+    return (
+        np.flatnonzero(system.geometry.inside(sum(map(system.edge_cells.cells, faces))))
+        if faces
+        else np.zeros(0, dtype=int)
+    )
 
 
 def _steady_transport(system: System) -> tuple[np.ndarray, np.ndarray]:
@@ -135,15 +141,16 @@ def _transport(system: System, cells: Mapping[str, Any]) -> tuple[np.ndarray, np
     """
     scheme, geometry = system.scheme, system.geometry
     leaving: dict[tuple[int, int], Any] = {}
-    for axis, size in enumerate(geometry.shape):
+    for axis, size in enumerate(geometry.space.shape):
         faces = system.face_values(cells, axis) if size > 1 else None
+        rest = (slice(None),) * (geometry.dimensions - 1 - axis)
         # A cell is before its second face, and after its first.
         for slopes, part in zip(
             scheme.once(flux_slopes, axis), (np.s_[1:], np.s_[:-1]), strict=True
         ):
             for key, slope in slopes(faces) if faces is not None else ():
                 if np.ndim(slope) or scheme.edges:
-                    slope = geometry.on_open(slope, axis)[(slice(None),) * axis + (part,)]
+                    slope = geometry.on_open(slope, axis)[(..., part, *rest)]
                 leaving[key] = leaving.get(key, 0.0) + np.abs(slope)
     norms = np.zeros((len(scheme.states), len(scheme.slots)))
     outflow = np.zeros(len(scheme.states))
@@ -160,6 +167,6 @@ def _norm(system: System, field: DerivedField, t: float) -> float:
 
 
 def _row_sum(system: System, field: DerivedField, t: float) -> float:
-    if field.is_integral:
+    if field.keeps_sign:
         return _largest(system.operators(field)[0](system.geometry.inside(1.0), t))
-    return _largest(abs(system.stencil(field)).sum(axis=1))
+    return _largest(abs(system.stencil(field, one_group=True)).sum(axis=1))

@@ -33,7 +33,6 @@ from .jumps import needs_steps
 from .numerical_diffusion import warn_of_numerical_diffusion
 from .stencils import Geometry
 from .system import System
-from .values import locate
 
 # The doubt in z that is worth a warning, which is about 5% of the density either way.
 _MATERIAL = 0.1
@@ -63,7 +62,7 @@ def warn_of_jumps(system: System, data: np.ndarray, t: float) -> None:
     warn_of_numerical_diffusion(system, data, t)
     drifts = system.scheme.once(_drifts)
     cells, geometry = system.cell_values(data, t) if drifts else {}, system.geometry
-    for drift, axis in product(drifts, range(len(geometry.shape))):
+    for drift, axis in product(drifts, range(geometry.dimensions)):
         with np.errstate(all="ignore"):
             steps = _jumps(geometry, geometry.inside(drift.potential(cells)[0]), axis)
             if not steps.any():
@@ -75,7 +74,7 @@ def warn_of_jumps(system: System, data: np.ndarray, t: float) -> None:
             is_central = system.settings.scheme == "central"
             message = (
                 f"The drift of {drift.density} crosses a jump next to "
-                f"{locate(system.settings.grid, where)}, where the scheme cannot hold its balance "
+                f"{system.locate(where)}, where the scheme cannot hold its balance "
                 "with diffusion. The densities on the two sides may be wrong, and a finer grid "
                 "does not improve them. Smooth the jump over a few cells, and check the result "
                 "with refine. If two maps jump together, you can instead define one through the "
@@ -87,7 +86,8 @@ def warn_of_jumps(system: System, data: np.ndarray, t: float) -> None:
 
 def _jumps(geometry: Geometry, potential: np.ndarray, axis: int) -> np.ndarray:
     """Return each cell's step to the next, if it stands out from the steps beside it, or else 0."""
-    is_open = np.delete(geometry.on_open(1.0, axis), 0, axis)
+    is_open, axis = geometry.on_open(1.0, axis), geometry.array_axis(axis)
+    is_open = np.delete(is_open, 0, axis)
     steps = np.where(is_open, np.roll(potential, -1, axis) - potential, 0.0)
     total, count = (np.roll(each, 1, axis) + np.roll(each, -1, axis) for each in (steps, is_open))
     return np.where(1 - total / count / steps > _STANDS_OUT, steps, 0.0)
@@ -111,7 +111,7 @@ def _doubt(
         sides: tuple[dict[str, Any], ...] = ({}, {})
         for name in drift.coefficients.names:
             here = cells[name]
-            there = np.roll(here, -1, axis) if np.ndim(here) else here
+            there = np.roll(here, -1, system.geometry.array_axis(axis)) if np.ndim(here) else here
             if name in drift.following:
                 here, there = size / 2 / apart, size / 2 * apart
             elif name in drift.smooth:
@@ -134,7 +134,7 @@ def _drifts(scheme: Discretisation) -> list[_Drift]:
     forms = [form for form in by_axis if form.diffusion != 0]
     if not any(form.drift or form.other for form in forms):
         return []
-    slopes = [f.symbol for f in scheme.moving_fields if not f.is_integral and f.operator != "lag"]
+    slopes = [f.symbol for f in scheme.moving_fields if not f.keeps_sign and f.operator != "lag"]
     rates = zip(scheme.states, scheme.reactions(), strict=True)
     moving = {form.density for form in scheme.forms.values() if form.flux != 0}
     still = {u for u, rate in rates if not rate.has(*slopes)} - moving

@@ -2,6 +2,7 @@
 
 from .caching import inlined_source
 from .decorators import cached_jit, check_enabled, entry, inline, kernel
+from .mixing import MIXED_AT_ONCE, mix_lines
 from .pointers import (
     aligned_stack,
     call,

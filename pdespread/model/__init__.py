@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     )
     from .balance import net_reactions
     from .boundaries import GRID_SIDES, Boundary, covered_sides, crossing_of
-    from .calculus import along, on_an_axis
+    from .calculus import along, on_an_axis, order
     from .case_origins import origins
     from .counting import definitions_in, infection_arrows, split_by_text, with_case_counters
     from .diffusion_matrix import (
@@ -35,9 +35,18 @@ if TYPE_CHECKING:
     from .flux import KINKED, FluxForm, split_flux, transformed
     from .functions import CONDITIONS, as_condition, as_number, check_cases, check_depth
     from .grammar import COMPARISONS, Step, exact, is_name
+    from .group_values import ByGroup, GroupMatrix, is_matrix, parts_of, read_by_group, read_matrix
+    from .groups import Groups, check_group_use, matrix_across
     from .infections import Split, hidden_carrier, named_infections, split_rates
     from .literals import HeldConstant, HeldPower, held_if_delicate, is_sign_blind
-    from .model import Model, expressions_of, leaks_of, solved_as_written, with_values
+    from .model import (
+        Model,
+        expressions_of,
+        leaks_of,
+        refuse_groups,
+        solved_as_written,
+        with_values,
+    )
     from .name_checks import as_table, check_kernel_use, new_name
     from .numeric import Evaluator, can_evaluate, to_function
     from .parser import as_written, built, check_size, parse, parse_condition
@@ -50,6 +59,7 @@ if TYPE_CHECKING:
         KERNEL_VARIABLES,
         RESERVED_NAMES,
         Abs,
+        Across,
         Max,
         Min,
         SpatialOperator,
@@ -65,11 +75,13 @@ if TYPE_CHECKING:
         lag,
         laplace,
         level_grad,
+        mix,
         names_in,
         substitute,
+        sum_groups,
         symbol,
     )
 
-__all__ = ["conv", "convT", "grad", "integral", "lag", "laplace"]
+__all__ = ["conv", "convT", "grad", "integral", "lag", "laplace", "mix", "sum_groups"]
 
 __getattr__, __dir__ = on_first_use(__name__)

@@ -12,15 +12,18 @@ from .vocabulary import SpatialOperator, symbol
 
 
 def net_reactions(
-    compartments: Sequence[str], transitions: Iterable[Transition]
+    compartments: Sequence[str], transitions: Iterable[Transition], *, summed: bool = False
 ) -> dict[str, sympy.Expr]:
-    """Return each compartment's gains less its losses."""
+    """Return each compartment's gains less its losses.
+
+    If they are to be `summed` over the groups, it does not matter which group people enter.
+    """
     net = dict.fromkeys(compartments, sympy.S.Zero)
     for transition in transitions:
         if transition.source:
             net[transition.source] -= transition.rate
         if transition.target:
-            net[transition.target] += transition.rate
+            net[transition.target] += transition.rate if summed else transition.arrival
     return net
 
 

@@ -13,7 +13,20 @@ from ..errors import InputError
 from ..limits import MAX_CASES, MAX_EXPRESSION_DEPTH
 from .calculus import diff
 from .vectors import keep_pairs
-from .vocabulary import Abs, Max, Min, conv, convT, div, grad, integral, lag, laplace
+from .vocabulary import (
+    Abs,
+    Max,
+    Min,
+    conv,
+    convT,
+    div,
+    grad,
+    integral,
+    lag,
+    laplace,
+    mix,
+    sum_groups,
+)
 
 _LARGEST_EXPONENT = 1000
 _LARGEST_EXACT_BITS = 4000
@@ -156,6 +169,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., sympy.Expr], int, int]] = {
     "lag": (_lag, 2, 2),
     "max": (Max, 2, 16),
     "min": (Min, 2, 16),
+    "mix": (mix, 2, 2),
     "mod": (lambda a, b: a - b * sympy.floor(a / b), 2, 2),
+    "sum_groups": (sum_groups, 1, 9),
     "where": (_where, 3, 3),
 }

@@ -14,10 +14,12 @@ from ..errors import InputError, suggest
 from ..limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_NODES
 from .functions import FUNCTIONS
 from .literals import MOST_PLACES, HeldConstant, HeldPower, exact
-from .vocabulary import symbol
+from .vocabulary import Across, sum_groups, symbol
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]\w*|\*\*|[<>=!]=|\S")
+# Brackets straight after a name or a bracket hold labels of groups, such as 0-4, and no arithmetic.
+_LABELS = r"(?<=[\w)])\[[^][]*\]"
+_TOKEN = re.compile(rf"{_LABELS}|{_NUMBER}|[^\W\d]\w*|\*\*|[<>=!]=|\S")
 _PRINTED_SIGNS = {"−": "-", "–": "-", "·": "*", "×": "*", "≤": "<=", "≥": ">=", "≠": "!="}
 _TYPED = str.maketrans({**_PRINTED_SIGNS, "²": "**2", "³": "**3"})
 COMPARISONS = {
@@ -150,6 +152,8 @@ class Reader:
         if sign := self._take("+", "-"):
             return Step("sum" if sign == "+" else "negative", self._deeper(self._power))
         base = self._atom()
+        if self._tokens and self._tokens[-1][0] + self._tokens[-1][-1] == "[]":
+            base = Step("mix", Across("pick", self._tokens.pop()[1:-1].strip()), base)
         return Step("power", base, self._deeper(self._power)) if self._take("**", "^") else base
 
     def _atom(self) -> sympy.Basic:
@@ -180,6 +184,8 @@ class Reader:
         if not fewest <= len(arguments) <= most:
             count = str(fewest) if fewest == most else f"{fewest} to {most}"
             raise InputError(f"{name} takes {count} argument{'s' * (most > 1)}")
+        if name == "sum_groups":  # Its axes are no names with values.
+            return Step("mix", sum_groups(symbol("e"), *arguments[1:]).args[0], arguments[0])
         return Step(name, *arguments)
 
     def _listed(self, closing: str) -> list[sympy.Basic]:

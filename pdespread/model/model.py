@@ -15,6 +15,7 @@ from ..limits import MAX_COMPARTMENTS
 from . import balance, name_checks, typeset
 from .boundaries import Boundary, leaks, read_boundaries
 from .flux import FluxForm, split_flux
+from .groups import Groups, check_group_use
 from .parser import parse, parse_condition
 from .parts import Kernel, Transition, read_kernel, read_transition
 from .printed import (
@@ -57,6 +58,8 @@ class Model:
         auxiliary: The compartments that do not count people, such as a signal.
         requires: For each condition that must hold everywhere, the message if it fails.
         name: A title for figures and results.
+        groups: The labels on each axis of groups, as in {"age": ["child", "adult"]}. Every
+            compartment then exists once for each group.
 
     Attributes:
         compartments: The names of the densities, in the order of a state's fields.
@@ -65,6 +68,7 @@ class Model:
         transitions: The transitions, each with its `source`, `target`, `rate` and `label`.
         boundaries: The conditions, each with its `compartment`, `side`, `kind` and `expression`.
         name: The title, or None.
+        groups: The groups, with their `axes`, `shape` and `labels()`. It is false without any.
 
     Raises:
         InputError: If a name, an arrow or an expression cannot be read.
@@ -83,8 +87,9 @@ class Model:
         requires: Mapping[Any, str] | None = None,
         name: str | None = None,
         boundaries: Mapping[Any, Any] | tuple[Boundary, ...] | None = None,
+        groups: Mapping[str, Iterable[Any]] | Groups | None = None,
     ) -> None:
-        self.name = name
+        self.name, self.groups = name, Groups(groups)
         sides = None if equations is None else read_equations(equations, transitions, fluxes)
         compartments = sides if compartments is None else compartments
         if isinstance(compartments, set | frozenset):
@@ -110,7 +115,7 @@ class Model:
         if sides is not None:
             roles = Roles(self.compartments, self.infected, self.auxiliary)
             self._take_flux_form(with_compartments(sides, roles, self._kernels))
-        self._check_kernels()
+        self._check_names()
 
     def _take_flux_form(self, printed: Printed) -> None:
         """Fill in the transitions and fluxes of a model that is being made. Counters stay."""
@@ -130,7 +135,7 @@ class Model:
     def _read_transitions(self, given: Mapping[str, Any]) -> tuple[Transition, ...]:
         read: dict[str, Transition] = {}
         for label, rate in given.items():
-            transition = read_transition(label, rate, self.compartments)
+            transition = read_transition(label, rate, self.compartments, self.groups)
             if read.setdefault(transition.label, transition) is not transition:
                 raise InputError(f"'{transition.label}' is given twice. Add the two rates.")
         return tuple(read.values())
@@ -143,7 +148,7 @@ class Model:
         }
         return {name: read[name] for name in self.compartments if read.get(name, 0) != 0}
 
-    def _check_kernels(self) -> None:
+    def _check_names(self) -> None:
         for name, kernel in self._kernels.items():
             if name in self.compartments:
                 raise InputError(f"'{name}' names both a kernel and a compartment.")
@@ -152,6 +157,7 @@ class Model:
                     raise InputError(f"The shape of the kernel '{name}' cannot depend on '{used}'.")
         for what, expression in expressions_of(self).items():
             name_checks.check_kernel_use(expression, self._kernels, what)
+            check_group_use(expression, self.groups, what)
 
     @property
     def fluxes(self) -> Mapping[str, sympy.Expr]:
@@ -200,14 +206,18 @@ class Model:
 
     @property
     def jacobian(self) -> sympy.Matrix:
-        """The derivatives of the reactions by the compartments, with `conv` terms held fixed."""
+        """The derivatives of the reactions by the densities, with `conv` and `mix` held fixed."""
         return balance.reaction_jacobian(self.reactions)
 
     @property
     def conserved(self) -> list[dict[str, sympy.Rational]]:
-        """The weights of each sum of compartments whose integral stays constant."""
+        """The weights of each sum of compartments whose integral stays constant.
+
+        With groups, that integral is summed over all of them.
+        """
         counters = self._counters.values()
-        nets = {name: net for name, net in self.reactions.items() if name not in counters}
+        summed = balance.net_reactions(self.compartments, self.transitions, summed=True)
+        nets = {name: net for name, net in summed.items() if name not in counters}
         return balance.conserved_totals(
             {name: net - self._leaks.get(name, 0) for name, net in nets.items()}
         )
@@ -263,6 +273,7 @@ class Model:
             "requires": self._requires,
             "name": self.name,
             "boundaries": self.boundaries,
+            "groups": self.groups,
         }
         for key in changes.keys() - {*arguments, "equations"}:
             raise InputError(f"A model has no '{key}'.{suggest(key, [*arguments, 'equations'])}")
@@ -323,6 +334,7 @@ class Model:
         """Put the model on a grid, and give its names their values.
 
         A value is a number, an array over the grid, or an expression in x, y, t and other names.
+        With groups, it may also be a table such as {"age": [0.2, 0.1]}, or a matrix for `mix`.
 
         Args:
             grid: A `pde.CartesianGrid` in 1D or 2D. Its axes may be periodic.
@@ -368,7 +380,7 @@ class Model:
 
     def _content(self) -> tuple[Any, ...]:
         tables = (self._fluxes, self._kernels, self._requires, self._counters)
-        names = (self.compartments, self.infected, self.auxiliary, self.boundaries)
+        names = (self.compartments, self.infected, self.auxiliary, self.boundaries, self.groups)
         return (
             self._printed,
             *names,
@@ -402,6 +414,13 @@ def with_values(
     read = copy.copy(model)
     read._take_flux_form(printed)
     return read
+
+
+def refuse_groups(model: Model, what: str) -> None:
+    """Refuse `what`, which knows one density for each compartment, if the model has groups."""
+    if model.groups:
+        axes = " and ".join(f"'{axis}'" for axis in model.groups.axes)
+        raise InputError(f"{what} cannot take a model with groups, and this one has {axes}.")
 
 
 def leaks_of(model: Model) -> Mapping[str, sympy.Expr]:

@@ -9,9 +9,10 @@ from typing import Any
 
 import sympy
 
-from ..errors import InputError, suggest
+from ..errors import InputError, naming, suggest
+from .groups import Groups, matrix_across, steps_in, words_of
 from .parser import parse
-from .vocabulary import KERNEL_VARIABLES, RESERVED_NAMES, SpatialOperator, names_in
+from .vocabulary import KERNEL_VARIABLES, RESERVED_NAMES, Across, SpatialOperator, mix, names_in
 
 EDGES = ("closed", "reflect")
 AS_WRITTEN = "as written"
@@ -26,24 +27,40 @@ class Transition:
         target: The compartment that they enter, or None if they leave the system.
         rate: The density that makes the transition per unit of time, as a SymPy expression.
         note: "as written" if the rate is movement that has no flux form, and else empty.
+        leaves: The groups that it takes people from, such as "no", or empty for all.
+        enters: The groups that it takes them to, such as "yes" or "age+1", or empty for the same.
     """
 
     source: str | None
     target: str | None
     rate: sympy.Expr
     note: str = field(default="", kw_only=True)
+    leaves: str = field(default="", kw_only=True)
+    enters: str = field(default="", kw_only=True)
+
+    @property
+    def move(self) -> Across | None:
+        """The matrix from the groups that people leave to those that they enter, if they differ."""
+        return Across("move", self.enters) if self.source and self.enters else None
+
+    @property
+    def arrival(self) -> sympy.Expr:
+        """The density that enters each group of the target, where `rate` leaves each."""
+        return self.rate if self.move is None else mix(self.move, self.rate)
 
     @property
     def label(self) -> str:
         """The arrow, such as "S -> I"."""
-        arrow = f"{self.source or ''} -> {self.target or ''}".strip()
+        ends = ((self.source, self.leaves), (self.target, self.enters))
+        arrow = " -> ".join(f"{end}[{at}]" if at else end or "" for end, at in ends).strip()
         return f"{arrow} ({self.note})" if self.note else arrow
 
     @property
     def counter(self) -> str:
         """The name of the compartment that counts it, such as "S_to_I"."""
-        ends = f"{self.source or 'outside'}_to_{self.target or 'outside'}"
-        return "_".join([ends, *self.note.split()])
+        leaves, enters = (re.findall(r"\w+", each) for each in (self.leaves, self.enters))
+        ends = [self.source or "outside", *leaves, "to", self.target or "outside", *enters]
+        return "_".join([*ends, *self.note.split()])
 
 
 @dataclass(frozen=True)
@@ -73,8 +90,10 @@ class Kernel:
         return tuple(sorted(names_in(self.shape) - KERNEL_VARIABLES - RESERVED_NAMES))
 
 
-def read_transition(label: str, rate: Any, compartments: Collection[str]) -> Transition:
-    """Read an arrow such as "S -> I", "I ->" or "-> S"."""
+def read_transition(
+    label: str, rate: Any, compartments: Collection[str], groups: Groups
+) -> Transition:
+    """Read an arrow such as "S -> I", "I ->", "-> S", "S[no] -> S[yes]" or "S -> S[age+1]"."""
     arrow = str(label).removesuffix(f" ({AS_WRITTEN})")
     ends = [end.strip() or None for end in re.split("->|→", arrow)]
     note = "" if arrow == str(label) else AS_WRITTEN
@@ -83,13 +102,38 @@ def read_transition(label: str, rate: Any, compartments: Collection[str]) -> Tra
             f"The transition '{label}' must read \"A -> B\" for two different compartments, "
             '"A ->" or "-> A".'
         )
-    for end in ends:
+    (source, leaves), (target, enters) = map(_read_end, ends)
+    for end in (source, target):
         if end is not None and end not in compartments:
             raise InputError(
                 f"The transition '{label}' names '{end}', which is not a compartment."
                 + suggest(end, compartments)
             )
-    return Transition(ends[0], ends[1], parse(rate, f"the rate of '{label}'"), note=note)
+    with naming(f"The transition '{label}'"):
+        gates = _gates(groups, leaves if source else enters, enters if source else "")
+    if source == target and not enters:
+        raise InputError(f"The transition '{label}' leads nowhere. Name the group that it enters.")
+    rate = parse(rate, f"the rate of '{label}'")
+    # A rate that was read before, as in `replace`, has its gates already.
+    for gate in gates - set(sympy.Mul.make_args(rate)):
+        rate *= gate
+    return Transition(source, target, rate, note=note, leaves=leaves, enters=enters)
+
+
+def _read_end(end: str | None) -> tuple[str | None, str]:
+    found = re.fullmatch(r"(.*?)\s*\[([^][]+)\]", end or "")
+    return (found[1], ",".join(words_of(found[2]))) if found else (end, "")
+
+
+def _gates(groups: Groups, acts_in: str, enters: str) -> set[sympy.Expr]:
+    """Return factors that are 1 in the groups in which a transition acts, and 0 in the others."""
+    gates = [Across("only", acts_in)] if acts_in else []
+    if enters:
+        matrix_across(groups, Across("move", enters))
+        gates += [Across("movers", enters)] if steps_in(groups, enters) else []
+    for gate in gates:
+        matrix_across(groups, gate)
+    return {mix(gate, 1) for gate in gates}
 
 
 def read_kernel(name: str, given: Any) -> Kernel:

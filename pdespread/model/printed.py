@@ -23,6 +23,7 @@ from .boundaries import Boundary
 from .calculus import THIRD_DERIVATIVE, along, diff, in_a_plane, on_an_axis, order
 from .divergences import FluxFinder
 from .functions import FUNCTIONS
+from .group_values import parts_of
 from .parser import parse, parse_equation
 from .parts import Transition
 from .slope_terms import Medium
@@ -170,7 +171,7 @@ def _as_value(value: Any) -> Any:
 
 def _spreading(found: set[str], tables: Collection[Mapping[str, Any]], arrays: bool) -> set[str]:
     """Return the names whose value is written in some of those `found`, or is one of `arrays`."""
-    values = [(name, value) for table in tables for name, value in table.items()]
+    values = [(name, v) for table in tables for name in table for v in parts_of(table[name])]
     formulas = [(name, value) for name, value in values if isinstance(value, sympy.Basic)]
     if arrays:
         found |= {

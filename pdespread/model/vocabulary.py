@@ -187,6 +187,84 @@ class lag(SpatialOperator):
         return rf"\left[{printer._print(e)}\right]_{{{printer._print(T - tau)}}}"
 
 
+class Across(sympy.AtomicExpr):
+    """A matrix between groups that their labels alone define.
+
+    The `kind` is "sum" over the axes in `text`, or over all. It is "pick" for the sum over the
+    labels in `text` or for a step to a neighbouring group, and "only" for the diagonal that keeps
+    those labels. It is "move" for the way to the destination in `text`, and "movers" for the
+    diagonal that keeps those who have one.
+    """
+
+    __slots__ = ("kind", "text")
+    kind: str
+    text: str
+    is_commutative = is_real = True
+    is_number = False
+
+    def __new__(cls, kind: str, text: str) -> Across:
+        across = super().__new__(cls)
+        across.kind, across.text = kind, text
+        return across
+
+    def __getnewargs__(self) -> tuple[str, str]:
+        return self.kind, self.text
+
+    def _hashable_content(self) -> tuple[str, str]:
+        return self.kind, self.text
+
+    def _sympystr(self, _: Any) -> str:
+        return f"{self.kind}[{self.text}]"
+
+    def _latex(self, _: Any) -> str:
+        text = "".join(c if c.isalnum() or c in "+-,.=" else " " for c in self.text)
+        return rf"\mathrm{{{self.kind}}}_{{\text{{{text}}}}}"
+
+
+class mix(SpatialOperator):
+    """What a member of group i meets in all groups: mix(C, e)ᵢ = Σⱼ Cᵢⱼ·eⱼ.
+
+    Like the operators in space, it is no function of the group's own state at a point.
+
+    Args:
+        C: A symbol whose value is a matrix, or a sum of such symbols with factors.
+        e: Any scalar SymPy expression.
+    """
+
+    nargs = 2
+
+    @classmethod
+    def eval(cls, C: sympy.Expr, e: sympy.Expr) -> sympy.Expr | None:
+        """It is linear in both."""
+        return sympy.S.Zero if 0 in (C, e) else None
+
+    def _sympystr(self, printer: Any) -> str:
+        matrix, e = self.args
+        text, kind = printer._print(e), getattr(matrix, "kind", None)
+        if kind == "sum":
+            return f"sum_groups({', '.join(filter(None, [text, *matrix.text.split(',')]))})"
+        if kind == "pick":
+            return f"{text if e.is_Symbol else f'({text})'}[{matrix.text}]"
+        if kind in ("only", "movers") and e == 1:
+            return str(printer._print(matrix))
+        return f"mix({printer._print(matrix)}, {text})"
+
+    def _typeset(self, printer: Any) -> str:
+        matrix = printer._print(self.args[0])
+        matrix = rf"\left({matrix}\right)" if self.args[0].is_Add else matrix
+        return rf"\left({matrix} \cdot {self._operand_latex(printer)}\right)"
+
+
+def sum_groups(e: sympy.Expr, *axes: Any) -> sympy.Expr:
+    """Return the sum of e over the groups, which each of them then sees.
+
+    Args:
+        e: Any scalar SymPy expression.
+        *axes: The names of the axes to sum along. By default, all.
+    """
+    return mix(Across("sum", ",".join(sorted(set(map(str, axes))))), e)
+
+
 class Abs(sympy.Abs):
     """The absolute value. SymPy's own splits what it cannot prove real into re and im."""
 

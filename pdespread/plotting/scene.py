@@ -40,6 +40,9 @@ class Scene:
     @classmethod
     def of(cls, model: Model, grid: CartesianGrid, crs: str | None) -> Scene:
         """Return the scene of a model, without any counters."""
+        from ..model import refuse_groups  # A stored result opens without SymPy.
+
+        refuse_groups(model, "A tracker, a result or a figure")
         names = tuple(name for name in model.compartments if name not in model.counters.values())
         auxiliary = tuple(name for name in model.auxiliary if name in names)
         return cls(grid, names, tuple(model.infected), auxiliary, crs, model.name or "")

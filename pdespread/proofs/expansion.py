@@ -29,6 +29,7 @@ from ..model import (
     laplace,
     names_in,
     parse,
+    refuse_groups,
     split_vector,
     symbol,
     with_values,
@@ -76,6 +77,7 @@ def expand_convolutions(
         InputError: If a moment is infinite or has no closed form, or a rate has no series.
         ComputationError: If SymPy runs out of time.
     """
+    refuse_groups(model, "The expansion of convolutions")
     if not isinstance(order, numbers.Integral) or not 0 <= order <= _HIGHEST_ORDER:
         raise InputError(
             f"The order must be a whole number from 0 to {_HIGHEST_ORDER}, not {order!r}."

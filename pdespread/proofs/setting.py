@@ -22,6 +22,7 @@ from ..model import (
     grad,
     graddot,
     names_in,
+    refuse_groups,
     symbol,
     with_values,
 )
@@ -49,6 +50,7 @@ class Setting:
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"Give a Model, not {type(model).__name__}.")
+        refuse_groups(model, "A proof")
         self.model = model
         self.is_well_mixed = False
         self.limits = _read_bounds(bounds)

@@ -43,12 +43,17 @@ def choose(system: System, solver: str, options: Options) -> type[Stepper]:
 
 
 def _method(system: System, solver: str, options: Options) -> type[Stepper]:
-    is_local = not system.scheme.moving_fields
-    is_banded = is_local and system.settings.grid.dim == 1
+    is_local = not system.scheme.stored_fields
+    is_banded = is_local and system.settings.grid.dim == 1 and not system.model.groups
     if solver == "auto" and options.dt is not None:
         return RungeKutta4
     if solver == "auto":
         return Rosenbrock if is_banded else Switching
+    if solver == Rosenbrock.name and system.model.groups:
+        raise InputError(
+            "The solver 'rosenbrock' cannot take a model with groups. Use 'auto', which turns to "
+            "'rkc' where the model is stiff."
+        )
     if solver == Rosenbrock.name and not is_banded:
         raise InputError(
             "The solver 'rosenbrock' is for 1D models with no conv, laplace, integral or lag in "

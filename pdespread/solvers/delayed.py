@@ -70,7 +70,11 @@ class Delayed(ExplicitStepper):
         if self.history is not None and t < self.history.t:
             self.history = self._before  # The last step is taken back.
         super().start(data, t)
-        self.ledger[SIGNED, self.workspace.system.scheme.once(overdrawn)] = 1.0
+        self.ledger[SIGNED, self._overdrawn_lines()] = 1.0
+
+    def _overdrawn_lines(self) -> list[int]:
+        system, groups = self.workspace.system, self.workspace.layout.groups
+        return [row * groups + g for row in system.scheme.once(overdrawn) for g in range(groups)]
 
     def slots(self, t: float) -> np.ndarray:
         data = self.workspace.view(STATE)
@@ -127,7 +131,7 @@ class Delayed(ExplicitStepper):
 
     def _note_overdraft(self, peaks: np.ndarray) -> None:
         """A compartment that a lag empties ends within the step's error of 0, on either side."""
-        for row in self.workspace.system.scheme.once(overdrawn) if self.overdraft is None else ():
+        for row in self._overdrawn_lines() if self.overdraft is None else ():
             allowed = max(100 * self.options.rtol * peaks[row], 10 * _ROUNDING * peaks.max())
             if self.ledger[BELOW, row] > allowed:
                 self.overdraft = row, self.t
@@ -187,7 +191,8 @@ class Delayed(ExplicitStepper):
             bump = h * sum(
                 weight * view(each)[rows] for each, weight in methods.DORMAND_PRINCE_BUMP
             )
-        unsigned = np.flatnonzero(self.ledger[SIGNED, rows] == 0)
+        signed = self.ledger[SIGNED].reshape(-1, self.workspace.layout.groups).any(axis=1)
+        unsigned = np.flatnonzero(~signed[rows])
 
         def terms_at(share: float, noise: Any = None) -> dict[str, np.ndarray]:
             curve = (

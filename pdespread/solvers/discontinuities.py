@@ -107,7 +107,8 @@ def segments(system: System, start: float, end: float) -> Iterator[tuple[float, 
         return
     jumps = [*system.once(_known_jumps)]
     for step in forcing.steps:
-        jumps += _find_jumps(system, step, start, end)
+        for numbers in _in_each_group(system, step.names):
+            jumps += _find_jumps(numbers, step, start, end)
     slack = 1e-12 * max(abs(start), abs(end))
     stops = [start]
     for jump in sorted(jump for jump in jumps if jump < end - slack):
@@ -129,7 +130,7 @@ def _known_jumps(system: System) -> list[float]:
     mask = system.settings.mask
     for root in system.scheme.once(_Forcing).roots(system.numbers):
         if root.ndim and mask is not None:
-            root = np.broadcast_to(root, mask.shape)[mask]
+            root = system.geometry.for_values(root).inside(root)[..., mask]
         if len(times := np.unique(root)) <= _MOST_TIMES:
             jumps += times.tolist()
     return jumps
@@ -137,22 +138,31 @@ def _known_jumps(system: System) -> list[float]:
 
 def _in_some_cells(system: System) -> dict[str, Any]:
     """Return the numbers, with a column of values from a few cells in place of each map."""
-    shape, numbers = system.geometry.shape, system.numbers
+    space, numbers = system.geometry.space, system.numbers
     maps = [
         name for name in system.scheme.once(_Forcing).curves.names if np.ndim(numbers.get(name, 0))
     ]
     if not maps:
         return numbers
-    inside = np.flatnonzero(system.geometry.inside(1.0))
-    cells = np.unravel_index(inside[even_sample(_SAMPLED_CELLS, len(inside)), None], shape)
-    return numbers | {name: np.broadcast_to(numbers[name], shape)[cells] for name in maps}
+    inside = np.flatnonzero(space.inside(1.0))
+    cells = np.unravel_index(inside[even_sample(_SAMPLED_CELLS, len(inside)), None], space.shape)
+    shape = system.geometry.shape
+    return numbers | {name: np.broadcast_to(numbers[name], shape)[(..., *cells)] for name in maps}
 
 
-def _find_jumps(system: System, step: Formula, start: float, end: float) -> list[float]:
+def _in_each_group(system: System, names: list[str]) -> list[dict[str, Any]]:
+    """Return the values of names that are no maps, once for each set that some group has."""
+    names = [name for name in names if name != "t"]
+    columns = np.broadcast_arrays(*(system.numbers[name] for name in names))
+    rows = dict.fromkeys(zip(*map(np.ravel, columns), strict=True))
+    return [dict(zip(names, row, strict=True)) for row in rows] or [{}]
+
+
+def _find_jumps(numbers: dict[str, Any], step: Formula, start: float, end: float) -> list[float]:
     """Return where a step changes, by sampling the interval and bisecting each change."""
 
     def level(times: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(step({**system.numbers, "t": times})[0], times.shape)
+        return np.broadcast_to(step({**numbers, "t": times})[0], times.shape)
 
     times = np.linspace(start, end, 4 * _SAMPLES)
     changes = np.flatnonzero(np.diff(level(times)))
@@ -175,7 +185,9 @@ def _time_scale(system: System, curves: Formula, start: float, end: float) -> fl
     shortest = np.inf
     for curve, slope in zip(values[::2], values[1::2], strict=True):
         with np.errstate(all="ignore"):
-            span, steepest = np.ptp(curve), np.abs(slope).max()
-        if 0 < span < steepest * (end - start) / 4 < np.inf:
-            shortest = min(shortest, span / steepest)
+            curve, slope = np.broadcast_arrays(np.atleast_2d(curve), slope)
+            spans, steepest = np.ptp(curve, axis=(-2, -1)), np.abs(slope).max(axis=(-2, -1))
+        for span, steep in zip(np.ravel(spans), np.ravel(steepest), strict=True):  # by group
+            if 0 < span < steep * (end - start) / 4 < np.inf:
+                shortest = min(shortest, span / steep)
     return float(shortest)

@@ -84,7 +84,7 @@ class ExplicitStepper(Stepper):
 
     def _adaptive_step(self, stretch: Stretch) -> None:
         if math.isnan(self.h):
-            self.h = self.first_step(self.workspace.view(RATE), stretch)
+            self.h = self.first_step(self.workspace.lines(RATE), stretch)
         failures = 0
         while True:
             wish = min(self.h, stretch.longest)
@@ -125,7 +125,7 @@ class ExplicitStepper(Stepper):
         workspace, options = self.workspace, self.options
         rtol, error = options.rtol * measure, self._step(self._program(h), h, stretch)
         if measure and options.atol is not None:
-            watched = workspace.layout.states - len(workspace.system.model.counters)
+            watched = len(workspace.system.scheme.states) - len(workspace.system.model.counters)
             estimate, old, new = (np.abs(workspace.view(k)[:watched]) for k in (ERROR, STATE, NEW))
             with np.errstate(all="ignore"):
                 allowed = options.atol + rtol * np.maximum(old, new)

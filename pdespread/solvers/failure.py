@@ -40,11 +40,12 @@ def slow_steps(jumps: bool) -> str:
 
 def explain(stuck: Stuck, system: System, data: np.ndarray, t: float, dt: float | None) -> str:
     """Return the cause of a failed step from the last good state, and what to try."""
-    grid, names = system.settings.grid, system.model.compartments
-    name, density = names[stuck.compartment], data[stuck.compartment]
+    grid, names = system.settings.grid, system.labels
+    lines = (-1, *grid.shape)
+    name, density = names[stuck.compartment], data.reshape(lines)[stuck.compartment]
     with np.errstate(all="ignore"):
-        rate = numpy_rate(system, data, t)
-        local = reaction_rate(system, data, t)[stuck.compartment]
+        rate = numpy_rate(system, data, t).reshape(lines)
+        local = reaction_rate(system, data, t).reshape(lines)[stuck.compartment]
     for each, undefined in zip(names, ~np.isfinite(rate), strict=True):
         if undefined.any():
             return (

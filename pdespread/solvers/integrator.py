@@ -69,7 +69,7 @@ class Integrator:
 
     @property
     def data(self) -> np.ndarray:
-        """A copy of the present state, as [compartment, x, y]."""
+        """A copy of the present state, as [compartment, *groups, x, y]."""
         data = np.array(self._stepper.workspace.view(STATE), order="C")
         return data if self._outside is None else data + self._outside
 
@@ -98,7 +98,7 @@ class Integrator:
         """Start anew.
 
         Args:
-            data: The new state, as fields or as an array indexed [compartment, x, y].
+            data: The new state, as fields or as an array indexed [compartment, *groups, x, y].
             t: Its time.
             history: For a model with a lag, the integrator's `history` at that time. Without it,
                 the state is taken to have stood still until then.
@@ -191,7 +191,7 @@ class Integrator:
             except Stuck as stuck:
                 if self._options.dt is None and has_run_out(stepper.ledger, stuck.compartment):
                     # A rate such as sqrt(S) empties S at a time that no step quite reaches.
-                    stepper.workspace.view(STATE)[stuck.compartment] = 0.0
+                    stepper.workspace.lines(STATE)[stuck.compartment] = 0.0
                     self._go_on(system, self.data)
                     continue
                 self._check_fixed_step(sample=False)
@@ -257,14 +257,14 @@ class Integrator:
     def _warn_if_negative(self) -> None:
         system, ledger = self._stepper.workspace.system, self._stepper.ledger
         if overdraft := self._stepper.overdraft:
-            name = system.model.compartments[overdraft[0]]
+            name = system.labels[overdraft[0]]
             self._warn_once("overdraft", _OVERDRAFT.format(name=name, t=overdraft[1]))
         if system.settings.scheme != "central":
             return
         for index in np.flatnonzero(ledger[BELOW] * ledger[WATCHED] > 1e-12 * ledger[PEAK])[:1]:
             self._warn_once(
                 "negative",
-                f"{system.model.compartments[index]} has fallen to {-ledger[BELOW, index]:.3g} by "
+                f"{system.labels[index]} has fallen to {-ledger[BELOW, index]:.3g} by "
                 f"t = {self.t:g}. The central scheme does not keep densities positive: refine the "
                 "grid, or use the fitted scheme.",
             )

@@ -31,7 +31,7 @@ class Lookout:
         """Return what is wrong with a state, or None."""
         if (screen := self.screen(system := self._current())) is None:
             return None
-        data = data.reshape(-1, *system.layout.shape)
+        data = data.reshape(-1, *system.geometry.shape)
         return violation(system, data, t, self.sizes) if screen.doubts(data, t) else None
 
     def admit(self, data: np.ndarray, t: float) -> None:
@@ -45,5 +45,5 @@ class Lookout:
         if cause := self.fault(data, t):
             system, (good, earlier) = self._current(), self._good or (data, t)
             step = f"The next step reaches t = {t:.6g}. " if t > earlier else ""
-            raise blow_up(system, good.reshape(-1, *system.layout.shape), earlier, step + cause)
+            raise blow_up(system, good.reshape(-1, *system.geometry.shape), earlier, step + cause)
         self._good = data.copy(), t

@@ -10,17 +10,22 @@ from . import row_operations as at
 
 
 def neighbour_table(scheme: Discretisation) -> np.ndarray | None:
-    """Return the slot, the compartment and the steps in rows and columns of what limiters read.
+    """Return the line to fill, the one to read and the steps in rows and columns, for limiters.
 
     It is None if the scheme has other derived fields, which NumPy must compute.
     """
-    if len(scheme.neighbours) < len(scheme.moving_fields):
+    if len(scheme.neighbours) < len(scheme.stored_fields):
         return None
-    last = scheme.structure.dimensions - 1
+    last, groups = scheme.structure.dimensions - 1, scheme.structure.model.groups.count
     rows = [
-        (scheme.slots.index(slot), index, *((0, step) if axis == last else (step, 0)))
+        (
+            scheme.stored.index(slot) * groups + g,
+            index * groups + g,
+            *((0, step) if axis == last else (step, 0)),
+        )
         for slot, (index, axis, step) in scheme.neighbours.items()
         if (index, axis) in scheme.limiters
+        for g in range(groups)
     ]
     return np.array(rows, dtype=np.int64).reshape(-1, 4)
 

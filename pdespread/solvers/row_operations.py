@@ -9,9 +9,11 @@ from ..jit import from_bits, inline, no_overlap, to_bits
 # The entries of a frame: the integers that describe a compiled problem to a stepper.
 ROW_KERNEL, MAPS, CONSTANTS, WORK, SPANS = range(5)
 ROWS, COLUMNS, PITCH, SLOTS, STATES, ARRAYS, WRAP_ROWS, WRAP_COLUMNS = range(5, 13)
+# The floats from one thread's work to the next one's.
+WORK_SIZE = 13
 # The function that screens a new state, or 0 if nothing needs watching, and its plan.
-SCREEN, SCREEN_PLAN = range(13, 15)
-FRAME_SIZE = 15
+SCREEN, SCREEN_PLAN = range(14, 16)
+FRAME_SIZE = 16
 
 _SIZE_BITS = 2**63 - 1
 

@@ -19,9 +19,8 @@ from . import row_operations as at
 from .matrix_screens import CELLS, LINE, doubts_large, doubts_small
 
 # The integers of a screen's plan. The size of each matrix comes last.
-FLAG, ENTRIES, LARGE, MAPS, CONSTANTS, MAP_ROW, MAP_PITCH, WORK, LINES, PART, COUNT, SIZES = range(
-    12
-)
+FLAG, ENTRIES, LARGE, MAPS, CONSTANTS, MAP_ROW, MAP_PITCH, WORK, LINES, PART, COUNT = range(11)
+GROUPS, MAP_GROUP, CONSTANT_GROUP, SIZES = range(11, 15)
 _LARGEST_SMALL = 3
 
 
@@ -30,14 +29,17 @@ def _screen_rows(
 ) -> None:
     """Screen n cells from the column `start`, in rows that follow each other without a gap."""
     lines = shift(pointer(to_bits(plan[WORK])), part * to_bits(plan[PART]))
-    work, constants = shift(lines, to_bits(plan[LINES]) * LINE), pointer(to_bits(plan[CONSTANTS]))
-    map_pitch = to_bits(plan[MAP_PITCH])
-    for k in range(rows):
-        maps = shift(pointer(to_bits(plan[MAPS])), (row + k) * to_bits(plan[MAP_ROW]) + start)
+    work, groups = shift(lines, to_bits(plan[LINES]) * LINE), to_bits(plan[GROUPS])
+    map_pitch, wide = to_bits(plan[MAP_PITCH]), groups * pitch
+    for turn in range(rows * groups):
+        k, g = turn // groups, turn % groups
+        offset = g * to_bits(plan[MAP_GROUP]) + (row + k) * to_bits(plan[MAP_ROW]) + start
+        maps = shift(pointer(to_bits(plan[MAPS])), offset)
+        constants = shift(pointer(to_bits(plan[CONSTANTS])), g * to_bits(plan[CONSTANT_GROUP]))
         for first in range(0, n, CELLS):
-            count, cells = min(CELLS, n - first), shift(here, k * n + first)
+            count, cells = min(CELLS, n - first), shift(here, g * pitch + k * n + first)
             known = shift(maps, first)
-            arguments = (lines, cells, known, constants, t, pitch, map_pitch, np.int64(LINE), count)
+            arguments = (lines, cells, known, constants, t, wide, map_pitch, np.int64(LINE), count)
             call(to_bits(plan[ENTRIES]), arguments)
             matrix = lines
             for index in range(SIZES, SIZES + to_bits(plan[COUNT])):
@@ -92,12 +94,15 @@ class Screen:
             _compiled_large().address if is_large else 0,
             address(arrays),
             address(scalars),
-            arrays[0].size,
+            kernel.constants.arrays * system.layout.pitch,
             system.layout.pitch,
             address(self._work),
             lines,
             self._work[0].size,
             len(kernel.sizes),
+            system.layout.groups,
+            arrays[0].size if system.model.groups and len(arrays) > 1 else 0,
+            scalars.shape[-1],
         )
         self.addresses = _compiled()[0].address, address(self._plan)
 
@@ -109,11 +114,11 @@ class Screen:
         return True
 
     def doubts(self, data: np.ndarray, t: float) -> bool:
-        """Screen a state that is given as [compartment, x, y]."""
+        """Screen a state that is given as [compartment, *groups, x, y]."""
         system, layout = self.system, self.system.layout
-        if system.scheme.moving_fields:
-            cells = system.cell_values(data, t)
-            data = np.array([cells[slot.name] for slot in system.scheme.slots])
+        if system.scheme.stored_fields:
+            cells = system.cell_values(data, t, fields=system.scheme.stored_fields)
+            data = np.array([cells[slot.name] for slot in system.scheme.stored])
         data = np.ascontiguousarray(data, dtype=float)
         rows, columns = layout.rows, layout.columns
         _compiled()[1](self.addresses[1], address(data), t, rows * columns, 0, rows, 0, columns, 0)

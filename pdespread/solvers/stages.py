@@ -81,8 +81,8 @@ def run_rows(
     rows, columns, pitch = frame[at.ROWS], frame[at.COLUMNS], frame[at.PITCH]
     states, wraps, spans = frame[at.STATES], frame[at.WRAP_COLUMNS], pointer(frame[at.SPANS])
     row_size, buffer = frame[at.SLOTS] * pitch, states * pitch
-    work = shift(pointer(frame[at.WORK]), 4 * buffer * part)
-    zeros = shift(work, 3 * buffer)
+    work = shift(pointer(frame[at.WORK]), frame[at.WORK_SIZE] * part)
+    zeros = shift(work, 2 * buffer)
     gain = 1.0 if np.isnan(reals[_GAIN]) else h * reals[_GAIN]
     # spans holds each row's first and last column, then the share of all work that precedes it.
     last_start = last_stop = -1
@@ -104,7 +104,7 @@ def run_rows(
                 pointer(frame[at.CONSTANTS]),
                 shift(work, (row & 1) * buffer),
                 shift(work, (~row & 1) * buffer),
-                shift(work, 2 * buffer),
+                shift(work, 3 * buffer),
                 t,
                 reals[_KEEP],
                 gain,

@@ -43,7 +43,7 @@ class Stretch:
 
 
 class Stuck(Exception):
-    """No step can be taken. The verdict on the last try says why, and which compartment."""
+    """No step can be taken. The verdict on the last try says why, and which of its lines."""
 
     def __init__(self, verdict: int, compartment: int) -> None:
         super().__init__(verdict, compartment)
@@ -82,8 +82,9 @@ class Stepper(ABC):
         self.t, self.way_back = t, None
         signed = system.settings.scheme == "central"
         # A diffusion tensor may have left densities below zero.
-        signed |= bool(system.scheme.cross_terms) and has_dip(self.workspace.view(STATE))
-        self.ledger = open_ledger(self.workspace.view(STATE), len(system.model.counters), signed)
+        signed |= bool(system.scheme.cross_terms) and has_dip(self.workspace.lines(STATE))
+        counters = len(system.model.counters) * system.layout.groups
+        self.ledger = open_ledger(self.workspace.lines(STATE), counters, signed)
         self.forget()
 
     def slots(self, t: float) -> np.ndarray:

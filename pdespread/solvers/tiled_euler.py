@@ -28,6 +28,8 @@ class TiledEuler(Euler):
         layout, threads = system.layout, self.workspace.most_threads
         width = -(-layout.columns // LANES) * LANES
         widest = max(8 * LANES, _RING_BYTES // (8 * 3 * time_tiling.MOST_STEPS * layout.states))
+        # With many groups no ring fits, and long lines then stream best from the next cache.
+        widest = max(widest, 64 * LANES) if layout.groups > 1 else widest
         # A periodic row needs both of its ends at once.
         strips = 1 if layout.periodic[-1] or layout.rows == 1 else -(-width // widest)
         strip = -(-width // (strips * LANES)) * LANES

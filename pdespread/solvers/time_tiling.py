@@ -21,8 +21,8 @@ from .screen import screen_row
 
 # Each step spoils one more column of a strip's overlap, which is LANES wide.
 MOST_STEPS = LANES
-# Three rows of a ring, and three buffers for fluxes.
-LINES_PER_STEP = 6
+# Three rows of a ring, and two buffers for the fluxes between rows.
+LINES_PER_STEP = 5
 # The entries of a plan: two registers, the rings, and the shape of the work.
 SOURCE, TARGET, RINGS, RING_PITCH, STRIP, STEPS, MEASURE, SCREENED = range(8)
 
@@ -43,6 +43,7 @@ def run_strips(
     steps, ring_pitch, row_size = plan[STEPS], plan[RING_PITCH], states * pitch
     width, ring_row = (columns + LANES - 1) // LANES * LANES, states * ring_pitch
     rings = shift(pointer(plan[RINGS]), part * MOST_STEPS * LINES_PER_STEP * row_size)
+    along = shift(pointer(frame[at.WORK]), part * frame[at.WORK_SIZE] + 3 * row_size)
     first_row, end_row = rows * part // parts, rows * (part + 1) // parts
     for strip in range(0, width, plan[STRIP]):
         strip_end = min(strip + plan[STRIP], width)
@@ -79,7 +80,7 @@ def run_strips(
                     pointer(frame[at.CONSTANTS]),
                     shift(ring, (3 + (row & 1)) * row_size),
                     shift(ring, (3 + (~row & 1)) * row_size),
-                    shift(ring, 5 * row_size),
+                    along,
                     min(max(times[0] + step * h, times[1]), times[2]),
                     1.0,
                     h,

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..compiler import System, locate, numpy_rate, reaction_rate
+from ..compiler import System, numpy_rate, reaction_rate
 
 _ROUNDING = 1e-14
 
@@ -26,7 +26,7 @@ def undershoot(system: System, slots: np.ndarray, tried: np.ndarray, t: float) -
         if drawn.min() < -_ROUNDING * np.abs(movement[row]).max():
             return (
                 f"The off-diagonal entries of the diffusion tensor take {scheme.states[row]} below "
-                f"zero at {locate(system.settings.grid, drawn == drawn.min())}, from t = {t:.6g}. "
+                f"zero at {system.locate(drawn == drawn.min())}, from t = {t:.6g}. "
                 "The run goes on and keeps its totals, and a finer grid makes the dip smaller. "
                 "A symmetric tensor has no dip if abs(Dxy) <= min(Dxx*hy/hx, Dyy*hx/hy) for cells "
                 "of hx by hy, so try another shape of cell, or turn the axes."

@@ -11,6 +11,7 @@ import numpy as np
 from ..compiler import System, address, aligned_zeros, rate_constants, rate_kernel, refuse_delays
 from ..jit import parallel_region
 from . import row_operations as at
+from .group_rows import GroupRows, scratch_lines
 from .neighbours import copy_neighbours, neighbour_table
 from .stages import NONE, Program, Stage, run_parallel, run_serial
 
@@ -34,9 +35,12 @@ class Workspace:
         self._spans = np.column_stack([spans, (np.cumsum(work) - work) / work.sum()])
         share = layout.states * int(work.sum()) // _VALUES_PER_THREAD
         self.most_threads = max(1, min(share, layout.rows // 4, numba.config.NUMBA_NUM_THREADS))
-        self._work = aligned_zeros((self.most_threads, 4, layout.states, layout.pitch))
+        # Two buffers for fluxes between rows, zeros, the fluxes along a row, and the scratch.
+        lines = 4 * layout.states + scratch_lines(system)
+        self._work = aligned_zeros((self.most_threads, lines, layout.pitch))
         self.frame = np.zeros(at.FRAME_SIZE, dtype=np.int64)
         self.frame[[at.WORK, at.SPANS]] = address(self._work), address(self._spans)
+        self.frame[at.WORK_SIZE] = self._work[0].size
         self.frame[at.ROWS : at.ARRAYS] = (
             layout.rows,
             layout.columns,
@@ -61,6 +65,8 @@ class Workspace:
         scalars, arrays = system.once(rate_constants)
         self.frame[at.ROW_KERNEL] = kernel.module.row.address
         self.frame[at.MAPS], self.frame[at.CONSTANTS] = address(arrays), address(scalars)
+        if system.model.groups:
+            self.frame[[at.ROW_KERNEL, at.CONSTANTS]] = system.once(GroupRows).addresses
         self.frame[at.ARRAYS] = kernel.constants.arrays
         self._copies = system.scheme.once(neighbour_table)
         self._travel = None
@@ -79,6 +85,10 @@ class Workspace:
 
     def view(self, register: int) -> np.ndarray:
         """Return the state in a register, without copying it."""
+        return self.lines(register).reshape(-1, *self.system.geometry.shape)
+
+    def lines(self, register: int) -> np.ndarray:
+        """Return the same with one axis for compartments and groups, as the ledger counts them."""
         return self.layout.cells(self.registers[register])[: self.layout.states]
 
     def swap(self, first: int, second: int) -> None:
@@ -108,13 +118,14 @@ class Workspace:
         if self._copies is not None:
             copy_neighbours(self.frame, self.places[register], self._copies)
             return
-        if self.recall:
-            values = self.system.cell_values(self.view(register), t, self.recall(t))
-        else:
-            refuse_delays(self.system, "The rate of a single state", "Run the equation with solve.")
-            values = self.system.cell_values(self.view(register), t)
-        for slot, field in enumerate(self.system.scheme.moving_fields, start=self.layout.states):
-            self.layout.store(self.registers[register], values[field.symbol.name][None], slot)
+        system, fields = self.system, self.system.scheme.stored_fields
+        if not self.recall:
+            refuse_delays(system, "The rate of a single state", "Run the equation with solve.")
+        known = self.recall(t) if self.recall else None
+        values = system.cell_values(self.view(register), t, known, fields)
+        for index, field in enumerate(fields):
+            first = self.layout.states + index * self.layout.groups
+            self.layout.store(self.registers[register], values[field.symbol.name], first)
 
     def _run(
         self, codes: np.ndarray, reals: np.ndarray, times: tuple[float, float, float], h: float

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import ComputationError, InputError, PdespreadWarning
-from ...model import Model, as_table, with_values
+from ...model import Model, as_table, refuse_groups, with_values
 from ...scenario import Scenario
 from .bloch import periodic_speed
 from .dispersion import Dispersion, NoGrowth
@@ -86,6 +86,7 @@ def find_speed(
             "Get one from pdespread.catalog.model or pdespread.load."
         )
     model, scenario = (system, None) if isinstance(system, Model) else (system.model, system)
+    refuse_groups(model, "A spreading speed")
     if not model.infected:
         raise InputError("A spreading speed needs the model's infected compartments. List them.")
     if scenario:
