@@ -62,7 +62,7 @@ def face_maps(
             for kind in ("plain", "residents"):
                 product = np.ones(faces.passable.shape)
                 for each, power in scaled:
-                    if np.ndim(scales[each]) >= product.ndim:
+                    if getattr(scales[each], "ndim", 0) >= product.ndim:
                         continue  # The fine map knows the zones, and not whom they act on.
                     factor = faces.scaled(each, scales[each], kind == "residents")
                     product = product if factor is None else product * factor**power
@@ -96,7 +96,7 @@ def _scaled_factors(
     """Return the names with an array for a scale of which a map is a multiple, and their powers."""
     # The value and the scale of a name that follows the time are maps of their own.
     owner, role = name[1:].rsplit("_", 1) if name.startswith("_") else (name, "")
-    found = [(owner, 1.0)] if role != "value" and np.ndim(scales.get(owner, 0)) else []
+    found = [(owner, 1.0)] if role != "value" and getattr(scales.get(owner), "ndim", 0) else []
     if role != "scale" and isinstance(value := values.get(owner), sympy.Expr):
         for base, power in _powers(value):
             found += [(n, k * power) for n, k in _scaled_factors(base.name, values, scales)]

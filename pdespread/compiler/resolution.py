@@ -207,10 +207,10 @@ class Resolution:
                     self._resolve_all(name, _survey(part)[0], f"the {role} of '{name}'")
                     used |= _survey(part)[0]
                     moving |= {role} if self._moves(part) else set()
-        is_matrix = isinstance(factors["value"], GroupMatrix)
-        if is_matrix and len(factors) == 1:
-            self.group_matrices[name] = factors["value"]
-        elif moving or is_matrix:
+        value = factors["value"]
+        if isinstance(value, GroupMatrix) and len(factors) == 1:
+            self.group_matrices[name] = value
+        elif moving or isinstance(value, GroupMatrix):
             self._define(name, factors, moving)
         elif self._is_unchanged(name, used):
             assert self._previous is not None

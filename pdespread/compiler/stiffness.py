@@ -150,7 +150,8 @@ def _transport(system: System, cells: Mapping[str, Any]) -> tuple[np.ndarray, np
         ):
             for key, slope in slopes(faces) if faces is not None else ():
                 if np.ndim(slope) or scheme.edges:
-                    slope = geometry.on_open(slope, axis)[(..., part, *rest)]
+                    own: Any = (..., part, *rest)
+                    slope = geometry.on_open(slope, axis)[own]
                 leaving[key] = leaving.get(key, 0.0) + np.abs(slope)
     norms = np.zeros((len(scheme.states), len(scheme.slots)))
     outflow = np.zeros(len(scheme.states))

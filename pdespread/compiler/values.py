@@ -16,6 +16,7 @@ from ..model import (
     ByGroup,
     GroupMatrix,
     Groups,
+    check_group_use,
     is_matrix,
     mix,
     parse,
@@ -149,7 +150,7 @@ class Resolver:
             return self._by_group(value.entries, what)
         if not isinstance(value, sympy.Basic):
             return value
-        mixed = {node: sympy.Dummy(real=True) for node in value.atoms(mix) if self._groups}
+        mixed = {node: sympy.Dummy(real=True) for node in value.atoms(mix)}
         value, nodes = value.xreplace(mixed), {dummy: node for node, dummy in mixed.items()}
         symbols = sorted(value.free_symbols, key=lambda free: free.name)
         computed = to_function(value, symbols)(
@@ -171,6 +172,7 @@ class Resolver:
         return result
 
     def _mixed(self, node: sympy.Expr, what: str) -> Number:
+        check_group_use(node, self._groups, what)
         given = {k: v for k, v in self._values.items() if isinstance(v, GroupMatrix)}
         operand = np.asarray(self.compute(node.args[1], what))
         return sum(

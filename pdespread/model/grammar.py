@@ -14,7 +14,7 @@ from ..errors import InputError, suggest
 from ..limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_NODES
 from .functions import FUNCTIONS
 from .literals import MOST_PLACES, HeldConstant, HeldPower, exact
-from .vocabulary import Across, sum_groups, symbol
+from .vocabulary import RESERVED_NAMES, Across, sum_groups, symbol
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 # Brackets straight after a name or a bracket hold labels of groups, such as 0-4, and no arithmetic.
@@ -153,6 +153,8 @@ class Reader:
             return Step("sum" if sign == "+" else "negative", self._deeper(self._power))
         base = self._atom()
         if self._tokens and self._tokens[-1][0] + self._tokens[-1][-1] == "[]":
+            if base.is_Number or str(base) in RESERVED_NAMES:
+                raise InputError(f"'[' is not expected after {base}, which has no groups")
             base = Step("mix", Across("pick", self._tokens.pop()[1:-1].strip()), base)
         return Step("power", base, self._deeper(self._power)) if self._take("**", "^") else base
 

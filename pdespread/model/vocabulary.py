@@ -188,7 +188,7 @@ class lag(SpatialOperator):
 
 
 class Across(sympy.AtomicExpr):
-    """A matrix between groups that their labels alone define.
+    """A matrix between groups that their labels alone define, as a transition's `move` is.
 
     The `kind` is "sum" over the axes in `text`, or over all. It is "pick" for the sum over the
     labels in `text` or for a step to a neighbouring group, and "only" for the diagonal that keeps
@@ -235,7 +235,12 @@ class mix(SpatialOperator):
 
     @classmethod
     def eval(cls, C: sympy.Expr, e: sympy.Expr) -> sympy.Expr | None:
-        """It is linear in both."""
+        """Return 0 if either argument is 0.
+
+        Args:
+            C: The matrix.
+            e: What it multiplies.
+        """
         return sympy.S.Zero if 0 in (C, e) else None
 
     def _sympystr(self, printer: Any) -> str:

@@ -155,7 +155,11 @@ def _from_text(where: str, key: str, reader: Reader) -> Region:
         n: reader.values[n] for n in sorted(needs(names_in(condition), reader.values) - {*"xy"})
     }
     subgrid = reader.domain.subgrid
-    if subgrid is None or not np.ndim(weights) or any(map(np.ndim, given.values())):
+    if (
+        subgrid is None
+        or not np.ndim(weights)
+        or any(getattr(v, "ndim", 0) for v in given.values())
+    ):
         return Region.from_weights(np.broadcast_to(weights, shape))
 
     def on_pixels() -> Region:

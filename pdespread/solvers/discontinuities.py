@@ -147,7 +147,8 @@ def _in_some_cells(system: System) -> dict[str, Any]:
     inside = np.flatnonzero(space.inside(1.0))
     cells = np.unravel_index(inside[even_sample(_SAMPLED_CELLS, len(inside)), None], space.shape)
     shape = system.geometry.shape
-    return numbers | {name: np.broadcast_to(numbers[name], shape)[(..., *cells)] for name in maps}
+    chosen: Any = (..., *cells)
+    return numbers | {name: np.broadcast_to(numbers[name], shape)[chosen] for name in maps}
 
 
 def _in_each_group(system: System, names: list[str]) -> list[dict[str, Any]]:
