@@ -96,7 +96,7 @@ def _scaled_factors(
     """Return the names with an array for a scale of which a map is a multiple, and their powers."""
     # The value and the scale of a name that follows the time are maps of their own.
     owner, role = name[1:].rsplit("_", 1) if name.startswith("_") else (name, "")
-    found = [(owner, 1.0)] if role != "value" and getattr(scales.get(owner), "ndim", 0) else []
+    found = [(owner, 1.0)] if role != "value" and isinstance(scales.get(owner), np.ndarray) else []
     if role != "scale" and isinstance(value := values.get(owner), sympy.Expr):
         for base, power in _powers(value):
             found += [(n, k * power) for n, k in _scaled_factors(base.name, values, scales)]
