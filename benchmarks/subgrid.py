@@ -121,7 +121,7 @@ def accuracy(case: Case, keep: Path) -> Iterator[Row]:
 
 
 def build_time(case: Case, cell_km: float, subgrid: bool = True) -> float:
-    """Return the processor time that it takes to read the map and solve its faces."""
+    """Return the processor time of reading the map and any border, and solving the faces."""
     return cpu_time(lambda: case.scenario(cell_km, subgrid))
 
 
@@ -146,11 +146,16 @@ def run(quick: bool, rasters: Path | None = None, keep: Path | None = None) -> I
         exponent = np.polyfit(np.log(sides**2), np.log(seconds), 1)[0]
         yield Row("time of building against pixels", exponent, unit="(fitted power)", note=note)
 
-    for case in (each for each in real if each.name == "Italy, lockdown"):
+    for case in (each for each in real if each.name.startswith("Italy")):
         running = cpu_time(partial(case.scenario(5).run, progress=False))
         note = f"{build_time(case, 5, False):.2g} s without the subgrid"
         yield Row(
-            "Italy at 5 km, building", build_time(case, 5), "its run", running, reach=1, note=note
+            f"{case.name}, building at 5 km",
+            build_time(case, 5),
+            "its run",
+            running,
+            reach=1,
+            note=note,
         )
 
 

@@ -69,11 +69,12 @@ def pixel_weights(where: Options, place: Place, base: Path) -> tuple[np.ndarray,
     if (kind := _kind(where)) != "file":
         area = region_weights(where, fine.grid, fine, base)
         shape = drawn_shape(kind, where, ("invert",))
+    elif holds_outlines((source := file_options(where, base))[0]):
+        shape, whole = _chosen_and_whole(*source, ("width", "invert"))
+        what = f"The region in {source[0]}"
+        _checked(shape, lambda each: _cover(each, where, place.grid, place), what, place)
     else:
         region_weights(where, place.grid, place, base)  # which refuses what is wrong
-        path, options = file_options(where, base)
-        if holds_outlines(path):
-            shape, whole = _chosen_and_whole(path, options, ("width", "invert"))
     if not (shape.crs and shape.polygons and not shape.lines):
         try:
             return (

@@ -60,7 +60,7 @@ def test_sardinia_and_sicily_are_islands(shared, cell_km):
     state = scenario.initial_state()
     moves = scenario.equation().jacobian(state, transitions=[])
     landmass = connected_components(moves != 0)[1].reshape(state.data.shape)[1]
-    mainland = scenario.place.population * (landmass == landmass[state.data[1] > 0])
+    mainland = scenario.place.population * (landmass == landmass.flat[state.data[1].argmax()])
     joined = {
         name: (share * mainland).sum() * cell_km**2 for name, share in scenario.regions.items()
     }
