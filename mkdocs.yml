@@ -41,6 +41,7 @@ nav:
       - docs/limits.md
   - Method:
       - docs/solvers.md
+      - docs/subgrid.md
       - docs/papers.md
       - docs/performance.md
       - docs/architecture.md
