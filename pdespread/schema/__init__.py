@@ -1,5 +1,6 @@
 """From the TOML of a scenario to a checked, frozen plan. Nothing here runs it."""
 
+from .by_group import in_groups
 from .changes import NewValues, Paint, ScheduleRow, Wall
 from .checks import Table
 from .checks import choice as check_choice

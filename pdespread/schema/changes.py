@@ -5,8 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
+from ..model import GroupMatrix
 from . import checks, outbreaks
+from .by_group import is_by_group, read_chosen, read_grouped
 from .checks import Table
 from .reader import Reader, Value
 from .region import Region
@@ -15,9 +19,9 @@ from .spatial_values import read_field
 from .where import read_open_region, read_region
 
 _KEYS_OF_ACTION = {
-    "set": (),
-    "add": ("where",),
-    "remove": ("where",),
+    "set": ("groups",),
+    "add": ("where", "groups"),
+    "remove": ("where", "groups"),
     "wall": ("where", "people"),
     "outbreak": (),
 }
@@ -25,11 +29,12 @@ _KEYS_OF_ACTION = {
 
 @dataclass(frozen=True, eq=False)
 class NewValues:
-    """Gives parameters other values, which ends their schedules."""
+    """Gives parameters other values, which ends their schedules. It may name `groups`."""
 
     key: str
     time: float
     values: dict[str, Value]
+    groups: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +48,15 @@ class ScheduleRow:
 
 @dataclass(frozen=True, eq=False)
 class Paint:
-    """Adds densities to compartments or maps in a region, or removes shares of them."""
+    """Adds densities to compartments or maps in a region, or removes shares of them.
+
+    An amount that differs by group is an array in the groups' shape.
+    """
 
     key: str
     time: float
     region: Region
-    amounts: dict[str, float]
+    amounts: dict[str, Any]
     removes: bool
 
 
@@ -73,14 +81,16 @@ def read_time(spec: Table, key: str, reader: Reader) -> float:
 
 def read_change(value: Any, key: str, reader: Reader) -> Event:
     """Read one entry of `[[changes]]`."""
-    spec = checks.table(value, key, ["time", "where", "people", *_KEYS_OF_ACTION], ["time"])
+    known = ["time", "where", "people", "groups", *_KEYS_OF_ACTION]
+    spec = checks.table(value, key, known, ["time"])
     actions = [action for action in _KEYS_OF_ACTION if action in spec]
     if len(actions) != 1:
         raise InputError(f"{key}: give exactly one of {', '.join(_KEYS_OF_ACTION)}.")
     action = actions[0]
     if stray := spec.keys() - {"time", action, *_KEYS_OF_ACTION[action]}:
         raise InputError(f"{key}.{min(stray)}: this key does not go with '{action}'. Remove it.")
-    checks.table(spec, key, required=_KEYS_OF_ACTION[action][:1])
+    checks.table(spec, key, required={"where"} & {*_KEYS_OF_ACTION[action]})
+    chosen = read_chosen(spec, key, reader)
     time, content, inner = read_time(spec, key, reader), spec[action], f"{key}.{action}"
 
     if action == "set":
@@ -89,7 +99,13 @@ def read_change(value: Any, key: str, reader: Reader) -> Event:
             reader.parameter(name, inner): read_field(new, f"{inner}.{name}", reader, state)
             for name, new in checks.table(content, inner).items()
         }
-        return NewValues(key, time, values)
+        for name, new in values.items() if chosen is not None else ():
+            if any(isinstance(each, GroupMatrix) for each in (new, reader.values.get(name))):
+                raise InputError(
+                    f"{inner}.{name}: a matrix is set for all groups at once. Remove 'groups', or "
+                    "scale the contacts of some groups with a zone."
+                )
+        return NewValues(key, time, values, chosen)
     if action == "outbreak":
         return outbreaks.read_outbreak(
             checks.table(content, inner, outbreaks.KEYS), inner, time, reader
@@ -102,18 +118,36 @@ def read_change(value: Any, key: str, reader: Reader) -> Event:
         return Wall(key, time, region, checks.flag(content, inner), keeps_people=fate == "move")
     region = read_open_region(spec["where"], f"{key}.where", reader)
     removes = action == "remove"
-    return Paint(key, time, region, _amounts(content, inner, removes, reader), removes)
+    amounts = _amounts(content, inner, removes, reader)
+    if chosen is not None:
+        amounts = {name: amount * chosen for name, amount in amounts.items()}
+    return Paint(key, time, region, amounts, removes)
 
 
-def _amounts(content: Any, key: str, removes: bool, reader: Reader) -> dict[str, float]:
+def _amounts(content: Any, key: str, removes: bool, reader: Reader) -> dict[str, Any]:
     model = reader.model
-    if removes and not isinstance(content, dict):
+    if removes and (not isinstance(content, dict) or content.keys() & model.groups.axes.keys()):
         content = {name: content for name in model.compartments if name not in model.auxiliary}
     amounts = {}
     for name, amount in checks.table(content, key).items():
         known = [*model.compartments, *reader.declared - reader.scheduled]
         checks.choice(name, f"{key}.{name}", known, "compartment or map")
-        amounts[name] = reader.number(amount, f"{key}.{name}", least=0)
-        if removes and amounts[name] > 1:
-            raise InputError(f"{key}: expected a share between 0 and 1, not {amounts[name]:g}.")
+        amounts[name] = _amount(amount, f"{key}.{name}", reader)
+        if removes and (most := np.max(amounts[name])) > 1:
+            raise InputError(f"{key}: expected a share between 0 and 1, not {most:g}.")
+    return amounts
+
+
+def _amount(given: Any, key: str, reader: Reader) -> Any:
+    """Read a number, or one for each group."""
+    groups = reader.model.groups
+    if not groups:
+        return reader.number(given, key, least=0)
+    read = (
+        read_grouped(given, key, reader, reader.expression)
+        if is_by_group(given, groups)
+        else reader.expression(given, key)
+    )
+    amounts = reader.in_each_group(read, key)
+    checks.number(float(amounts.min()), key, least=0)
     return amounts

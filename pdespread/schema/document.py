@@ -22,6 +22,7 @@ from .run_table import RUN_KEYS
 LISTS = ("outbreaks", "zones", "roads", "changes")
 SECTIONS = (
     "model",
+    "groups",
     "boundaries",
     "parameters",
     "grid",

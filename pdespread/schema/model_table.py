@@ -7,8 +7,9 @@ import json
 
 from .. import catalog
 from ..errors import InputError, naming
-from ..model import Model, with_values
+from ..model import Groups, Model, with_values
 from . import checks
+from .by_group import FORM_KEYS
 from .checks import Table
 from .document import is_file_name
 from .domain import count_axes
@@ -45,7 +46,7 @@ def read_model(document: Table) -> tuple[Model, Table, Table]:
     if files:  # The matrix takes the place of this shape when the model is compiled.
         spec["kernels"] = {**kernels, **dict.fromkeys(files, "1")}
     axes = count_axes(document.get("grid"))
-    model, defaults = _build(json.dumps(spec, default=str), axes)
+    model, defaults = _build(json.dumps(spec, default=str), axes, _read_groups(document))
     if boundaries := checks.table(document.get("boundaries", {}), "boundaries"):
         model = _with_boundaries(model, model.name, json.dumps(boundaries, default=str))
     tables = (checks.table(document.get(key, {}), key) for key in ("parameters", "maps"))
@@ -53,6 +54,17 @@ def read_model(document: Table) -> tuple[Model, Table, Table]:
     with naming("model"):
         model = with_values(model, axes, [dict.fromkeys(names)])
     return model, dict(defaults), files
+
+
+def _read_groups(document: Table) -> Groups:
+    axes = checks.table(document.get("groups", {}), "groups")
+    for axis, labels in axes.items():
+        if axis in FORM_KEYS:
+            raise InputError(f"groups.{axis}: values use '{axis}' as a key. Rename this axis.")
+        if isinstance(labels, list) and any(isinstance(each, list | dict) for each in labels):
+            raise InputError(f'groups.{axis}: expected labels, as in ["child", "adult"].')
+    with naming("groups"):
+        return Groups(axes)
 
 
 def _given_by_grid(grid: object) -> set[str]:
@@ -66,10 +78,15 @@ def _with_boundaries(model: Model, name: str | None, boundaries_as_json: str) ->
 
 
 @functools.lru_cache(maxsize=32)
-def _build(spec_as_json: str, axes: int) -> tuple[Model, Table]:
+def _build(spec_as_json: str, axes: int, groups: Groups) -> tuple[Model, Table]:
     """Variants of a scenario share one model, and with it all that SymPy has derived."""
     spec = json.loads(spec_as_json)
-    return _from_catalog(spec, axes) if "name" in spec else (_written_out(spec), {})
+    if "groups" in spec:
+        raise InputError("model.groups: groups have a table of their own, [groups].")
+    if "name" not in spec:
+        return _written_out(spec, groups), {}
+    model, defaults = _from_catalog(spec, axes)
+    return model.replace(groups=groups) if groups else model, defaults
 
 
 def _from_catalog(spec: Table, axes: int) -> tuple[Model, Table]:
@@ -92,7 +109,7 @@ def _from_catalog(spec: Table, axes: int) -> tuple[Model, Table]:
     return model, catalog.parameters(name)
 
 
-def _written_out(spec: Table) -> Model:
+def _written_out(spec: Table, groups: Groups) -> Model:
     checks.table(spec, "model", ["name", *_WRITTEN_KEYS])
     if "compartments" not in spec and "equations" not in spec:
         raise InputError(
@@ -110,4 +127,4 @@ def _written_out(spec: Table) -> Model:
             if key == "requires" or not checks.is_number(entry):
                 checks.text(entry, f"model.{key}.{name}")
     with naming("model"):
-        return Model(**spec)
+        return Model(**spec, groups=groups)

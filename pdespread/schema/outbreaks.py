@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError, naming
+from ..model import Across, matrix_across
 from . import checks
+from .by_group import read_chosen
 from .checks import Table
 from .domain import Domain
 from .reader import Reader
@@ -18,7 +21,8 @@ from .region import Region
 if TYPE_CHECKING:
     from ..geo import Subgrid
 
-KEYS = ("x", "y", "lon", "lat", "people", "move", "radius")
+KEYS = ("x", "y", "lon", "lat", "people", "move", "radius", "groups")
+_IN_GROUPS = re.compile(r"(\w+)\s*\[(.+)\]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,8 @@ class Outbreak:
     """Moves exactly `people`, from each of `cells` in proportion to those who are there.
 
     On a fine map, `pixels` are those of the point or within the radius. With a radius, `region`
-    says what share of each cell they are.
+    says what share of each cell they are. If it names `groups`, it draws only on those. People
+    keep their group, unless the matrix `regrouping`, as [to, from], leads them to another.
     """
 
     key: str
@@ -37,6 +42,8 @@ class Outbreak:
     target: str
     region: Region | None = None
     pixels: np.ndarray | None = None
+    groups: np.ndarray | None = None
+    regrouping: np.ndarray | None = None
 
     def counted_in(self, homes: np.ndarray, subgrid: Subgrid) -> Outbreak:
         """Return the outbreak with each of its pixels in the given cell, or left out for −1."""
@@ -64,6 +71,10 @@ def read_outbreak(spec: Table, key: str, time: float, reader: Reader) -> Outbrea
             f'{key}.move: expected "S -> I", or "-> I" for people who arrive, '
             f"not {checks.shown(spec['move'])}."
         )
+    (source, leaving), (target, entering) = map(_with_labels, (source, target))
+    chosen, regrouping = _groups(
+        spec, key, *((leaving, entering) if source else (entering, "")), reader
+    )
     for name in filter(None, (source, target)):
         checks.choice(name, f"{key}.move", reader.model.compartments, "compartment")
     radius = reader.number(spec.get("radius", 0), f"{key}.radius", least=0)
@@ -71,7 +82,31 @@ def read_outbreak(spec: Table, key: str, time: float, reader: Reader) -> Outbrea
     if reader.extent is not None and not reader.extent.flat[cells].any():
         raise InputError(f"{key}: that point is outside the mask, at sea or in a wall. Move it.")
     people = reader.number(spec["people"], f"{key}.people", least=0)
-    return Outbreak(key, time, cells, people, source or None, target, region, pixels)
+    return Outbreak(
+        key, time, cells, people, source or None, target, region, pixels, chosen, regrouping
+    )
+
+
+def _with_labels(side: str) -> tuple[str, str]:
+    found = _IN_GROUPS.fullmatch(side)
+    return (found[1], found[2]) if found else (side, "")
+
+
+def _groups(
+    spec: Table, key: str, labels: str, destination: str, reader: Reader
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Return an outbreak's `groups` and `regrouping`, given the texts in its arrow's brackets."""
+    groups, chosen = reader.model.groups, read_chosen(spec, key, reader)
+    if not labels and not destination:
+        return chosen, None
+    with naming(f"{key}.move"):
+        named = groups.select(labels or {})
+        matrix = matrix_across(groups, Across("move", destination)) if destination else None
+    if matrix is not None:
+        named &= matrix.any(axis=0).reshape(groups.shape)
+    if not (chosen := named if chosen is None else named & chosen).any():
+        raise InputError(f"{key}.move: no group fits all the labels that the outbreak names.")
+    return chosen, matrix
 
 
 def seeded_shares(point: Any, radius: float, domain: Domain, is_open: np.ndarray) -> np.ndarray:

@@ -134,7 +134,7 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
     model, defaults, kernel_files = read_model(document)
     if run.unbounded and not model.infected:
         raise InputError("run.unbounded: it watches model.infected, so list those compartments.")
-    domain = read_domain(document["grid"], sources, len(model.compartments))
+    domain = read_domain(document["grid"], sources, len(model.compartments) * model.groups.count)
     reader = Reader(model, domain, run, sources)
     _warn_of_coarse_coast(model, domain)
 

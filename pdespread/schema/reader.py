@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
@@ -11,7 +12,7 @@ import sympy
 
 from ..compiler import Value, evaluate
 from ..errors import InputError, naming, suggest
-from ..model import Model, parse
+from ..model import Model, check_group_use, parse, parts_of
 from . import checks
 from .domain import Domain
 from .region import Region
@@ -23,7 +24,7 @@ SCHEDULE_HINT = " A schedule is a CSV file, or { times = [...], values = [...] }
 
 def names_in(value: Any) -> set[str]:
     """Return the names that a value mentions."""
-    return {str(name) for name in getattr(value, "free_symbols", ())}
+    return {str(name) for part in parts_of(value) for name in getattr(part, "free_symbols", ())}
 
 
 def needs(names: Iterable[str], values: Mapping[str, Any]) -> set[str]:
@@ -62,6 +63,7 @@ class Reader:
             raise InputError(f"{key}: write '{value}' with a decimal point and no separators.")
         with naming(key):
             expression = parse(value)
+            check_group_use(expression, self.model.groups, f"'{value}'")
         self._check_names(expression, key, also)
         if expression.is_Rational:
             return checks.number(float(expression), key)
@@ -81,8 +83,11 @@ class Reader:
             )
         return array
 
-    def fixed_field(self, expression: Any, key: str) -> Any:
-        """Evaluate something once, before the run. It may not depend on time or on the state."""
+    def fixed_field(self, expression: Any, key: str, *, by_group: bool = False) -> Any:
+        """Evaluate something once, before the run. It may not depend on time or on the state.
+
+        Only with `by_group` may it differ by group. It then broadcasts over [*groups, *grid].
+        """
         self._check_names(expression, key, ())
         needed = needs(names_in(expression), self.values)
         if moving := sorted(needed & {"t", *self.scheduled, *self.model.compartments}):
@@ -90,7 +95,14 @@ class Reader:
         if late := sorted(needed & self.declared - self.values.keys()):
             raise InputError(f"{key}: it uses the map '{late[0]}' before that is drawn.")
         self.fixed |= needed
-        return evaluate(expression, self.domain.grid, self.values, what=key)
+        grid = self.domain.grid
+        value = evaluate(expression, grid, self.values, what=key, groups=self.model.groups)
+        if by_group or np.ndim(value) <= grid.dim:
+            return value
+        first = np.asarray(value)[(0,) * (np.ndim(value) - grid.dim)]
+        if (value != first).any():
+            raise InputError(f"{key}: it differs by group, and must be the same for all here.")
+        return first if first.shape == grid.shape else first.item()
 
     def number(self, value: Any, key: str, **bounds: Any) -> float:
         """Read a number, or an expression in parameters that is the same everywhere."""
@@ -100,6 +112,15 @@ class Reader:
             if np.ndim(expression):
                 raise InputError(f"{key}: expected one number, but '{value}' varies in space.")
         return checks.number(float(expression), key, **bounds)
+
+    def in_each_group(self, value: Value, key: str) -> np.ndarray:
+        """Evaluate something that is one number in each group, as an array in the groups' shape."""
+        numbers = np.asarray(self.fixed_field(value, key, by_group=True))
+        cells = numbers.shape[-self.domain.grid.dim :]
+        if math.prod(cells) > 1:
+            raise InputError(f"{key}: expected a number for each group, but it varies in space.")
+        own = numbers.reshape(numbers.shape[: numbers.ndim - len(cells)])
+        return np.broadcast_to(own, self.model.groups.shape).copy()
 
     def time(self, value: Any, key: str) -> float:
         """Read a time: a number, an expression in parameters, or a date."""

@@ -9,13 +9,19 @@ import numpy as np
 
 from ..errors import InputError, naming
 from . import checks
+from .by_group import is_by_group, read_grouped
 from .document import is_file_name
 from .reader import SCHEDULE_HINT, Reader, Value, names_in, needs
 from .where import read_region
 
 
 def read_field(value: Any, key: str, reader: Reader, also: Collection[str] = ()) -> Value:
-    """Read a number, an expression, a file, an array or a `{ where = ... }` table."""
+    """Read a number, an expression, a file, an array or a `{ where = ... }` table.
+
+    With groups, it may also be a matrix, or a table with one of these for each group.
+    """
+    if is_by_group(value, reader.model.groups):
+        return read_grouped(value, key, reader, lambda *entry: read_field(*entry, reader, also))
     if isinstance(value, np.ndarray | list):
         return reader.array(value, key)
     if isinstance(value, dict) and "where" in value:
@@ -27,7 +33,7 @@ def read_field(value: Any, key: str, reader: Reader, also: Collection[str] = ())
         )
     if isinstance(value, dict) or is_file_name(value):
         people = {f"initial.{name}" for name in also if name not in reader.model.auxiliary}
-        on_land = key in people and reader.domain.subgrid is not None
+        on_land = ".".join(key.split(".")[:2]) in people and reader.domain.subgrid is not None
         kind = "people" if on_land else "map"
         return reader.on_grid(kind, value, lambda: _map_file(value, key, reader, on_land))
     return reader.expression(value, key, also)
@@ -43,10 +49,15 @@ def _painted(spec: checks.Table, key: str, reader: Reader) -> np.ndarray:
     )
     share = read_region(spec["where"], f"{key}.where", reader).dense(of_area=is_even)
     inside, outside = (
-        reader.fixed_field(reader.expression(spec.get(side, default), f"{key}.{side}"), key)
+        reader.fixed_field(
+            reader.expression(spec.get(side, default), f"{key}.{side}"), key, by_group=True
+        )
         for side, default in (("inside", 1), ("outside", 0))
     )
-    return share * inside + (1 - share) * outside
+    painted = share * inside + (1 - share) * outside
+    if painted.ndim == share.ndim:
+        return painted
+    return np.broadcast_to(painted, reader.model.groups.shape + share.shape).copy()
 
 
 def _map_file(spec: Any, key: str, reader: Reader, on_land: bool) -> np.ndarray:

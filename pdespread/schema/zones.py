@@ -8,16 +8,18 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import sympy
 
 from ..errors import InputError, PdespreadWarning
-from ..model import SpatialOperator, symbol
+from ..model import ByGroup, GroupMatrix, SpatialOperator, mix, symbol
 from . import checks
+from .by_group import in_groups, is_by_group, read_chosen, read_grouped
 from .reader import Reader, names_in, needs
 from .region import Region
 from .where import read_open_region
 
-_KEYS = ("where", "scale", "start", "end", "trigger", "name")
+_KEYS = ("where", "scale", "start", "end", "trigger", "name", "groups")
 _LINE_KEYS = ("line", "width", "lonlat", "file", "match")
 
 
@@ -25,13 +27,15 @@ _LINE_KEYS = ("line", "width", "lonlat", "file", "match")
 class Trigger:
     """Switches a zone on when `measure` reaches `above`, and off when it falls to `release`.
 
-    In `measure`, a compartment stands for its total over `region`.
+    In `measure`, a compartment stands for its total over `region`, and over `groups` or else all
+    groups. A pick such as `I[old]` and `sum_groups` add up what they hold over their groups.
     """
 
     measure: sympy.Expr
     region: Region
     above: float
     release: float
+    groups: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,7 @@ class Zone:
     index: int
     name: str
     region: Region
-    scale: dict[str, float | sympy.Expr]
+    scale: dict[str, float | sympy.Expr | ByGroup]
     start: float
     end: float
     trigger: Trigger | None
@@ -88,6 +92,13 @@ def read_zone(value: Any, key: str, reader: Reader, flows: Collection[str] = ())
     name = checks.text(spec.get("name", key), f"{key}.name")
     scale = _scale(spec["scale"], f"{key}.scale", reader, flows if table == "zones" else ())
     _warn_of_thin_cordon(region, scale, key, reader)
+    if (chosen := read_chosen(spec, key, reader)) is not None:
+        scale = {name: in_groups(chosen, factor, 1.0) for name, factor in scale.items()}
+    for kernel in (n for n in flows if isinstance(scale.get(n), ByGroup)):
+        raise InputError(
+            f"{key}.scale.{kernel}: flows are the same for all groups, so a zone cannot scale "
+            "them for some. Scale a parameter that stands in front of conv instead."
+        )
     return Zone(table, int(index), name, region, scale, start, end, trigger)
 
 
@@ -106,14 +117,13 @@ def _warn_of_thin_cordon(region: Region, scale: checks.Table, key: str, reader: 
 
 def _plain_expression(value: Any, key: str, reader: Reader, also: Collection[str] = ()) -> Any:
     expression = reader.expression(value, key, also)
-    if isinstance(expression, sympy.Expr) and expression.has(SpatialOperator):
+    nodes = expression.atoms(SpatialOperator) if isinstance(expression, sympy.Expr) else ()
+    if not all(isinstance(node, mix) for node in nodes):
         raise InputError(f"{key}: grad, laplace, conv, integral and lag cannot be used here.")
     return expression
 
 
-def _scale(
-    value: Any, key: str, reader: Reader, flows: Collection[str]
-) -> dict[str, float | sympy.Expr]:
+def _scale(value: Any, key: str, reader: Reader, flows: Collection[str]) -> dict[str, Any]:
     if not checks.table(value, key):
         raise InputError(f"{key}: name at least one parameter, as in scale = {{ beta = 0.3 }}.")
     in_equations = needs(reader.model.parameters, reader.values)
@@ -129,9 +139,7 @@ def _scale(
                 f"{key}.{name}: the equations do not use '{name}', so scaling it would do nothing. "
                 f"They use {', '.join(reader.model.parameters)}."
             )
-        scale[name] = _plain_expression(factor, f"{key}.{name}", reader)
-        if isinstance(scale[name], float):
-            checks.number(scale[name], f"{key}.{name}", least=0)
+        scale[name] = _factor(factor, f"{key}.{name}", reader)
         if needs(names_in(scale[name]), reader.values) & {"t", *reader.model.compartments}:
             raise InputError(
                 f"{key}.{name}: a factor cannot vary with t or the state. Use start and end, "
@@ -140,10 +148,23 @@ def _scale(
     return scale
 
 
+def _factor(value: Any, key: str, reader: Reader) -> Any:
+    if is_by_group(value, reader.model.groups):
+        factors = read_grouped(value, key, reader, lambda *entry: _factor(*entry, reader))
+        if isinstance(factors, GroupMatrix):
+            raise InputError(
+                f"{key}: a factor cannot be a matrix. Give each setting's contacts a matrix of "
+                "their own, and scale that."
+            )
+        return factors
+    factor = _plain_expression(value, key, reader)
+    return checks.number(factor, key, least=0) if isinstance(factor, float) else factor
+
+
 def _trigger(value: Any, key: str, zone: Region, reader: Reader) -> Trigger:
     if not isinstance(value, dict):
         raise InputError(f'{key}: expected a table, such as {{ measure = "I", above = 100 }}.')
-    spec = checks.table(value, key, ["measure", "above", "release", "within"], ["above"])
+    spec = checks.table(value, key, ["measure", "above", "release", "within", "groups"], ["above"])
     text = checks.text(spec.get("measure", "prevalence"), f"{key}.measure")
     also = [*reader.model.compartments, "prevalence", "infected"]
     measure = _plain_expression(text, f"{key}.measure", reader, also)
@@ -154,7 +175,7 @@ def _trigger(value: Any, key: str, zone: Region, reader: Reader) -> Trigger:
         )
     words = needed & {"prevalence", "infected"} - reader.declared - {*reader.model.compartments}
     for word in words:
-        measure = measure.subs(symbol(word), _meaning(word, key, reader))
+        measure = _spelt_out(measure, word, _meaning(word, key, reader))
 
     above = reader.number(spec["above"], f"{key}.above")
     if words == {"prevalence"} == {text.strip()} and not 0 < above <= 1:
@@ -168,7 +189,17 @@ def _trigger(value: Any, key: str, zone: Region, reader: Reader) -> Trigger:
             f"{key}.release: it must be below {above:g}, or the zone would switch without end."
         )
     region = read_open_region(spec["within"], f"{key}.within", reader) if "within" in spec else zone
-    return Trigger(measure, region, above, release)
+    return Trigger(measure, region, above, release, read_chosen(spec, key, reader))
+
+
+def _spelt_out(measure: sympy.Expr, word: str, meaning: sympy.Expr) -> sympy.Expr:
+    """Replace a word. `prevalence[old]` is a ratio of two totals, and not a sum of ratios."""
+    picked = {
+        node: meaning.xreplace({each: mix(node.args[0], each) for each in meaning.free_symbols})
+        for node in measure.atoms(mix)
+        if node.args[1] == symbol(word)
+    }
+    return measure.xreplace(picked).subs(symbol(word), meaning)
 
 
 def _meaning(word: str, key: str, reader: Reader) -> sympy.Expr:

@@ -32,11 +32,11 @@ class EdgeWatch:
             for index, bound in zip((0, -1), grid.axes_bounds[axis], strict=True)
             if GRID_SIDES[2 * axis - index] not in real
         }
-        self._peak = 0.0
+        self._peak, self._shape = 0.0, grid.shape
 
     def look(self, data: np.ndarray, t: float) -> None:
         """Check one state."""
-        infected = data[self._rows].sum(axis=0)
+        infected = data[self._rows].reshape(-1, *self._shape).sum(axis=0)
         is_first = self._peak == 0
         self._peak = max(self._peak, float(infected.max()))
         if self._peak == 0:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..model import ByGroup
 from ..schema import Plan, Table, check_choice
 from .environment import Environment
 
@@ -61,6 +62,9 @@ def scalable(plan: Plan, editable: bool | Iterable[str]) -> frozenset[str]:
 def _same(one: Any, other: Any) -> bool:
     if one is other:
         return True
+    if isinstance(one, ByGroup) and isinstance(other, ByGroup):
+        ours, theirs = one.entries, other.entries
+        return ours.shape == theirs.shape and all(map(_same, ours.flat, theirs.flat))
     if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
         return np.array_equal(one, other)
     return bool(one == other)

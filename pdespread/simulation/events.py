@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -25,10 +27,9 @@ def apply_events(environment: Environment, t: float, data: np.ndarray | None) ->
     while environment.events_done < len(events) and events[environment.events_done].time <= t:
         match event := events[environment.events_done]:
             case NewValues():
-                environment.values = environment.values | event.values
-                environment.unscheduled = environment.unscheduled | event.values.keys()
+                environment.set_values(event)
             case ScheduleRow() if event.schedule.name not in environment.unscheduled:
-                environment.values = environment.values | event.schedule.from_time(event.time)
+                environment.follow_schedule(event.schedule.from_time(event.time))
             case Paint():
                 _paint(event, environment, data)
             case Wall():
@@ -58,18 +59,20 @@ def _paint(paint: Paint, environment: Environment, data: np.ndarray | None) -> N
             check_open(paint.region, f"{paint.key}.where", environment.mask)
         weights = weights * environment.mask.flat[cells]
     for name, amount in paint.amounts.items():
+        # Where all groups get the same, a map that they share stays one map.
+        amount = np.reshape(amount, (-1, 1))[: None if np.ptp(amount) else 1]
         if name in environment.values:
-            painted = environment.as_array(name, paint.key)
+            painted = environment.as_array(name, paint.key, by_group=len(amount) > 1)
             environment.values = environment.values | {name: painted}
-            flat = painted.reshape(-1)
+            flat = painted.reshape(-1, math.prod(paint.region.shape))
         elif data is not None:
             flat = environment.density(data, name)
         else:
             continue
         if paint.removes:
-            flat[cells] *= 1 - amount * weights
+            flat[:, cells] *= 1 - amount * weights
         else:
-            flat[cells] += amount * weights
+            flat[:, cells] += amount * weights
 
 
 def _build_wall(wall: Wall, environment: Environment, data: np.ndarray | None) -> None:
@@ -94,10 +97,11 @@ def _build_wall(wall: Wall, environment: Environment, data: np.ndarray | None) -
     refuge = tuple(indices[closed] for indices in nearest)
     model = environment.plan.model
     # Counters, which come last, keep what they have counted where they counted it.
-    for name, density in zip(model.compartments, data, strict=False):
-        if wall.keeps_people and name not in model.auxiliary:
-            np.add.at(density, refuge, density[closed])
-        density[closed] = 0
+    for name, densities in zip(model.compartments, data, strict=False):
+        for density in densities.reshape(-1, *closed.shape):
+            if wall.keeps_people and name not in model.auxiliary:
+                np.add.at(density, refuge, density[closed])
+            density[closed] = 0
 
 
 def _mask_after(wall: Wall, mask: np.ndarray) -> np.ndarray:
@@ -146,7 +150,8 @@ def _centred(outbreak: Outbreak, environment: Environment, data: np.ndarray) -> 
     people = outbreak.people * np.array([1.0, *shares.values()])
     if outbreak.source:
         volume = environment.plan.domain.cell_volume
-        present = environment.density(data, outbreak.source)[cells] * volume
+        present = environment.density(data, outbreak.source)[:, cells] * volume
+        present = (present * _chosen(outbreak)).sum(axis=0)
         if present[0] < outbreak.people:
             return [outbreak]
         people = np.minimum(people, present)  # The outbreak's own cell gives what others lack.
@@ -158,6 +163,30 @@ def _centred(outbreak: Outbreak, environment: Environment, data: np.ndarray) -> 
 def _seed(outbreak: Outbreak, environment: Environment, data: np.ndarray) -> None:
     for part in _centred(_on_its_side(outbreak, environment), environment, data):
         _move(part, environment, data)
+
+
+def _chosen(outbreak: Outbreak) -> Any:
+    """Return 1 for the groups that an outbreak acts on and 0 for the others, as a column."""
+    return 1.0 if outbreak.groups is None else outbreak.groups.reshape(-1, 1)
+
+
+def _arrivals(
+    outbreak: Outbreak, cells: np.ndarray, environment: Environment, data: np.ndarray
+) -> Any:
+    """Return each group's share of those who arrive, which is its share of the people there.
+
+    Where nobody lives, the people of the whole grid count, and without any the shares are equal.
+    """
+    model = environment.plan.model
+    if not model.groups:
+        return 1.0
+    people = np.zeros_like(environment.density(data, outbreak.target))
+    for name in model.compartments:
+        people += 0 if name in model.auxiliary else environment.density(data, name)
+    for counted in (people[:, cells], people, np.ones((len(people), 1))):
+        if (totals := counted.sum(axis=1, keepdims=True) * _chosen(outbreak)).sum() > 0:
+            break
+    return totals / totals.sum()
 
 
 def _move(outbreak: Outbreak, environment: Environment, data: np.ndarray) -> None:
@@ -174,15 +203,17 @@ def _move(outbreak: Outbreak, environment: Environment, data: np.ndarray) -> Non
     if outbreak.region:
         shares = outbreak.region.dense(of_area=outbreak.source is None).flat[cells]
     if outbreak.source is None:
-        target[cells] += outbreak.people * shares / (shares.sum() * volume)
+        density = outbreak.people * shares / (shares.sum() * volume)
+        target[:, cells] += density * _arrivals(outbreak, cells, environment, data)
         return
     source = environment.density(data, outbreak.source)
-    present = float((source[cells] * shares).sum()) * volume
+    drawn_on = source[:, cells] * shares * _chosen(outbreak)
+    present = float(drawn_on.sum()) * volume
     if outbreak.people > present * (1 + 1e-12):
         raise InputError(
             f"{outbreak.key}.people: {outbreak.people:g} are to leave {outbreak.source} at time "
             f"{outbreak.time:g}, but only {present:.6g} are there. Lower it, or widen radius."
         )
-    moved = source[cells] * shares * min(outbreak.people / present, 1.0)
-    source[cells] -= moved
-    target[cells] += moved
+    moved = drawn_on * min(outbreak.people / present, 1.0)
+    source[:, cells] -= moved
+    target[:, cells] += moved if outbreak.regrouping is None else outbreak.regrouping @ moved

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -22,8 +22,27 @@ Layer = tuple[Region, Any, bool]
 Barrier = tuple[Region, bool]
 
 
-def combined(shape: tuple[int, ...], layers: Iterable[Layer]) -> np.ndarray:
+def layers_by_group(
+    layers: Sequence[Layer], groups: tuple[int, ...], shape: tuple[int, ...]
+) -> list[list[Layer]]:
+    """Return the layers of each group, whose factors are numbers or maps."""
+
+    def own(factor: Any, index: tuple[int, ...]) -> Any:
+        if np.ndim(factor) <= len(shape):
+            return factor
+        part = np.broadcast_to(factor, groups + factor.shape[len(groups) :])[index]
+        return part if part.shape == shape else part.item()
+
+    return [[(r, own(k, index), road) for r, k, road in layers] for index in np.ndindex(groups)]
+
+
+def combined(
+    shape: tuple[int, ...], layers: Sequence[Layer], groups: tuple[int, ...] = ()
+) -> np.ndarray:
     """Return the factor in each cell. Zones multiply, and of several roads the strongest counts."""
+    if groups:
+        parts = [combined(shape, each) for each in layers_by_group(layers, groups, shape)]
+        return np.reshape(parts, groups + shape)
     zones, roads = np.ones(math.prod(shape)), np.ones(math.prod(shape))
     for region, factor, is_road in layers:
         cells, weights = region.cells, region.weights

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from ..model import Max, T, expressions_of, lag, names_in
+from ..model import Max, T, expressions_of, lag, names_in, parts_of
 from ..schema import Plan, needs
 
 if TYPE_CHECKING:
@@ -46,5 +46,8 @@ def held_before_start(plan: Plan, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _lags(plan: Plan) -> set[sympy.Expr]:
-    given = [*expressions_of(plan.model).values(), *plan.values.values()]
+    given = [
+        *expressions_of(plan.model).values(),
+        *(p for v in plan.values.values() for p in parts_of(v)),
+    ]
     return {node for each in given if isinstance(each, sympy.Basic) for node in each.atoms(lag)}

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 def frame_times(plan: Plan) -> np.ndarray:
     """Return the times at which a run stores a frame."""
     fields = len(plan.model.compartments) + len(plan.model.transitions + plan.model.boundaries)
-    return plan.run.frame_times(fields * math.prod(plan.domain.grid.shape))
+    return plan.run.frame_times(
+        fields * plan.model.groups.count * math.prod(plan.domain.grid.shape)
+    )
 
 
 def add_frame(recorder: Recorder, run: Run) -> None:
@@ -68,7 +70,7 @@ def reopen_recorder(
                 raise
         # A file of the first release has no counter within a net rate, and goes on without.
         recorder, t, data, checkpoint = Recorder.resume(out, plain, grid, **options)
-        spare = np.zeros((len(model.compartments) - len(data), *grid.shape))
+        spare = np.zeros((len(model.compartments) - len(data), *data.shape[1:]))
         return recorder, t, np.concatenate([data, spare]), checkpoint
 
     try:

@@ -55,7 +55,7 @@ class Run:
 
     @property
     def data(self) -> np.ndarray:
-        """A copy of the densities, of shape (compartments, *grid.shape). Counters come last."""
+        """A copy of the densities, indexed [compartment, *groups, *grid]. Counters come last."""
         return self._integrator.data
 
     @property

@@ -43,10 +43,10 @@ def labelled_fields(plan: Plan, data: np.ndarray) -> pde.FieldCollection:
     """Return the compartments in `data`, without any counters, as labelled py-pde fields."""
     import pde
 
-    pairs = zip(plan.model.compartments, data, strict=False)
-    return pde.FieldCollection(
-        [pde.ScalarField(plan.domain.grid, density, label=name) for name, density in pairs]
-    )
+    model, grid = plan.model, plan.domain.grid
+    labels = [label for name in model.compartments for label in model.groups.labels(name)]
+    pairs = zip(labels, data.reshape(-1, *grid.shape), strict=False)
+    return pde.FieldCollection([pde.ScalarField(grid, part, label=name) for name, part in pairs])
 
 
 def _start(plan: Plan) -> tuple[Environment, np.ndarray]:

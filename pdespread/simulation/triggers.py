@@ -6,10 +6,12 @@ import functools
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy
 
 from ..compiler import evaluate, numpy_rate
-from ..errors import InputError
-from ..schema import Zone
+from ..errors import InputError, naming
+from ..model import ByGroup, mix, symbol
+from ..schema import Zone, names_in, needs
 from .environment import Environment
 from .lags import equation_lags
 
@@ -22,16 +24,62 @@ def gap(zone: Zone, environment: Environment, data: np.ndarray, t: float) -> flo
     trigger, plan = zone.trigger, environment.plan
     assert trigger is not None
     names = plan.model.compartments
-    inside = data.reshape(len(data), -1)[: len(names), trigger.region.cells]
-    totals = inside @ trigger.region.weights * plan.domain.cell_volume
-    values = environment.values | dict(zip(names, totals.tolist(), strict=True))
+    rows = data[: len(names)].reshape(len(names) * plan.model.groups.count, -1)
+    totals = rows[:, trigger.region.cells] @ trigger.region.weights * plan.domain.cell_volume
     key = f"{zone.key}.trigger.measure"
-    measure = evaluate(trigger.measure, plan.domain.grid, values, t=t, what=key)
+    expression, values = trigger.measure, environment.values
+    if plan.model.groups:
+        totals = totals.reshape(len(names), *plan.model.groups.shape)
+        chosen = True if trigger.groups is None else trigger.groups
+        expression, values = _with_sums(expression, environment, totals, chosen, t, key)
+        totals = (totals * chosen).reshape(len(names), -1).sum(axis=1)
+    values = values | dict(zip(names, totals.tolist(), strict=True))
+    measure = evaluate(expression, plan.domain.grid, values, t=t, what=key)
     if np.ndim(measure):
         raise InputError(f"{key}: it must be one number, so it cannot use x, y or a map.")
     return float(
         trigger.release - measure if zone.key in environment.triggered else measure - trigger.above
     )
+
+
+def _with_sums(
+    measure: sympy.Expr,
+    environment: Environment,
+    totals: np.ndarray,
+    chosen: Any,
+    t: float,
+    key: str,
+) -> tuple[sympy.Expr, dict[str, Any]]:
+    """Return a measure and the values in which each sum over groups has become a number."""
+    model, grid = environment.plan.model, environment.plan.domain.grid
+    groups, lead = model.groups, model.groups.shape + (1,) * grid.dim
+    values = dict(environment.values)
+    by_group = values | {
+        name: ByGroup(own.astype(object))
+        for name, own in zip(model.compartments, totals, strict=True)
+    }
+    sums: dict[sympy.Expr, sympy.Symbol] = {}
+
+    def add_up(node: sympy.Expr) -> sympy.Symbol:
+        across, operand = node.args
+        if getattr(across, "kind", None) not in ("pick", "sum"):
+            raise InputError(f"{key}: it is made of totals, so it cannot use mix.")
+        each = evaluate(operand, grid, by_group, t=t, what=key, groups=groups)
+        if np.broadcast_shapes(np.shape(each), lead) != lead:
+            raise InputError(f"{key}: it must be one number, so it cannot use x, y or a map.")
+        with naming(key):
+            counted = groups.select(across.text if across.kind == "pick" else {}) & chosen
+        name = sums.setdefault(node, symbol(f"sum_over_groups_{len(sums)}"))
+        values[name.name] = float(np.broadcast_to(each, lead).reshape(groups.shape)[counted].sum())
+        return name
+
+    def summed(expression: sympy.Expr) -> sympy.Expr:
+        return expression.xreplace({n: add_up(n) for n in sympy.ordered(expression.atoms(mix))})
+
+    for name in sorted(needs(names_in(measure), values)):
+        if isinstance(values.get(name), sympy.Expr):
+            values[name] = summed(values[name])
+    return summed(measure), values
 
 
 def watched_zones(environment: Environment) -> list[Zone]:

@@ -31,7 +31,8 @@ def final_summary(plan: Plan) -> dict[str, Any]:
     names, volume = plan.model.compartments, plan.domain.cell_volume
     counts = zip(run.equation.model.counters, run.data[len(names) :], strict=True)
     left = outflows({label: count.sum() * volume for label, count in counts})
-    return summarise(run.t, names, run.data, run.mask, volume) | left
+    summed = run.data.reshape(len(run.data), -1, *plan.domain.grid.shape).sum(axis=1)
+    return summarise(run.t, names, summed, run.mask, volume) | left
 
 
 def record_run(
