@@ -22,6 +22,7 @@ from ..model import (
 from .fine_faces import fine_factor
 from .jumps import across_jump, logarithmic_mean, needs_steps
 from .primitives import fitted, positive, upwind
+from .shocks import can_steepen, to_monotone
 
 # Per axis: the spacing, and on each face the distance across it, which is 0 on a wall.
 SPACING = (symbol("_hx"), symbol("_hy"))
@@ -95,7 +96,15 @@ class FaceRules:
         self._cells = [{name: side(name) for name in (*states, *maps)} for side in (low, high)]
 
     def flux(self, form: FluxForm) -> FaceFlux:
-        """Return a form's flux through a face, with the factor that a finer map gives it."""
+        """Return a form's flux through a face."""
+        flux = self.at_mean_state(form)
+        if self._scheme == "central" or not can_steepen(form):
+            return flux
+        sides = low(form.density), high(form.density)
+        return replace(flux, rest=flux.rest + to_monotone(flux.expression, *sides))
+
+    def at_mean_state(self, form: FluxForm) -> FaceFlux:
+        """Return the flux with no care for shocks, and with the factor of a finer map."""
         flux, factor = self._flux(form), fine_factor(form, self._axis, self._maps, low, high)
         return replace(flux, diffusion=factor * flux.diffusion, rest=factor * flux.rest)
 

@@ -10,6 +10,7 @@ from ..model import COORDINATES, Abs, FluxForm
 from .derived import FieldCollector
 from .faces import FaceFlux, FaceRules, high, is_crowded, low
 from .primitives import fitted, median, positive, upwind
+from .shocks import can_steepen, to_monotone
 
 _TINY = sympy.Float(1e-140)
 
@@ -60,7 +61,7 @@ class Limiter:
         inner = replace(_beside_pressure(form), other=())
         d, w = diffusion_and_drift(form, rules)
         bare = replace(form, other=(), pressure=form.pressure and (form.pressure[0], inner))
-        bound = replace(rules.flux(bare), diffusion=weight).expression
+        bound = replace(rules.at_mean_state(bare), diffusion=weight).expression
         d = positive(d) if d != 0 else d
         spread = fitted(d, w) if d != 0 else 0
         forward, back = spread + positive(w), spread + positive(-w)
@@ -71,4 +72,18 @@ class Limiter:
         size = Abs(w) + 2 * d + _TINY
         # Within a function, the quotient stays whole, and is computed once if it is constant.
         lean = upwind(w, 1, -1) * positive(Abs(w) / (size + 8 * d**2 / size))
-        return replace(whole, rest=whole.rest + lean * median(lean * bound, -lean * bound, half))
+        added = lean * median(lean * bound, -lean * bound, half)
+        if can_steepen(form):
+            added += self._at_shocks(rules.at_mean_state(form).expression, added)
+        return replace(whole, rest=whole.rest + added)
+
+    def _at_shocks(self, flux: sympy.Expr, added: sympy.Expr) -> sympy.Expr:
+        """Exchange the fitted flux's correction for one that fades where the slope is even.
+
+        A wave may run against the drift, so the steps on both sides of the face count.
+        """
+        behind, across, ahead = self._steps
+        least = median(median(behind, ahead, 0), across, 0)
+        uneven = 1 - least * across / (across**2 + _TINY)
+        sides = low(self._form.density), high(self._form.density)
+        return uneven * to_monotone(flux, *sides, added) - to_monotone(flux, *sides)

@@ -58,6 +58,10 @@ class positive(Primitive):
 class upwind(Primitive):
     """upwind(w, low, high) is the value on the side that the drift w comes from."""
 
+    @classmethod
+    def eval(cls, drift: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr | None:
+        return low if low == high else None
+
     @staticmethod
     def numpy_form(drift: Any, low: Any, high: Any) -> Any:
         return np.where(drift > 0, low, np.where(drift < 0, high, 0.5 * (low + high)))
