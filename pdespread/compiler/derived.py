@@ -89,8 +89,8 @@ class FieldCollector:
         self._in_space = {*COORDINATES, *map(symbol, structure.maps), *self._moving} - {T}
         self._found: dict[tuple[str, Any, sympy.Expr], DerivedField] = {}
         self._strengths: dict[str, sympy.Expr] = {}
-        # The maps that keep their cell's value on the edge.
-        self.level: set[sympy.Symbol] = set()
+        # The d of each compartment whose flux stands for d·Δu.
+        self.outer: dict[sympy.Symbol, sympy.Expr] = {}
         self.shapes: dict[str, sympy.Expr] = {}
         # What boundary conditions add to a derivative, given its operator, axis and arguments.
         self.at_edges: Callable[..., sympy.Expr] = lambda *_: sympy.S.Zero

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,16 +76,9 @@ class EdgeCells:
         return self._found[face]
 
     def numbers(
-        self,
-        faces: Iterable[EdgeFace],
-        maps: list[sympy.Symbol],
-        values: Mapping[str, Any],
-        level: Collection[sympy.Symbol],
+        self, faces: Iterable[EdgeFace], maps: list[sympy.Symbol], values: Mapping[str, Any]
     ) -> dict[str, np.ndarray]:
-        """Return the arrays that describe some kinds of face, with the maps' values and slopes.
-
-        The maps in `level` keep their cell's value.
-        """
+        """Return the arrays that describe some kinds of face, with the maps' values and slopes."""
         found: dict[str, np.ndarray] = {}
         for face in faces:
             if face not in self._shapes:
@@ -95,11 +88,8 @@ class EdgeCells:
             for each in maps:
                 groups = np.shape(values[each.name])[: -self._open.ndim]
                 cells = np.broadcast_to(values[each.name], groups + self._open.shape)
-                if each in level:
-                    pair: Any = cells, 0 * cells
-                else:
-                    pairs = [self._extrapolated(face, cells[k]) for k in np.ndindex(groups)]
-                    pair = [np.reshape(part, cells.shape) for part in zip(*pairs, strict=True)]
+                pairs = [self._extrapolated(face, cells[k]) for k in np.ndindex(groups)]
+                pair = [np.reshape(part, cells.shape) for part in zip(*pairs, strict=True)]
                 found[face.at(each).name], found[face.slope(each).name] = pair
         return found
 

@@ -16,7 +16,9 @@ ZERO, ONE = sympy.S.Zero, sympy.S.One
 _MOST_COUPLED = 4
 # A map that falls to 0 on the edge is extrapolated to less than this share of its last cell.
 _FADED = sympy.Rational(1, 50)
+_TINY = sympy.Float(1e-140)
 Condition = tuple[str, sympy.Expr]
+Names = tuple[sympy.Symbol, ...]
 
 
 class EdgeState:
@@ -71,9 +73,21 @@ class EdgeState:
             return ZERO
         if kind == "value":
             return self._solved(self._over_half_cell(cell))
-        form = self._forms[cell]
-        terms = [(-form.diffusion, cell), *((cell * c, psi) for c, psi in form.drift), *form.other]
-        return self._solved(self._by_slopes(terms) + self._oblique(cell))
+        return self._solved(self._flux_by_slopes(cell))
+
+    def given(self, cell: sympy.Symbol) -> sympy.Expr:
+        """Return a condition's expression in the place of the edge, and the state of the cell."""
+        cells = {edge: own for own, edge in self._unknown.items()}
+        return self._on_edge(self.conditions[cell][1]).xreplace(cells)
+
+    def surplus(self, cell: sympy.Symbol, d: sympy.Expr) -> sympy.Expr:
+        """Return what d·Δu adds to the inflow, since it takes the cell's d and not the edge's."""
+        there = self._on_edge(d)
+        added = (d - there) * self._solved(self._normal_slope(cell, (cell,)))
+        if self.conditions[cell][0] != "flux":
+            return added
+        # Where d fades out, no finite slope would carry the flux.
+        return gate(positive(there - _FADED * d), 1) * added
 
     def change(self, expression: sympy.Expr) -> sympy.Expr:
         """Return an expression on the edge, less the same in the cell.
@@ -141,23 +155,55 @@ class EdgeState:
             slope = self._slope_along(cell + self._half * given if kind == "derivative" else cell)
         return -self.face.outward * self._on_edge(entry) * slope
 
-    def _by_slopes(self, terms: Iterable[tuple[sympy.Expr, sympy.Expr]]) -> sympy.Expr:
-        """Return Σc·∂ψ/∂n on the edge itself, by the chain rule, for the pairs (c, ψ)."""
+    def _flux_by_slopes(self, cell: sympy.Symbol, rough: Names = ()) -> sympy.Expr:
+        """Return the outward flux from the values and the slopes on the edge itself."""
+        form = self._forms[cell]
+        terms = [(-form.diffusion, cell), *((cell * c, psi) for c, psi in form.drift), *form.other]
+        return self._by_slopes(terms, rough) + self._oblique(cell)
+
+    def _by_slopes(
+        self, terms: Iterable[tuple[sympy.Expr, sympy.Expr]], rough: Names = ()
+    ) -> sympy.Expr:
+        """Return Σc·∂ψ/∂n on the edge itself, by the chain rule, for the pairs (c, ψ).
+
+        The compartments in `rough` take their mean slope over the half cell.
+        """
         return sympy.Add(
             *(
-                self._on_edge(c * derivative(psi, name)) * self._normal_slope(name)
+                self._on_edge(c * derivative(psi, name)) * self._normal_slope(name, rough)
                 for c, psi in terms
                 for name in sympy.ordered(psi.free_symbols)
                 if name in self._slots or name in self._maps
             )
         )
 
-    def _normal_slope(self, name: sympy.Symbol) -> sympy.Expr:
+    def _bend(self, cell: sympy.Symbol, rough: Names) -> sympy.Expr:
+        """Return the slope on the edge less the mean slope over the half cell.
+
+        The flux through the edge is of second order, so the slope is the one that carries it.
+        The difference is of order h, and any diffusivity of the half cell serves to find it.
+        """
+        form, rough = self._forms.get(cell), (*rough, cell)
+        if form is None or form.diffusion == 0:
+            return ZERO
+        if not (form.drift or form.other or form.diffusion.has(*self._slots, *self._maps)):
+            return ZERO
+        kind, given = self.conditions.get(cell, ("flux", ZERO))
+        known = self.face.share * self._on_edge(given)
+        known = self._over_half_cell(cell) if kind == "value" else known
+        # With the drift in it, this stays finite where the cells cannot resolve a boundary layer.
+        speed = self._by_slopes(form.drift, tuple(self._unknown)).xreplace(self._start)
+        pull = (Abs(form.diffusion) + Abs(self._on_edge(form.diffusion).xreplace(self._start))) / 2
+        pull += self._half * Abs(speed)
+        return (self._flux_by_slopes(cell, rough) - known) * gate(pull, 1) / (pull + _TINY)
+
+    def _normal_slope(self, name: sympy.Symbol, rough: Names) -> sympy.Expr:
         kind, given = self.conditions.get(name, ("flux", ZERO))
         if kind == "derivative":
             return self.face.share * self._on_edge(given)
         if name in self._unknown:
-            return (self._unknown[name] - name) / self._half
+            mean = (self._unknown[name] - name) / self._half
+            return mean if name in rough else mean + self._bend(name, rough)
         if name in COORDINATES:
             return sympy.Integer(self.face.outward * (name == COORDINATES[self.face.axis]))
         return self.face.slope(name) if name in self._maps else self._slope_of(name)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product, starmap
 
 import sympy
@@ -21,16 +22,22 @@ from ..model import (
     T,
     Transition,
     covered_sides,
+    grad,
+    graddot,
+    laplace,
+    solved_as_written,
     symbol,
 )
 from .derived import DerivedField, FieldCollector
 from .edge_faces import EdgeFace
 from .edge_state import EdgeState
 from .faces import SPACING
+from .flux_forms import read_flux
 from .primitives import gate, upwind
 from .resolution import Structure
 
 _MOST_PRODUCTS = 12
+_SECOND = ("laplace", "divergence")
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,6 @@ class Edges:
         given: The expression of each condition but those of no flux, in the scheme's symbols.
         states: The edge state on each kind of face that has such a condition.
         arrows: What crosses the edge under each such condition, and then the counters of that.
-        level: The maps that keep their cell's value on the edge.
     """
 
     def __init__(
@@ -73,12 +79,14 @@ class Edges:
             sympy.Tuple(*(each.symbol for each in fields)), "a condition or a coefficient of a flux"
         )
         moving = {form.density: form for form in forms.values()}
+        for cell in collector.outer:
+            moving[cell] = read_flux(cell.name, structure, collector, given_maps, on_edge=True)
         for boundary in self.given:
             _refuse_oblique(boundary, moving.get(symbol(boundary.compartment)))
         slots = self._slots = list(self._cells)
         # A finer map's factors belong to the faces between cells.
         maps = [each for each in given_maps if not each.name.startswith("_fine_")]
-        used = sympy.Tuple(*self.given.values(), *(form.flux for form in forms.values()))
+        used = sympy.Tuple(*self.given.values(), *(form.flux for form in moving.values()))
         self._all_maps, self._used = maps, used.free_symbols
         self._note_fields()
         self.states: dict[EdgeFace, EdgeState] = {}
@@ -93,14 +101,15 @@ class Edges:
                 structure.scheme,
                 collector.slope,
             )
-        crossings = [Crossing(b.compartment, None, self._outflow(b), b) for b in self.given]
-        self._refuse_mixing(sympy.Tuple(*(each.rate for each in crossings)), {*moving})
-        counted = [each for each in crossings if each.label in model.counters]
-        self.arrows = [
-            *crossings,
-            *(Transition(None, model.counters[each.label], each.rate) for each in counted),
+        left = {each: self._outflow(each) for each in self.given}
+        surplus = {each: self._surplus(each) for each in self.given}
+        self._refuse_mixing(sympy.Tuple(*left.values(), *surplus.values()), {*moving})
+        self.arrows: list[Transition] = [
+            Crossing(b.compartment, None, left[b] - surplus[b], b) for b in self.given
         ]
-        collector.at_edges, self.level = self._in_derivative, collector.level
+        for each in (b for b in self.given if b.label in model.counters):
+            self.arrows += self._counts(each, left[each], surplus[each])
+        collector.at_edges = self._in_derivative
 
     def faces(self, boundary: Boundary) -> list[EdgeFace]:
         """Return the kinds of face on which a condition holds."""
@@ -147,10 +156,48 @@ class Edges:
         own = replace(own, other=own.other + added)
         return replace(form, axes=(own, form.axes[1]) if axis == 0 else (form.axes[0], own))
 
-    def _in_derivative(self, operator: str, axis: int | None, *of: sympy.Expr) -> sympy.Expr:
+    def _counts(
+        self, boundary: Boundary, outflow: sympy.Expr, surplus: sympy.Expr
+    ) -> list[Transition]:
+        """Return the rates that count what crosses under a condition, also within a rate.
+
+        The counter of such a rate gives up that share, so the counts still add up.
+        """
+        model, name, counts = self._structure.model, boundary.compartment, []
+        is_printed = solved_as_written(model) is not None
+        for each in model.transitions:
+            if {each.source, each.target} != {name, None} or (is_printed and not each.note):
+                continue
+            share = self._through(boundary, each.rate)
+            outflow += share if each.source else -share
+            rest = (surplus if each.note else 0) - share
+            if rest != 0 and each.label in model.counters:
+                counts.append(Transition(None, model.counters[each.label], rest, note="on edge"))
+        return [Transition(None, model.counters[boundary.label], outflow), *counts]
+
+    def _through(self, boundary: Boundary, rate: sympy.Expr) -> sympy.Expr:
+        """Return the part of a rate that its second derivatives take from a condition's faces."""
+        collector, faces, rates = self._collector, self.faces(boundary), []
+        if not (rate := collector.inline(rate)).has(grad, graddot, laplace):
+            return sympy.S.Zero
+        for chosen in (faces, []):
+            collector.at_edges = partial(self._in_derivative, crossing=chosen)
+            rates.append(collector.lower(rate))
+        if rates[0] == rates[1]:
+            return sympy.S.Zero
+        return gate(sympy.Add(*(face.present for face in faces)), rates[0] - rates[1])
+
+    def _in_derivative(
+        self,
+        operator: str,
+        axis: int | None,
+        *of: sympy.Expr,
+        crossing: list[EdgeFace] | None = None,
+    ) -> sympy.Expr:
         """Return what the conditions add to a derivative that was taken with mirror images.
 
-        With δ for the value on the edge less that in the cell, the image lies 2δ too low.
+        With δ for the value on the edge less that in the cell, the image lies 2δ too low. If
+        `crossing` is given, second derivatives are open on those faces only.
         """
         self._refuse_slopes(sympy.Tuple(*of), "another derivative")
         self._refuse_mixing(sympy.Tuple(*of), set())
@@ -158,6 +205,8 @@ class Edges:
         terms = []
         for face, state in self.states.items():
             if axis not in (None, face.axis) or not any(e.has(*state.conditions) for e in of):
+                continue
+            if crossing is not None and face not in crossing and operator in _SECOND:
                 continue
             self._used |= sympy.Tuple(*of).free_symbols
             h, a, b = SPACING[face.axis], state.change(of[0]), state.change(of[-1])
@@ -204,6 +253,14 @@ class Edges:
         cell = symbol(boundary.compartment)
         return self._in_edge_cells(
             [(f, self.states[f].outflow(cell) / SPACING[f.axis]) for f in self.faces(boundary)]
+        )
+
+    def _surplus(self, boundary: Boundary) -> sympy.Expr:
+        cell = symbol(boundary.compartment)
+        if (d := self._collector.outer.get(cell)) is None:
+            return sympy.S.Zero
+        return self._in_edge_cells(
+            [(f, self.states[f].surplus(cell, d) / SPACING[f.axis]) for f in self.faces(boundary)]
         )
 
     def _in_edge_cells(self, terms: list[tuple[EdgeFace, sympy.Expr]]) -> sympy.Expr:

@@ -28,10 +28,20 @@ from .resolution import Structure, written_out
 
 
 def read_flux(
-    name: str, structure: Structure, collector: FieldCollector, maps: list[sympy.Symbol]
+    name: str,
+    structure: Structure,
+    collector: FieldCollector,
+    maps: list[sympy.Symbol],
+    *,
+    on_edge: bool = False,
 ) -> FluxForm:
-    """Return the form of a compartment's flux, with derived fields for its spatial operators."""
+    """Return the form of a compartment's flux, with derived fields for its spatial operators.
+
+    The drift that turns ∇·(d∇u) into d·Δu is no part of the flux `on_edge`.
+    """
     flux = collector.inline(structure.model.fluxes[name])
+    if on_edge:
+        flux = flux.xreplace(dict.fromkeys(flux.atoms(level_grad), sympy.S.Zero))
     level = flux.atoms(level_grad)
     flux = _checked(flux, name, structure.dimensions)
     states = list(map(symbol, structure.model.compartments))
@@ -44,7 +54,7 @@ def read_flux(
     if level:
         # Only as diffusion and a drift does this flux add up to d·Δu across a jump.
         form = replace(form, pressure=None)
-        collector.level |= collector.lower(level.pop().args[0]).free_symbols
+        collector.outer[symbol(name)] = collector.lower(level.pop().args[0])
     if not form.axes:
         return _linked(
             transformed(_related(form, split, structure, flux), collector.lower), structure

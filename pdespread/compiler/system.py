@@ -100,9 +100,7 @@ class System:
             self.edge_cells = self._kept(
                 "edges", lambda: EdgeCells(self.geometry.space, settings.habitat)
             )
-            self.numbers |= self.edge_cells.numbers(
-                edges.states, edges.maps, self.numbers, edges.level
-            )
+            self.numbers |= self.edge_cells.numbers(edges.states, edges.maps, self.numbers)
         self._inherited = {}
 
     @cached_property

@@ -98,6 +98,41 @@ def test_maps_outside_the_derivatives_keep_the_second_order(d, kind):
     assert np.log2(coarse / fine) > 1.85
 
 
+@pytest.mark.parametrize("low", ["d - q", "-1"], ids=["by maps", "by numbers"])
+def test_a_flux_keeps_the_second_order_under_a_sloping_map(low):
+    maps = {"d": "1 + x", "q": "2 - 3*x", "f": "exp(x)*(2 - 4*x)"}
+    edges = {"u": {"x-": {"flux": low}, "x+": {"flux": "u - 4*exp(1)"}}}
+    coarse, fine = (steady_error("d*u_xx - q*u_x", "exp(x)", n, edges, maps) for n in (40, 80))
+    assert np.log2(coarse / fine) > 1.85
+
+
+@pytest.mark.parametrize(
+    ("model", "c"),
+    [
+        ({"equations": {"u": "a*u_xx + c*u_yy"}}, "2 + y"),
+        ({"equations": {"u": "a*laplace(u)"}}, "a"),
+        ({"compartments": ["u"], "transitions": {"u ->": "-a*laplace(u)"}}, "a"),
+    ],
+    ids=["in a rate", "as a flux", "as a loss"],
+)
+def test_what_diffuses_through_each_side_is_counted_there(model, c):
+    sides = {"x-": {"value": 0}, "*": {"value": 0}}
+    grid, maps = pde.CartesianGrid([[0, 1]] * 2, 100), {"a": "1 + x", "c": c}
+    plain = ps.Model(**model, boundaries={"u": sides}).compile(grid, maps=maps)
+    counted = plain.model.with_counters()
+    equation = counted.compile(grid, maps=maps)
+    state = equation.state(u="sin(pi*x)*sin(pi*y)").data
+    totals = numpy_rate(equation._system, state, 0.0).mean(axis=(1, 2))
+    (own,) = (name for label, name in counted.counters.items() if "edge" not in label)
+    found = dict(zip(counted.compartments, totals, strict=True))
+    low, rest = (found[counted.counters[f"u -> edge {side}"]] for side in sides)
+    # The slope is π·sin(πs) along each side, so twice the mean of the coefficient leaves.
+    assert low == pytest.approx(2, rel=0.006)
+    assert rest == pytest.approx(10 if c == "a" else 14, rel=0.006)
+    gained = -found[own] if "transitions" in model else found[own]
+    assert found["u"] == pytest.approx(gained - low - rest, rel=1e-12)
+
+
 def test_the_total_flux_through_the_edge_stays_zero_when_the_wind_is_a_map():
     # u = 1 + x + x² has u_x = q·u at both ends.
     maps = {"q": "1 + x - x**2", "f": "x + x**2 - 1 + q*(1 + 2*x)"}

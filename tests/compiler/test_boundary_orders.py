@@ -104,6 +104,23 @@ def test_cross_diffusion_and_coupled_conditions(kinds):
     )
 
 
+@pytest.mark.parametrize("kind", ["value", "flux"])
+@pytest.mark.parametrize("uneven", ["map", "drift", "cross-diffusion"])
+def test_a_derivative_follows_the_slope_of_a_signal_with_uneven_transport(uneven, kind):
+    exact = {u: 1 + sympy.sin(2 * x + 1) * (1 + t) / 4, v: 1 + x + x**3 / 2 + t * x / 4}
+
+    def flux_of(each, gradient):
+        if each == u:
+            return -gradient(u) + u * gradient(v) / 2
+        return {
+            "map": -(1 + x) * gradient(v),
+            "drift": -gradient(v) + v * gradient(x),
+            "cross-diffusion": -gradient(v * (1 + u / 2)),
+        }[uneven]
+
+    assert order(manufactured(exact, flux_of, {u: "derivative", v: kind}, (x,)), exact, (x,)) > 1.9
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_nonlinear_diffusion(kind):
     exact = {u: 1 + sympy.sin(2 * x + 1) * (1 + t) / 4}
