@@ -83,6 +83,13 @@ def terms(expression: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
     return dict(shield.reveal(hidden).as_coefficients_dict())
 
 
+def divides(factor: sympy.Expr, product: sympy.Expr) -> bool:
+    """Whether a product holds every factor of another, to at least the same power."""
+    powers = product.as_powers_dict()
+    shares = (powers.get(base, 0) / power for base, power in factor.as_powers_dict().items())
+    return factor == 1 or all(share.is_number and share >= 1 for share in shares)
+
+
 def split_factors(
     expression: sympy.Expr, symbols: Iterable[sympy.Basic]
 ) -> tuple[sympy.Expr, sympy.Expr]:

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 import sympy
 
+from .algebra import divides
 from .model import Model
-from .rate_terms import Term, TermReader, divides
+from .rate_terms import Term, TermReader
 from .vocabulary import names_in
 
 

@@ -11,11 +11,12 @@ from typing import Any
 import sympy
 
 from ..errors import InputError
+from .algebra import divides
 from .infections import Definitions, Split, split_rates
 from .model import Model
 from .parser import parse
 from .parts import Transition
-from .rate_terms import DERIVATIVES, Term, TermReader, divides
+from .rate_terms import DERIVATIVES, Term, TermReader
 from .term_kinds import MOVEMENT, NEW, TRANSFER, UndefinedSplit
 from .vocabulary import RESERVED_NAMES, names_in, symbol
 

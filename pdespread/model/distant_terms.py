@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import sympy
 
-from .rate_terms import Measure, Term, divides
+from .algebra import divides
+from .rate_terms import Measure, Term
 from .term_kinds import LOSS, MOVEMENT, NEW, TRANSFER, Evidence, UndefinedSplit
 from .vocabulary import integral, lag, names_in
 

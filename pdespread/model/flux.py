@@ -8,9 +8,10 @@ from dataclasses import dataclass, field, replace
 import sympy
 
 from .algebra import Shield, derivative, factored, quotient, split_factors
+from .calculus import slope
 from .potentials import PotentialFinder
 from .pressure import find_pressure
-from .tensors import along_axis, component, has_direction, without_tensor
+from .tensors import along_axis, has_direction, without_tensor
 from .vectors import Vector, split_vector
 from .vocabulary import COORDINATES, KINKED, SpatialOperator, X, grad
 
@@ -63,7 +64,7 @@ class FluxForm:
         other = sympy.Add(*(g * grad(potential) for g, potential in self.other))
         if not self.axes:
             return -self.diffusion * grad(self.density) + self.density * self.velocity + other
-        rows = self.diffusion * sympy.Matrix([component(self.density, k) for k in (0, 1)])
+        rows = self.diffusion * sympy.Matrix([slope(self.density, x) for x in COORDINATES])
         spread = sympy.Add(*(row * grad(x) for row, x in zip(rows, COORDINATES, strict=True)))
         return -spread + self.density * self.velocity + other
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import sympy
 
 from ..errors import InputError, suggest
+from .algebra import divides
 from .distant_terms import sort_lagged, sort_mixing
 from .model import Model
 from .parts import Transition
@@ -21,7 +22,6 @@ from .rate_terms import (
     Term,
     TermReader,
     at_one_place,
-    divides,
     without_derivatives,
 )
 from .term_kinds import (

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import sympy
 
-from .algebra import factored, quotient, split_factors
+from .algebra import divides, factored, quotient, split_factors
 from .vocabulary import COORDINATES, T, conv, convT, grad, graddot, laplace, symbol
 
 _MOST_TERMS, _HIGHEST_POWER = 200, 4
@@ -121,13 +121,6 @@ class Process:
         return any(a.names != 1 and a.scales_to(b) for a, b in ((first, second), (second, first)))
 
 
-def divides(factor: sympy.Expr, product: sympy.Expr) -> bool:
-    """Whether a product holds every factor of another, to at least the same power."""
-    powers = product.as_powers_dict()
-    shares = (powers.get(base, 0) / power for base, power in factor.as_powers_dict().items())
-    return factor == 1 or all(share.is_number and share >= 1 for share in shares)
-
-
 def has_derivative(expression: sympy.Expr) -> bool:
     """Whether an expression holds a derivative in space."""
     return bool(expression.has(grad, graddot, laplace))
@@ -174,7 +167,7 @@ def processes_of(name: str, pieces: Sequence[Piece]) -> list[Process]:
             (member.summand == piece.summand, member.size, index)
             for index, group in enumerate(groups)
             for member in group
-            if _lessens(piece, member, is_base=member is group[0])
+            if _lessens(piece, member)
         ]
         if homes:
             groups[max(homes)[2]].append(piece)
@@ -183,7 +176,7 @@ def processes_of(name: str, pieces: Sequence[Piece]) -> list[Process]:
     return [Process(name, tuple(group)) for group in groups]
 
 
-def _lessens(piece: Piece, member: Piece, is_base: bool) -> bool:
+def _lessens(piece: Piece, member: Piece) -> bool:
     if piece.state != member.state or piece.number * member.number > 0:
         return False
     if piece.value.has(conv, convT) != member.value.has(conv, convT) or piece.names == member.names:

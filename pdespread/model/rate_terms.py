@@ -71,13 +71,6 @@ class Term:
         return (self.number, self.names, self.state) == (-other.number, other.names, other.state)
 
 
-def divides(factor: sympy.Expr, product: sympy.Expr) -> bool:
-    """Whether a product holds every factor of another, to at least the same power."""
-    powers = product.as_powers_dict()
-    shares = (powers.get(base, 0) / power for base, power in factor.as_powers_dict().items())
-    return factor == 1 or all(share.is_number and share >= 1 for share in shares)
-
-
 def is_profile(expression: sympy.Expr) -> bool:
     """Whether an expression is a function of place and time alone, with no parameter."""
     return bool(expression.free_symbols) and expression.free_symbols <= _PLACE_AND_TIME

@@ -8,6 +8,7 @@ import sympy
 
 from ..errors import InputError
 from .algebra import Shield, derivative, factored, terms
+from .calculus import slope
 from .vectors import directional, split_vector
 from .vocabulary import COORDINATES, KINKED, SpatialOperator, grad, graddot
 
@@ -20,13 +21,6 @@ def has_direction(flux: sympy.Expr, density: sympy.Symbol) -> bool:
     )
 
 
-def component(potential: sympy.Expr, axis: int) -> sympy.Expr:
-    """Return the derivative along an axis, as a scalar product."""
-    if potential in COORDINATES:
-        return sympy.Integer(potential == COORDINATES[axis])
-    return graddot(*sympy.ordered([potential, COORDINATES[axis]]))
-
-
 def along_axis(
     flux: sympy.Expr, density: sympy.Symbol, varying: Collection[sympy.Symbol], axis: int
 ) -> tuple[sympy.Expr, sympy.Expr]:
@@ -35,17 +29,17 @@ def along_axis(
     A term f·(∇a·∇b)∇p has the part f·∂ₙb·∂ₙp·∂ₙa, which Q holds as a multiple of ∇a so that two
     cells suffice for it, and the part f·∂ₘb·∂ₙp·∂ₘa, whose share in ∂ₘu goes to K.
     """
-    other, unit = 1 - axis, grad(COORDINATES[axis])
+    n, m = COORDINATES[axis], COORDINATES[1 - axis]
     normal, cross = sympy.S.Zero, sympy.S.Zero
     for f, pair, p in _terms(flux, density):
         if pair is None:
-            normal += f * grad(p) if component(p, axis) != 0 else 0
+            normal += f * grad(p) if slope(p, n) != 0 else 0
             continue
-        (a, b), f = pair, f * component(p, axis)
-        normal += f * component(b, axis) * grad(a)
-        own, rest = _slope(a, density, varying, other)
-        cross -= f * component(b, other) * own
-        normal += f * component(b, other) * rest * unit
+        (a, b), f = pair, f * slope(p, n)
+        normal += f * slope(b, n) * grad(a)
+        own, rest = _slope(a, density, varying, m)
+        cross -= f * slope(b, m) * own
+        normal += f * slope(b, m) * rest * grad(n)
     return normal, factored(cross)
 
 
@@ -57,7 +51,7 @@ def without_tensor(
     for f, pair, p in _terms(flux, density):
         if pair is not None:
             a, b = pair
-            f *= sum(_slope(a, density, varying, k)[1] * component(b, k) for k in (0, 1))
+            f *= sum(_slope(a, density, varying, k)[1] * slope(b, k) for k in COORDINATES)
         total += f * grad(p)
     return total
 
@@ -95,24 +89,24 @@ def _terms(
 
 def _out_of_branches(c: sympy.Expr, density: sympy.Symbol) -> sympy.Expr:
     """Write where(k, a*g, b*g) as where(k, a, b)*g, for each directional slope g."""
-    for slope in directional(c, density) if c.has(sympy.Piecewise) else ():
+    for own in directional(c, density) if c.has(sympy.Piecewise) else ():
         stand_in = sympy.Dummy(real=True)
         shield = Shield(lambda node: isinstance(node, SpatialOperator))
-        hidden = shield.hide(c.xreplace({slope: stand_in}))
+        hidden = shield.hide(c.xreplace({own: stand_in}))
         if (factor := derivative(hidden, stand_in)) != 0 and not factor.has(stand_in):
-            c = shield.reveal(factor * slope + hidden.xreplace({stand_in: sympy.S.Zero}))
+            c = shield.reveal(factor * own + hidden.xreplace({stand_in: sympy.S.Zero}))
     return c
 
 
 def _slope(
-    a: sympy.Expr, density: sympy.Symbol, varying: Collection[sympy.Symbol], axis: int
+    a: sympy.Expr, density: sympy.Symbol, varying: Collection[sympy.Symbol], axis: sympy.Symbol
 ) -> tuple[sympy.Expr, sympy.Expr]:
     """Return k and r of the chain rule ∂a = k·∂u + r along an axis."""
     if not a.has(density):
-        return sympy.S.Zero, component(a, axis)
+        return sympy.S.Zero, slope(a, axis)
     shield = Shield(lambda node: isinstance(node, (SpatialOperator, *KINKED)))
     hidden = shield.hide(a)
     atoms = {atom: atom for atom in hidden.free_symbols & {*varying} - {density}}
     atoms |= {dummy: part for part, dummy in shield.symbols.items() if part.has(*varying)}
-    rest = sympy.Add(*(derivative(hidden, k) * component(v, axis) for k, v in atoms.items()))
+    rest = sympy.Add(*(derivative(hidden, k) * slope(v, axis) for k, v in atoms.items()))
     return shield.reveal(derivative(hidden, density)), shield.reveal(rest)

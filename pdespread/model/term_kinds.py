@@ -8,9 +8,10 @@ from collections.abc import Collection, Iterable, Sequence
 import sympy
 
 from ..errors import InputError
+from .algebra import divides
 from .model import Model
 from .parts import Transition
-from .rate_terms import DERIVATIVES, Measure, Term, divides, is_profile, sign_of
+from .rate_terms import DERIVATIVES, Measure, Term, is_profile, sign_of
 from .vocabulary import conv, convT, names_in, symbol
 
 NEW, TRANSFER, MOVEMENT, LOSS = "new_infections", "transfers", "movement", "losses"

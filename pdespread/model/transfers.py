@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import sympy
 
+from .algebra import divides
 from .model import Model
-from .rate_terms import Measure, Term, divides
+from .rate_terms import Measure, Term
 from .term_kinds import LOSS, MOVEMENT, NEW, TRANSFER, Evidence, UndefinedSplit, kernels_of
 from .vocabulary import conv, convT, names_in
 
