@@ -18,6 +18,7 @@ from . import report_text
 from .diagram import Diagram
 from .invasion import Invasion, find_invasion
 from .next_generation import ReproductionNumber, find_reproduction
+from .period import WrongPeriod
 from .seasons import PeriodicReproductionNumber, SeasonalInvasion
 from .snapshot import Snapshot, TimeDependence, take_snapshot
 from .steady import SteadySolution, steady_state
@@ -103,6 +104,8 @@ class FullAnalysis:
     ) -> Found | None:
         try:
             return work()
+        except WrongPeriod:
+            raise
         except (InputError, ComputationError) as error:
             self._skip(keys, title, str(error))
             return None

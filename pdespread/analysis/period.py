@@ -34,6 +34,10 @@ _PHASES = np.sort(np.arange(1, 33) * 0.6180339887498949 % 1)
 _FINE_PHASES = np.arange(1, 20_001) * 0.6180339887498949 % 1
 
 
+class WrongPeriod(InputError):
+    """The equations do not repeat with the period that was given."""
+
+
 def read_period(system: Scenario | Equation, snapshot: Snapshot, period: float) -> PeriodMap:
     """Return the period that begins with a snapshot."""
     if not (is_number(period) and period > 0):
@@ -68,7 +72,7 @@ def read_period(system: Scenario | Equation, snapshot: Snapshot, period: float) 
     if not stages[1:]:
         times.insert(0, _first_difference(whole, snapshot, period, np.inf))
     for t in (each for each in times if each is not None):
-        raise InputError(
+        raise WrongPeriod(
             f"The equations do not repeat with the period {period:g}: they differ between the "
             f"times {t:.6g} and {t + period:.6g}. Give the period of every term in t."
         )

@@ -28,6 +28,14 @@ if TYPE_CHECKING:
     from .system import System
     from .travel import with_travel
     from .unresolved_jumps import warn_of_jumps
-    from .values import Value, circular_definition, evaluate, locate, long_chain
+    from .values import (
+        Value,
+        circular_definition,
+        evaluate,
+        locate,
+        long_chain,
+        notation_hint,
+        sentence,
+    )
 
 __getattr__, __dir__ = on_first_use(__name__)

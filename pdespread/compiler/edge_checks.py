@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from typing import Any
 
 import numpy as np
 import sympy
@@ -14,6 +15,7 @@ from .edge_faces import EdgeCells, EdgeFace
 from .edges import is_slope
 from .stencils import Geometry
 from .system import System
+from .values import sentence
 
 _BY_KERNELS = (
     " A kernel takes no condition: conv(J, u) - u already loses those who jump out of the domain, "
@@ -32,6 +34,29 @@ def check_boundaries(system: System, is_new: bool) -> None:
             raise InputError(f"{key}: {fault}")
         if doubt := _without_grip(system, boundary) or (is_new and _cut_off(system, boundary)):
             warnings.warn(f"{key}: {doubt}", PdespreadWarning, stacklevel=5)
+
+
+def refuse_undefined_conditions(system: System, where: np.ndarray) -> None:
+    """Name the condition, if one is to blame for equations that are not finite in some cells."""
+    scheme, edges = system.scheme, system.scheme.edges
+    if edges is None:
+        return
+    for boundary in edges.given:
+        for face in edges.faces(boundary):
+            formula = scheme.formula([edges.states[face].given(symbol(boundary.compartment))])
+            undefined = ~np.isfinite(formula(_some_state(system))[0])
+            if (bad := where & undefined & system.edge_cells.cells(face)).any():
+                raise InputError(
+                    f"{sentence(str(boundary))} is not finite on the edge next to "
+                    f"{system.locate(bad)}. It is taken on the edge itself, where "
+                    "it divides by zero, or takes a logarithm or a root that does not exist."
+                )
+
+
+def _some_state(system: System) -> dict[str, Any]:
+    """Any state will do in which no diffusivity vanishes by chance."""
+    some = np.full((len(system.scheme.slots), *system.geometry.shape), 0.37)
+    return system.cell_values(some, 0.0)
 
 
 def _slopes_in_rates(scheme: Discretisation, name: str, *, own: bool) -> bool:
@@ -134,9 +159,7 @@ def _without_grip(system: System, boundary: Boundary) -> str | None:
     scheme, name = system.scheme, boundary.compartment
     if scheme.edges is None or (formula := scheme.once(_grips, boundary)) is None:
         return None
-    # Any state will do in which no diffusivity vanishes by chance.
-    some = np.full((len(scheme.slots), *system.geometry.shape), 0.37)
-    grips = formula(system.cell_values(some, 0.0))
+    grips = formula(_some_state(system))
     for face, grip in zip(scheme.edges.faces(boundary), grips, strict=True):
         if (loose := system.edge_cells.cells(face) & (grip == 0)).any():
             cause = " and no flow enters" * (boundary.kind == "value")

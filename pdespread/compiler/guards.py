@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..model import (
     LARGEST_CONDITION,
     as_printed,
+    grad_n,
     ill_posed_conditions,
     inequality,
     solved_as_written,
@@ -66,12 +67,22 @@ class _Guards:
 
 
 def _shown(expression: sympy.Basic) -> str:
-    return re.sub(r"\b_", "", sympy.sstr(expression, order="none"))
+    """Slopes in the direction of a ripple are written with its unit vector n."""
+    text = sympy.sstr(expression, order="none")
+    for slope in sorted(expression.atoms(grad_n), key=sympy.count_ops, reverse=True):
+        operand = sympy.sstr(slope.args[0], order="none")
+        along = f"n_{operand}" if operand in ("x", "y") else f"(n*grad({operand}))"
+        text = text.replace(sympy.sstr(slope, order="none"), along)
+    return re.sub(r"\b_", "", text)
+
+
+def _direction(expression: sympy.Basic) -> str:
+    return " along some unit vector n" * expression.has(grad_n)
 
 
 def _diffusivity(scheme: Discretisation, block: Block) -> str:
     formula = _shown(as_printed(block.shown[0], scheme.states))
-    return f"The diffusivity of {scheme.states[block.rows[0]]}, {formula},"
+    return f"The diffusivity of {scheme.states[block.rows[0]]}{_direction(block.shown)}, {formula},"
 
 
 def check_signs(system: System) -> None:
@@ -165,7 +176,7 @@ def _describe(system: System, block: Block, cells: Mapping[str, Any], cell: int)
         excess = scheme.formula(larger - smaller for larger, smaller in pairs)(cells)
         holds = [np.broadcast_to(each, shape).flat[cell] > 0 for each in excess]
         pair = ill_posed_conditions(block.shown)[int(np.argmax(holds))]
-        text = _shown(inequality(*pair, scheme.states))
+        text = _shown(inequality(*pair, scheme.states)) + _direction(sympy.Tuple(*pair))
         condition = f", where {text}" if len(text) <= _LONGEST_CONDITION else ""
     return (
         f"The equations are ill-posed at {place}{condition}. The diffusion matrix of "

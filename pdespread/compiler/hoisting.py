@@ -11,6 +11,7 @@ import sympy
 from ..errors import InputError
 from ..model import CONDITIONS, as_number
 from .discrete import Discretisation, Formula
+from .edge_checks import refuse_undefined_conditions
 from .layout import aligned_zeros
 from .system import System
 
@@ -165,6 +166,7 @@ class ConstantTable:
             if constant.place != SCALAR:
                 axis = system.geometry.array_axis(constant.place)
                 cells = bad if constant.place == CELL else np.delete(bad, 0, axis)
+                refuse_undefined_conditions(system, cells)
                 place = f" near {system.locate(cells)}"
             raise InputError(
                 f"The equations are not finite{place}: they divide by zero, or take a logarithm or "

@@ -36,7 +36,7 @@ def _probing_system(system: System, expression: sympy.Expr) -> tuple[System, lis
     for name in sorted(
         names_in(expression) - {*known, *model.kernels, *"txy"[: 1 + settings.grid.dim]}
     ):
-        raise unknown_name(name, _WORDS, known)
+        raise unknown_name(name, _WORDS, known, model)
     # With all of its counters, a large model would be past the limit on compartments.
     unused = {each for each in model.counters.values() if not settings.mentions(each)}
     unused -= names_in(expression)

@@ -197,7 +197,8 @@ class Resolution:
                 return
             if name in settings.model.kernels:
                 return
-            raise unknown_name(name, what, [*settings.values, *settings.model.compartments])
+            known = [*settings.values, *settings.model.compartments]
+            raise unknown_name(name, what, known, settings.model)
         factors = self._factors(name)
         used: set[str] = set()
         moving = set()

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..model import (
     ByGroup,
     GroupMatrix,
     Groups,
+    Model,
     check_group_use,
     is_matrix,
     mix,
@@ -199,16 +201,37 @@ class Resolver:
         return self._known[name]
 
 
-def unknown_name(name: str, what: str, known: Any) -> InputError:
+def unknown_name(name: str, what: str, known: Any, model: Model | None = None) -> InputError:
     """Return the error for a name that nothing defines."""
     if name == "t":
         return InputError(f"{sentence(what)} uses 't', but it cannot change with time here.")
     if name == "y":
         return InputError(f"{sentence(what)} uses 'y', but the grid has only x.")
+    hint = model and notation_hint(name, model.compartments, what in map(str, model.boundaries))
     return InputError(
         f"{sentence(what)} uses '{name}', which has no value."
-        + (suggest(name, known) or " Give it as a parameter or a map.")
+        + (hint or suggest(name, known) or " Give it as a parameter or a map.")
     )
+
+
+def notation_hint(name: str, compartments: Collection[str], in_condition: bool) -> str | None:
+    """Say how to write the derivative that a name without a value seems to mean."""
+    base, _, axes = name.rpartition("_")
+    for own in (name, base):
+        if f"{own}_t" in compartments:
+            return f" The key of an equation is its compartment, so write {own} for {own}_t."
+    if name.startswith("Δ") and name[1:] in compartments:
+        return f" Write the Laplacian as laplace({name[1:]})."
+    if base not in compartments or not re.fullmatch("[xy]{1,2}|n|r|rr|z|zz", axes):
+        return None
+    if in_condition:
+        return (
+            " A condition cannot hold a derivative. Solve it for the slope along the outward "
+            'normal, and give that as { derivative = "..." }.'
+        )
+    if axes[0] in "xy":
+        return f" Outside a model's `equations`, write diff({base}, {', '.join(axes)})."
+    return " Give it as a parameter or a map. If it is a derivative, the axes are x and y."
 
 
 def long_chain(name: str) -> InputError:

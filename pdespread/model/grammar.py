@@ -178,9 +178,8 @@ class Reader:
 
     def _call(self, name: str) -> sympy.Basic:
         if name not in FUNCTIONS:
-            raise InputError(
-                f"'{name}' is not a function, and a product needs '*'.{suggest(name, FUNCTIONS)}"
-            )
+            hint = self._call_hint(name)
+            raise InputError(f"'{name}' is not a function, and a product needs '*'.{hint}")
         arguments = self._listed(")")
         _, fewest, most = FUNCTIONS[name]
         if not fewest <= len(arguments) <= most:
@@ -189,6 +188,16 @@ class Reader:
         if name == "sum_groups":  # Its axes are no names with values.
             return Step("mix", sum_groups(symbol("e"), *arguments[1:]).args[0], arguments[0])
         return Step(name, *arguments)
+
+    def _call_hint(self, name: str) -> str:
+        """Guess what an unknown call means, from its name and the tokens in its brackets."""
+        rest = self._tokens[::-1]
+        inside = "".join(rest[: rest.index(")")]) if ")" in rest else ""
+        if delay := re.fullmatch(r"(?:[xy],)*t-([\w.]+)(?:,[xy])*", inside):
+            return f" For the value at an earlier time, write lag({name}, {delay[1]})."
+        if name.lower() in {"lap", "lapl", "δ", "nabla2", "del2"}:
+            return " Did you mean 'laplace'?"
+        return suggest(name, FUNCTIONS)
 
     def _listed(self, closing: str) -> list[sympy.Basic]:
         entries = [self._deeper(self._disjunction)]

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from ..compiler import circular_definition, long_chain
+from ..compiler import circular_definition, long_chain, notation_hint
 from ..errors import InputError, PdespreadWarning, naming, suggest
 from ..limits import MAX_CHAIN
 from ..model import RESERVED_NAMES, is_name
@@ -48,7 +48,8 @@ def declare_values(document: Table, defaults: Table, reader: Reader) -> dict[str
         if name not in specs:
             spare = reader.declared - set(reader.model.parameters)
             place = _first_use(name, document)
-            hint = _notation(name, place, reader.model.compartments) or (
+            in_condition = place.startswith("boundaries")
+            hint = notation_hint(name, reader.model.compartments, in_condition) or (
                 f"{suggest(name, spare or reader.declared)} Give it under [parameters] or [maps]."
             )
             raise InputError(f"{place}: '{name}' has no value.{hint}")
@@ -65,26 +66,6 @@ def _first_use(name: str, document: Table) -> str:
             if re.search(rf"\b{re.escape(name)}\b", str(entry)):
                 return f"{place}.{key}"
     return "model"
-
-
-def _notation(name: str, place: str, compartments: Collection[str]) -> str | None:
-    """Say how to write the derivative that a name without a value seems to mean."""
-    base, _, axes = name.rpartition("_")
-    for own in (name, base):
-        if f"{own}_t" in compartments:
-            return f" The key of an equation is its compartment, so write {own} for {own}_t."
-    if name.startswith("Δ") and name[1:] in compartments:
-        return f" Write the Laplacian as laplace({name[1:]})."
-    if base not in compartments or not re.fullmatch("[xy]{1,2}|n|r|rr|z|zz", axes):
-        return None
-    if place.startswith("boundaries"):
-        return (
-            " A condition cannot hold a derivative. Solve it for the slope along the outward "
-            'normal, and give that as { derivative = "..." }.'
-        )
-    if axes[0] in "xy" and not place.startswith("model.equations"):
-        return f" Outside [model.equations], write diff({base}, {', '.join(axes)})."
-    return " Give it under [parameters] or [maps]. If it is a derivative, the axes are x and y."
 
 
 def read_values(

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..compiler import System, as_fields, locate, numpy_rate, reaction_rate
+from ..compiler import System, as_fields, locate, numpy_rate, reaction_rate, sentence
 from ..errors import BlowUpError, StepTooLargeError
 from .control import NEGATIVE
 from .stepper import Stuck
@@ -40,7 +40,11 @@ def slow_steps(jumps: bool) -> str:
 
 def explain(stuck: Stuck, system: System, data: np.ndarray, t: float, dt: float | None) -> str:
     """Return the cause of a failed step from the last good state, and what to try."""
-    grid, names = system.settings.grid, system.labels
+    grid, counted = system.settings.grid, {name: k for k, name in system.model.counters.items()}
+    names = [
+        (f"the count of '{counted[name]}'" if name in counted else name) + bracket + group
+        for name, bracket, group in (label.partition("[") for label in system.labels)
+    ]
     lines = (-1, *grid.shape)
     name, density = names[stuck.compartment], data.reshape(lines)[stuck.compartment]
     with np.errstate(all="ignore"):
@@ -57,13 +61,14 @@ def explain(stuck: Stuck, system: System, data: np.ndarray, t: float, dt: float 
         where = emptiest == emptiest.min()
         cause = "transitions" if (local[where] < 0).any() else "flux"
         return (
-            f"{name} would turn negative at {locate(grid, where)}. "
+            f"{sentence(name)} would turn negative at {locate(grid, where)}. "
             + ("Try a smaller dt, and check" if dt else "Check")
             + f" that its {cause} cannot take people out of an empty cell."
         )
     largest = np.abs(density).max()
     mend = "Try a smaller dt, and check" if dt else "Check"
     return (
-        f"{name} blows up near {locate(grid, np.abs(density) == largest)}, where it has reached "
-        f"{largest:.3g}. {mend} the model for a rate that grows without bound or is far too large."
+        f"{sentence(name)} blows up near {locate(grid, np.abs(density) == largest)}, where it has "
+        f"reached {largest:.3g}. {mend} the model for a rate that grows without bound or is far "
+        "too large."
     )

@@ -46,6 +46,8 @@ def test_the_command_gives_peng_and_zhao_s_threshold(tmp_path, capsys):
     assert found["disease_free"]["mean"] == pytest.approx({"S": 1, "I": 0})
     assert (found["period"], found["steady_state"], found["warnings"]) == (10, None, [])
     assert Image.open(figure).width > 1000
+    assert main(["analyze", str(file), "--period", "7"]) == 2
+    assert "do not repeat with the period 7" in capsys.readouterr().err
     assert main(["analyze", str(file)]) == 1
     assert "give --period" in capsys.readouterr().err
 

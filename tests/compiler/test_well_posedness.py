@@ -166,3 +166,10 @@ def test_a_negative_diffusivity_is_refused_unless_its_block_makes_up_for_it():
 def test_a_negative_diffusivity_that_its_block_cannot_make_up_for_is_ill_posed(values):
     with pytest.raises(InputError, match=r"S, d1, is negative(: -| at x = 0\.55).*ill-posed"):
         two_factor(**values)
+
+
+def test_a_diffusivity_with_a_direction_is_shown_with_a_unit_vector():
+    model = Model(equations={"u": "a*u_xx + c*u_yy"})
+    shown = r"along some unit vector n, a\*n_x\*\*2 \+ c\*n_y\*\*2, is negative"
+    with pytest.raises(InputError, match=shown):
+        model.compile(pde.CartesianGrid([[0, 1]] * 2, 4), maps={"a": "1 + x", "c": "x - 0.5"})

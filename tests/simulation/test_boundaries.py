@@ -2,6 +2,7 @@
 
 import json
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pde
@@ -11,6 +12,7 @@ import pdespread as ps
 from pdespread.compiler import find_stiffness, numpy_rate
 from pdespread.equation import system_of
 from pdespread.simulation import final_summary
+from pdespread.solvers.failure import explain
 from pdespread.studies import simulate_individuals
 
 HOSTILE, LEVEL = {"value": 0}, {"derivative": 0}
@@ -260,3 +262,35 @@ def test_individuals_refuse_boundaries():
     tables = ps.load("nonlocal-sir").to_dict() | {"boundaries": {"I": {"*": HOSTILE}}}
     with pytest.raises(ps.InputError, match="boundaries"):
         simulate_individuals(ps.Scenario.from_dict(tables))
+
+
+@pytest.mark.parametrize("kind", ["value", "derivative", "flux"])
+def test_a_condition_that_is_infinite_on_the_edge_is_named(kind):
+    model = ps.Model(equations={"u": "d*u_xx"}, boundaries={"u": {"x-": {kind: "1/x"}}})
+    with pytest.raises(ps.InputError, match=f'The {kind} of u on "x-" is not finite on the edge'):
+        equation = model.compile(pde.CartesianGrid([[0, 1]], 8), parameters={"d": 1})
+        equation.solve(equation.state(u=1), 1, tracker=None)
+
+
+def test_a_count_that_blows_up_is_named_by_its_arrow():
+    model = ps.Model(["u"], boundaries={"u": {"x-": {"flux": -1}}}).with_counters()
+    system = system_of(model.compile(pde.CartesianGrid([[0, 1]], 8)))
+    cause = explain(SimpleNamespace(compartment=1, verdict=None), system, np.ones((2, 8)), 0, None)
+    assert cause.startswith("The count of 'u -> edge x-' blows up")
+
+
+@pytest.mark.parametrize(
+    ("parts", "hint"),
+    [
+        ({"equations": {"u": "Δu"}}, r"laplace\(u\)"),
+        ({"equations": {"u": "u_rr"}}, "the axes are x and y"),
+        ({"transitions": {"-> u": "u_xx"}}, r"write diff\(u, x, x\)"),
+        (
+            {"equations": {"u": "u_xx"}, "boundaries": {"u": {"x-": {"flux": "u_x"}}}},
+            "cannot hold a derivative",
+        ),
+    ],
+)
+def test_python_gets_the_hints_on_notation_too(parts, hint):
+    with pytest.raises(ps.InputError, match=hint):
+        ps.Model(["u"], **parts).compile(pde.CartesianGrid([[0, 1]], 8))
