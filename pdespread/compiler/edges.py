@@ -51,6 +51,13 @@ class Crossing(Transition):
         return self.boundary.label
 
 
+@dataclass(frozen=True)
+class Recount(Transition):
+    """What the counter of a transition hands over to that of a condition."""
+
+    boundary: Boundary
+
+
 class Edges:
     """The edges of a scheme whose model has boundaries.
 
@@ -172,7 +179,8 @@ class Edges:
             outflow += share if each.source else -share
             rest = (surplus if each.note else 0) - share
             if rest != 0 and each.label in model.counters:
-                counts.append(Transition(None, model.counters[each.label], rest, note="on edge"))
+                counter = model.counters[each.label]
+                counts.append(Recount(None, counter, rest, boundary, note="on edge"))
         return [Transition(None, model.counters[boundary.label], outflow), *counts]
 
     def _through(self, boundary: Boundary, rate: sympy.Expr) -> sympy.Expr:

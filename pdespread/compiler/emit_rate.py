@@ -13,6 +13,7 @@ import sympy
 from ..model import Transition
 from .delays import overdrawn
 from .discrete import Discretisation, Move
+from .edges import Recount
 from .emit_groups import MixedFields
 from .faces import INSIDE, OPEN, high, low
 from .hoisting import CELL, SCALAR
@@ -76,6 +77,8 @@ class _RateWriter:
         if self._scheme.structure.scheme == "central":
             return transition.rate
         source = self._counted.get(transition.target or "", transition).source
+        if isinstance(transition, Recount):
+            source = transition.boundary.compartment  # as in the count of the outflow
         states, signed = self._scheme.states, self._scheme.once(overdrawn)
         others = {
             u: positive(u) for k, u in enumerate(states) if u.name != source and k not in signed

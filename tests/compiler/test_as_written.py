@@ -133,6 +133,21 @@ def test_what_diffuses_through_each_side_is_counted_there(model, c):
     assert found["u"] == pytest.approx(gained - low - rest, rel=1e-12)
 
 
+def test_a_run_counts_all_that_a_hostile_edge_takes_from_a_rate():
+    tables = {
+        "model": {"equations": {"u": "a*u_xx + c*u_yy"}},
+        "maps": {"a": "1 + y", "c": "2 + x"},  # so that the term is a divergence after all
+        "boundaries": {"u": {"*": {"value": 0}}},
+        "grid": {"bounds": [[0, 1]] * 2, "cells": 8},
+        "initial": {"u": 1},
+        "run": {"until": 2},
+    }
+    result = ps.Scenario.from_dict(tables).run()
+    assert result.summary()["outflow"]["u"]["*"] == pytest.approx(1, abs=1e-6)
+    left = result.cumulative("u -> edge *") - result.cumulative("-> u (as written)")
+    assert left[-1] + result.totals["u"][-1] == pytest.approx(1, abs=1e-11)
+
+
 def test_the_total_flux_through_the_edge_stays_zero_when_the_wind_is_a_map():
     # u = 1 + x + x² has u_x = q·u at both ends.
     maps = {"q": "1 + x - x**2", "f": "x + x**2 - 1 + q*(1 + 2*x)"}
