@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .overview import Arrival, draw_overview
     from .panels import add_colour_bar, density_label, draw_curves, draw_map, tidy
     from .scales import Scale, round_up, wants_log
-    from .scene import Area, Names, Scene, position
+    from .scene import Area, Names, Scene, position, split_name
     from .series import Series
     from .style import EMPTY, SEA, colormap, colour
 

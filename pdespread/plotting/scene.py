@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, suggest
+from ..model import Groups
 
 if TYPE_CHECKING:
     from pde import CartesianGrid
@@ -36,16 +39,15 @@ class Scene:
     auxiliary: tuple[str, ...] = ()
     crs: str | None = None
     title: str = ""
+    groups: Groups = field(default_factory=Groups)
 
     @classmethod
     def of(cls, model: Model, grid: CartesianGrid, crs: str | None) -> Scene:
         """Return the scene of a model, without any counters."""
-        from ..model import refuse_groups  # A stored result opens without SymPy.
-
-        refuse_groups(model, "A tracker, a result or a figure")
         names = tuple(name for name in model.compartments if name not in model.counters.values())
         auxiliary = tuple(name for name in model.auxiliary if name in names)
-        return cls(grid, names, tuple(model.infected), auxiliary, crs, model.name or "")
+        infected = tuple(model.infected)
+        return cls(grid, names, infected, auxiliary, crs, model.name or "", model.groups)
 
     @property
     def people(self) -> tuple[str, ...]:
@@ -79,6 +81,37 @@ class Scene:
         if not self.rows(chosen):
             raise InputError(f"Name at least one compartment of {', '.join(self.compartments)}.")
         return chosen
+
+    def select(self, choice: str | Mapping[str, Any]) -> np.ndarray:
+        """Return which groups a user chose, as booleans in the groups' shape."""
+        if not isinstance(choice, str | Mapping):
+            raise InputError(
+                f'Choose groups as in "child,old" or {{"age": "child"}}, not as {choice!r}.'
+            )
+        return self.groups.select(choice)
+
+    def groups_in(self, chosen: np.ndarray) -> Groups:
+        """Return the labels of the chosen groups."""
+        kept = {}
+        for k, (axis, labels) in enumerate(self.groups.axes.items()):
+            is_used = np.moveaxis(chosen, k, 0).reshape(len(labels), -1).any(axis=1)
+            kept[axis] = list(compress(labels, is_used))
+        return Groups(kept)
+
+    def narrowed(self, chosen: np.ndarray) -> Scene:
+        """Return the scene with a title that names the chosen groups."""
+        words = "; ".join(
+            f"{axis} {', '.join(labels)}"
+            for axis, labels in self.groups_in(chosen).axes.items()
+            if labels != self.groups.axes[axis]
+        )
+        return replace(self, title=f"{self.title} ({words})" if self.title else words)
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """Return the compartment and the labels in a name such as "I[child]"."""
+    found = re.fullmatch(r"\s*(\w+)\s*\[([^][]+)\]\s*", str(name))
+    return (found[1], found[2]) if found else (name, "")
 
 
 def position(name: Any, options: Sequence[str], what: str) -> int:

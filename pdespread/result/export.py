@@ -14,7 +14,9 @@ from ..errors import InputError, require
 from ..files import Output, PathLike, new_file
 from ..limits import check_memory
 from ..plotting import Scene
+from .file_format import group_dimensions
 from .frames import Frames
+from .groups import groups_of, whole_of
 from .netcdf import LIBRARY, is_nameable, open_netcdf
 from .writer import check_space, write_file
 
@@ -81,6 +83,16 @@ def write_netcdf(frames: Frames, path: PathLike, *, force: bool) -> None:
 
 def to_dataset(frames: Frames) -> xarray.Dataset:
     """Return what xarray reads from the run's file, so that both kinds of run look alike."""
+    whole = _whole_dataset(whole_of(frames))
+    if frames.chosen is None:
+        return whole
+    labels = groups_of(frames).axes
+    part = whole.sel({name: list(labels[a]) for a, name in group_dimensions(frames.header).items()})
+    part.set_close(whole.close)
+    return part
+
+
+def _whole_dataset(frames: Frames) -> xarray.Dataset:
     import xarray
 
     def open_file(path: Path) -> xarray.Dataset:

@@ -14,7 +14,7 @@ from ..plotting import Area
 from .frames import Frame, Header
 from .netcdf import LIBRARY
 
-FORMAT = 1
+FORMAT = 2  # the newest. Only a run with groups needs it, and all others are written as 1.
 
 _LABELLED = ("compartment", "transition", "region", "zone", "checkpoint")
 _RESERVED = (
@@ -42,6 +42,23 @@ def _field_names(header: Header) -> list[str]:
     return names
 
 
+def group_dimensions(header: Header) -> dict[str, str]:
+    """Return the dimension of each axis of groups: the axis's own name, unless that is taken."""
+    taken, names = {*_RESERVED, *_field_names(header)}, {}
+    for axis in header.scene.groups.axes:
+        name = unicodedata.normalize("NFC", axis)[:60]
+        while taken & {name, f"{name}_bytes"}:
+            name += "_"
+        taken |= {name, f"{name}_bytes"}
+        names[axis] = name
+    return names
+
+
+def turned(header: Header, field: np.ndarray) -> np.ndarray:
+    """Turn a field [*groups, x, y] into the file's order [*groups, y, x], or back."""
+    return field.swapaxes(-1, -header.scene.grid.dim)
+
+
 def record_variables(header: Header) -> tuple[str, ...]:
     """Return the variables of a record, in the order of `record_parts`."""
     return tuple(name for name, *_ in _record_variables(header))
@@ -51,7 +68,7 @@ def record_parts(header: Header, frame: Frame) -> Iterator[np.ndarray]:
     """Yield a frame as the file holds it, one field at a time to spare memory."""
     yield np.array([frame.time, *([frame.time] if header.start_date else []), frame.area], ">f8")
     for field in frame.fields:
-        yield np.ascontiguousarray(field.T, ">f8")
+        yield np.ascontiguousarray(turned(header, field), ">f8")
     count = len(header.scene.compartments)
     for dimensions in _sums(header).values():
         rows = slice(1, None) if "region" in dimensions else 0
@@ -116,10 +133,13 @@ def _coordinates(header: Header) -> Iterator[_Variable]:
         "region": header.region_names,
         "zone": [zone.name for zone in header.zones],
     }
+    axes = {name: axis for axis, name in group_dimensions(header).items()}
+    labels |= {name: scene.groups.axes[axis] for name, axis in axes.items()}
     for name, texts in labels.items():
         if texts:
             letters = np.array([text.encode() for text in texts]).view("S1").reshape(len(texts), -1)
-            yield name, (name, f"{name}_bytes"), letters, {"_Encoding": "utf-8"}
+            about = {"long_name": f"groups by {axes[name]}"} if name in axes else {}
+            yield name, (name, f"{name}_bytes"), letters, {"_Encoding": "utf-8", **about}
 
 
 def _ragged(kind: str, areas: Sequence[Area], shape: tuple[int, ...]) -> Iterator[_Variable]:
@@ -154,6 +174,7 @@ def _record_variables(header: Header) -> Iterator[_Variable]:
         yield "time", (), "f8", attributes | {"long_name": "time", "comment": nominal}
     units = {"units": "km2"} if scene.crs else {}
     yield "area", (), "f8", {"long_name": "size of the domain", **units}
+    groups = tuple(group_dimensions(header).values())
     meanings = [("compartment", name) for name in scene.compartments]
     meanings += [("transition", label) for label in header.transitions]
     for name, (kind, label) in zip(_field_names(header), meanings, strict=True):
@@ -165,11 +186,12 @@ def _record_variables(header: Header) -> Iterator[_Variable]:
             ends = {end.strip() for end in label.split("->")}
             if scene.has_population and ends.isdisjoint(scene.auxiliary):
                 attributes["units"] = "km-2"
-        yield name, ("y", "x")[-scene.grid.dim :], "f8", attributes
+        yield name, (*groups, *("y", "x")[-scene.grid.dim :]), "f8", attributes
     for name, dimensions in _sums(header).items():
         what = "compartment" if "compartment" in dimensions else "transition since the start"
         where = "region" if "region" in dimensions else "domain"
-        yield name, dimensions, "f8", {"long_name": f"integral of each {what} over the {where}"}
+        attributes = {"long_name": f"integral of each {what} over the {where}"}
+        yield name, (*dimensions, *groups), "f8", attributes
     if header.zones:
         yield "zone_on", ("zone",), "i1", {"long_name": "1 while the zone is in force"}
     yield "checkpoint", ("checkpoint_bytes",), "S1", {"long_name": "JSON for resuming"}
@@ -183,7 +205,7 @@ def _global_attributes(header: Header, run_id: str) -> dict[str, Any]:
         "model": scene.title,
         "source": f"pdespread {header.versions.get('pdespread', 'of an unknown version')}",
         "history": header.history,
-        "pdespread_format": np.int32(FORMAT),
+        "pdespread_format": np.int32(FORMAT if scene.groups else 1),
         "versions": json.dumps(dict(header.versions)),
         "run_id": run_id,
         "scenario": header.scenario + " " * _ROOM_TO_GROW,
@@ -193,6 +215,7 @@ def _global_attributes(header: Header, run_id: str) -> dict[str, Any]:
         "auxiliary": json.dumps(scene.auxiliary),
         "grid_bounds": json.dumps([[float(end) for end in ends] for ends in grid.axes_bounds]),
         "grid_periodic": json.dumps([bool(periodic) for periodic in grid.periodic]),
+        **({"group_axes": json.dumps(group_dimensions(header))} if scene.groups else {}),
     }
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -11,6 +11,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..plotting import Area, Scene
+
+Chosen = np.ndarray | None  # which groups to add up, as booleans in their shape, or None for all
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,11 @@ class Header:
         return len(self.scene.compartments) + len(self.transitions)
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a frame's fields."""
+        return (self.field_count, *self.scene.groups.shape, *self.scene.grid.shape)
+
+    @property
     def region_names(self) -> tuple[str, ...]:
         return tuple(region.name for region in self.regions)
 
@@ -45,7 +52,8 @@ class Header:
     @property
     def frame_size(self) -> int:
         """The bytes of one frame."""
-        numbers = self.field_count * (self.scene.grid.num_cells + 1 + len(self.regions)) + 2
+        lines = self.field_count * self.scene.groups.count
+        numbers = lines * (self.scene.grid.num_cells + 1 + len(self.regions)) + 2
         return 8 * (numbers + bool(self.start_date)) + self.zone_bytes + self.checkpoint_size
 
 
@@ -54,29 +62,30 @@ class Frame(NamedTuple):
 
     time: float
     area: float
-    fields: np.ndarray  # (field, *grid.shape), NaN outside the domain
-    totals: np.ndarray  # (1 + regions, field), the whole domain first
+    fields: np.ndarray  # (field, *groups.shape, *grid.shape), NaN outside the domain
+    totals: np.ndarray  # (1 + regions, field, *groups.shape), the whole domain first
     zones_on: np.ndarray  # True for each zone in force
     checkpoint: bytes
 
 
 class Frames(Protocol):
-    """Read access to the frames of a run."""
+    """Read access to the frames of a run. Fields and totals add up the `chosen` groups."""
 
     header: Header
+    chosen: Chosen
     path: Path | None
     times: np.ndarray
 
     def areas(self) -> np.ndarray:
         """Return the size of the domain at each time."""
 
-    def totals(self, region: int | slice | None = None) -> np.ndarray:
+    def totals(self, region: int | slice | None = None, chosen: Chosen = None) -> np.ndarray:
         """Return integrals by (time, field), or by (time, region, field) for a slice of regions."""
 
     def zones_on(self) -> np.ndarray:
         """Return which zones are in force, by (time, zone)."""
 
-    def field(self, index: int, row: int) -> np.ndarray:
+    def field(self, index: int, row: int, chosen: Chosen = None) -> np.ndarray:
         """Return one field of one frame, NaN outside the domain."""
 
     def frame(self, index: int) -> Frame:
@@ -87,6 +96,7 @@ class MemoryFrames:
     """Frames in a list."""
 
     path: Path | None = None
+    chosen: Chosen = None
 
     def __init__(self, header: Header, frames: list[Frame]) -> None:
         self.header = header
@@ -96,15 +106,35 @@ class MemoryFrames:
     def areas(self) -> np.ndarray:
         return np.array([frame.area for frame in self._frames])
 
-    def totals(self, region: int | slice | None = None) -> np.ndarray:
+    def totals(self, region: int | slice | None = None, chosen: Chosen = None) -> np.ndarray:
         totals = (frame.totals for frame in self._frames)
-        return np.array([each[0] if region is None else each[1:][region] for each in totals])
+        parts = (each[0] if region is None else each[1:][region] for each in totals)
+        return np.array([add_totals(self.header, part, chosen) for part in parts])
 
     def zones_on(self) -> np.ndarray:
         return np.array([frame.zones_on for frame in self._frames])
 
-    def field(self, index: int, row: int) -> np.ndarray:
-        return self._frames[index].fields[row].copy()
+    def field(self, index: int, row: int, chosen: Chosen = None) -> np.ndarray:
+        return add_fields(self.header, self._frames[index].fields[row].__getitem__, chosen)
 
     def frame(self, index: int) -> Frame:
         return self._frames[index]
+
+
+def add_totals(header: Header, totals: np.ndarray, chosen: Chosen) -> np.ndarray:
+    """Add up an array over its last axes, which are the groups."""
+    if not (groups := header.scene.groups):
+        return totals
+    return totals[..., np.ones(groups.shape, bool) if chosen is None else chosen].sum(axis=-1)
+
+
+def add_fields(
+    header: Header, read: Callable[[tuple[int, ...]], np.ndarray], chosen: Chosen
+) -> np.ndarray:
+    """Add up fields one group at a time. A cell is NaN only if it is so in all of them."""
+    places = np.argwhere(np.ones(header.scene.groups.shape) if chosen is None else chosen)
+    fields = (read(tuple(place)) for place in places.tolist())
+    total = np.array(next(fields))
+    for field in fields:
+        total = np.where(np.isnan(total), field, total + np.nan_to_num(field))
+    return total

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-import tomllib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from ..model import Model, crossing_of, definitions_in, infection_arrows, with_values
-from ..plotting import Names, Scene, position
-from .frames import Frames, Header
+from ..plotting import Names, Scene
+from .cases import check_at_risk
+from .frames import Frames
 
 ARRIVAL = 0.01  # the infected share that marks an arrival, unless another is given
 
@@ -23,57 +21,6 @@ class Peak(NamedTuple):
 
     time: float
     total: float
-
-
-def transition_rows(
-    header: Header, transition: str | None, among: Sequence[str] | None = None
-) -> list[int]:
-    """Return the field of one transition, or those of the new infections `among` some people."""
-    first, labels = len(header.scene.compartments), header.transitions
-    if not labels:
-        raise InputError("This run did not count its transitions, so it has no incidence.")
-    if transition is not None:
-        label = " -> ".join(end.strip() for end in transition.replace("→", "->").split("->"))
-        return [first + position(label.strip(), labels, "transition")]
-    infections = _infections(header, among)
-    for label in set(infections) - set(labels):
-        raise InputError(
-            f"New infections cannot be counted, since this run has no count of '{label}'. "
-            "Run its scenario afresh."
-        )
-    if infections:
-        return [first + labels.index(label) for label in infections]
-    if among is not None and _infections(header, None):
-        raise InputError(f"No transition infects {', '.join(among)}.")
-    raise InputError(
-        "No transition leads into an infected compartment. List them under `infected` in the "
-        f"model, or name a transition: {', '.join(labels)}."
-    )
-
-
-def _infections(header: Header, among: Sequence[str] | None) -> list[str]:
-    """Judge the arrows by the rates in the run's scenario, which every stored file holds."""
-    scene, tables = header.scene, {}
-    with suppress(tomllib.TOMLDecodeError):
-        tables = tomllib.loads(header.scenario)
-    written = tables.get("model", {})
-    plain = {
-        label: 1 for label in header.transitions if not crossing_of(label) and "(" not in label
-    }
-    model = Model(
-        scene.compartments,
-        infected=scene.infected,
-        auxiliary=scene.auxiliary,
-        # A catalog model's rates are not in the text, and its arrows are all plain.
-        transitions=None if "equations" in written else written.get("transitions") or plain,
-        equations=written.get("equations"),
-        kernels=dict.fromkeys(written.get("kernels", ()), 1),
-    )
-    values = tables.get("parameters", {}) | tables.get("maps", {})
-    definitions = definitions_in(values)
-    known = dict.fromkeys([*values, "population"]) | {k.name: v for k, v in definitions.items()}
-    model = with_values(model, scene.grid.dim, [known])
-    return [arrow.label for arrow in infection_arrows(model, definitions, among)]
 
 
 def infected_rows(scene: Scene, compartments: Names) -> list[int]:
@@ -87,6 +34,8 @@ def arrival_time(frames: Frames, rows: Sequence[int], level: float, *, share: bo
     """Return when the sum of `rows` first reaches `level` in each cell, NaN if it never does."""
     scene = frames.header.scene
     people = scene.rows(scene.people) if share and scene.has_population else []
+    if people:
+        check_at_risk(frames)
 
     def measure(index: int) -> np.ndarray:
         fields = {row: np.nan_to_num(frames.field(index, row)) for row in {*rows, *people}}

@@ -123,7 +123,8 @@ class Recorder:
     ) -> None:
         """Record the state at time `t`, with the JSON-able `checkpoint` needed to go on from it.
 
-        Give `mask` if the domain has changed. `zones_on` tells for each zone if it is in force.
+        `data` is indexed [field, *groups, *grid]. Give `mask` if the domain has changed.
+        `zones_on` tells for each zone if it is in force.
         """
         if not t > self._last_time:
             raise InputError(
@@ -171,11 +172,11 @@ class Recorder:
     ) -> Frame:
         scene = self._header.scene
         fields = np.array(data, dtype=float, order="C")
-        if fields.shape != (shape := (self._header.field_count, *scene.grid.shape)):
+        if fields.shape != (shape := self._header.shape):
             raise InputError(f"A frame must have the shape {shape}, not {fields.shape}.")
-        flat = fields.reshape(len(fields), -1)
+        flat = fields.reshape(-1, scene.grid.num_cells)
         sums = [flat.sum(axis=1), *(flat[:, each.cells] @ each.weights for each in self._regions)]
-        totals = scene.cell_volume * np.array(sums)
+        totals = scene.cell_volume * np.reshape(sums, (len(sums), len(fields), *scene.groups.shape))
         if not np.isfinite(totals).all():
             raise ComputationError(f"The state at t = {t:g} is not finite.")
         outside = ~self._mask

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,9 @@ import numpy as np
 from ..errors import InputError
 from ..files import PathLike
 from ..limits import check_memory
+from ..model import Groups
 from ..plotting import Names, position
-from . import export, measures, tables
+from . import cases, export, groups, measures, tables
 from .frames import Frames
 from .stored import StoredFrames
 from .summary import outflows, summarise
@@ -27,7 +29,8 @@ class Result:
     """The stored frames of a run. `Scenario.run` and `open_result` return one.
 
     Fields are densities indexed [x, y], and totals are their integrals. A run in a file is read
-    only as far as needed.
+    only as far as needed. Groups are added up, unless `select`, `split` or a name such as
+    "I[child]" chooses some.
 
     Attributes:
         times: The times of the frames.
@@ -36,6 +39,7 @@ class Result:
         compartments: The names of the compartments.
         transitions: The labels of the counted transitions, such as "S -> I".
         regions: The names of the scenario's regions.
+        groups: The groups that are added up, with their `axes`. It is false without any.
         scenario_text: The scenario as TOML, with its overrides applied.
         path: The result file, or None for a run in memory.
     """
@@ -50,6 +54,7 @@ class Result:
         self.compartments: tuple[str, ...] = self._scene.compartments
         self.transitions: tuple[str, ...] = frames.header.transitions
         self.regions: tuple[str, ...] = frames.header.region_names
+        self.groups: Groups = groups.groups_of(frames)
         self.scenario_text: str = frames.header.scenario
         self.path: Path | None = frames.path
 
@@ -62,6 +67,30 @@ class Result:
             f"<Result{title}: {len(self.times)} frames from t = {self.times[0]:g} to "
             f"{self.times[-1]:g} on {cells} cells{where}; final totals {totals}>"
         )
+
+    def select(self, group: str | Mapping[str, Any]) -> Result:
+        """Return the run within some groups. Nothing is copied.
+
+        Args:
+            group: Labels as they stand in brackets, such as "child" or "adult,old,yes". Or a
+                label or a list of labels for some axes, as in {"age": ["adult", "old"]}.
+
+        Returns:
+            A result whose fields, measures, exports and figures add up those groups only.
+        """
+        return Result(groups.select(self._frames, group))
+
+    def split(self, by: str | Sequence[str]) -> dict[str, Result]:
+        """Return the run within each group of an axis, added up over the other axes.
+
+        Args:
+            by: An axis of groups, or several.
+
+        Returns:
+            What `select` gives, for each label. With several axes, a key reads "child,yes".
+        """
+        parts = groups.split(self._frames, by)
+        return {",".join(labels): Result(part) for labels, part in parts.items()}
 
     @property
     def mask(self) -> np.ndarray:
@@ -120,7 +149,7 @@ class Result:
         Returns:
             An array indexed [x, y], 0 outside the domain.
         """
-        return np.nan_to_num(self._frames.field(frame_at(self._frames, time), self._row(name)))
+        return np.nan_to_num(self._reader(name)(frame_at(self._frames, time)))
 
     def history(self, name: str) -> np.ndarray:
         """Load one field at all times.
@@ -131,11 +160,11 @@ class Result:
         Returns:
             An array indexed [time, x, y], 0 outside the domain.
         """
-        row, shape = self._row(name), (len(self.times), *self.grid.shape)
+        read, shape = self._reader(name), (len(self.times), *self.grid.shape)
         check_memory(8.0 * np.prod(shape), f"The history of {name}", "Read it a time at a time.")
         history = np.empty(shape)
         for index in range(len(history)):
-            history[index] = np.nan_to_num(self._frames.field(index, row))
+            history[index] = np.nan_to_num(read(index))
         return history
 
     def summary(self) -> dict[str, Any]:
@@ -145,8 +174,8 @@ class Result:
             The "time", and under "total", "mean", "min" and "max" a number for each compartment.
             With open boundaries, "outflow" holds what has left, by compartment and side.
         """
-        fields, volume = self._frames.frame(-1).fields, self._scene.cell_volume
-        inside = ~np.isnan(fields[0])
+        fields = np.array([self._frames.field(-1, row) for row in range(len(self.compartments))])
+        inside, volume = ~np.isnan(fields[0]), self._scene.cell_volume
         summary = summarise(self.times[-1], self.compartments, fields, inside, volume)
         counts = self._totals(None)[-1, len(self.compartments) :]
         return summary | outflows(dict(zip(self.transitions, counts, strict=True)))
@@ -162,8 +191,9 @@ class Result:
         Returns:
             How many have made the transition by each of `times`.
         """
-        rows = measures.transition_rows(self._frames.header, transition)
-        counts = self._totals(region)[:, rows].sum(axis=1)
+        if transition is None:
+            return cases.new_infections(self._frames, self._region(region))
+        counts = self._totals(region)[:, cases.transition_row(self._frames.header, transition)]
         return counts - counts[0]
 
     def incidence(self, transition: str | None = None, *, region: str | None = None) -> np.ndarray:
@@ -189,16 +219,17 @@ class Result:
         Returns:
             The named pair (`time`, `total`).
         """
-        total = self._totals(region)[:, measures.infected_rows(self._scene, compartments)].sum(
-            axis=1
-        )
+        frames, names = groups.named(self._frames, compartments)
+        rows = measures.infected_rows(self._scene, names)
+        total = frames.totals(self._region(region))[:, rows].sum(axis=1)
         index = int(np.argmax(total))
         return measures.Peak(float(self.times[index]), float(total[index]))
 
     def attack_rate(self, *, region: str | None = None, among: Names = None) -> float:
         """Return the new infections of the whole run, divided by the people at its start.
 
-        Seeded cases do not count. Reinfections do, so the rate can exceed 1.
+        Seeded cases do not count. Reinfections do, so the rate can exceed 1. It is refused
+        for groups that exchange people with others, as by ageing or vaccination.
 
         Args:
             region: One of `regions`. By default, the whole domain.
@@ -207,15 +238,14 @@ class Result:
         """
         if not self._scene.has_population:
             raise InputError("Every compartment is infected, so there is no population at risk.")
-        people = self._scene.choose(among, self._scene.people)
-        totals = self._totals(region)
-        cases = (totals[-1] - totals[0])[
-            measures.transition_rows(self._frames.header, None, people)
-        ]
-        population = totals[0, self._scene.rows(people)].sum()
+        frames, names = groups.named(self._frames, among)
+        people, where = self._scene.choose(names, self._scene.people), self._region(region)
+        count = cases.new_infections(frames, where, people)[-1]
+        cases.check_closed(frames)
+        population = frames.totals(where)[0, self._scene.rows(people)].sum()
         if population <= 0:
             raise InputError("Nobody is there at the start, so there is no attack rate.")
-        return float(cases.sum() / population)
+        return float(count / population)
 
     def arrival_time(
         self,
@@ -240,19 +270,21 @@ class Result:
         if share is not None and density is not None:
             raise InputError("Give the level of an arrival as a share or as a density, not both.")
         level = next(value for value in (density, share, measures.ARRIVAL) if value is not None)
-        rows = measures.infected_rows(self._scene, compartments)
-        return measures.arrival_time(self._frames, rows, level, share=density is None)
+        frames, names = groups.named(self._frames, compartments)
+        rows = measures.infected_rows(self._scene, names)
+        return measures.arrival_time(frames, rows, level, share=density is None)
 
-    def table(self, *, by_region: bool = False) -> dict[str, np.ndarray]:
+    def table(self, *, by_region: bool = False, by: Names = None) -> dict[str, np.ndarray]:
         """Return the totals and the incidence at each time, as `to_csv` writes them.
 
         Args:
             by_region: Give rows for each of `regions`, in place of the whole domain.
+            by: An axis of groups, or several. Each group then has its own rows.
 
         Returns:
             An array for each column, by its name. `pandas.DataFrame` takes this as it is.
         """
-        return tables.time_series(self._frames, by_region=by_region)
+        return tables.time_series(self._frames, by_region=by_region, by=by)
 
     def region_table(
         self,
@@ -263,6 +295,7 @@ class Result:
         time: Time = None,
         share: float = measures.ARRIVAL,
         force: bool = False,
+        by: Names = None,
     ) -> dict[str, np.ndarray]:
         """Measure the totals, the incidence, the peak and the arrival in each of `regions`.
 
@@ -273,13 +306,14 @@ class Result:
             time: One of `times`, or its date, at which the run is taken to end.
             share: The share of a region's people that marks the arrival.
             force: Replace the file if it exists.
+            by: An axis of groups, or several. Each group then has its own rows.
 
         Returns:
             An array for each column, with an entry for each region. `pandas.DataFrame` takes this
             as it is. A time that never comes is NaN, as is the attack rate of an empty region.
         """
         index = frame_at(self._frames, time)
-        table = tables.region_measures(self._frames, columns, compartments, index, share)
+        table = tables.region_measures(self._frames, columns, compartments, index, share, by)
         if path is not None:
             tables.write(path, table, force=force)
         return table
@@ -300,15 +334,18 @@ class Result:
         """
         export.write_netcdf(self._frames, path, force=force)
 
-    def to_csv(self, path: PathLike, *, by_region: bool = False, force: bool = False) -> None:
+    def to_csv(
+        self, path: PathLike, *, by_region: bool = False, force: bool = False, by: Names = None
+    ) -> None:
         """Write a table of the totals and the incidence at each time.
 
         Args:
             path: The file to write.
             by_region: Write rows for each of `regions`, in place of the whole domain.
             force: Replace the file if it exists.
+            by: An axis of groups, or several. Each group then has its own rows.
         """
-        tables.write(path, self.table(by_region=by_region), force=force)
+        tables.write(path, self.table(by_region=by_region, by=by), force=force)
 
     def to_geotiff(
         self,
@@ -330,7 +367,7 @@ class Result:
         index = frame_at(self._frames, time)
         if not isinstance(maps, dict):
             names = [maps] if isinstance(maps, str) else maps or self.compartments
-            maps = {name: self._frames.field(index, self._row(name)) for name in names}
+            maps = {name: self._reader(name)(index) for name in names}
         export.write_geotiff(self._scene, maps, path, time=float(self.times[index]), force=force)
 
     def plot(
@@ -420,15 +457,22 @@ class Result:
         animation(self._frames, path, compartments, max_frames, log=log, fps=fps, force=force)
 
     def _totals(self, region: str | None) -> np.ndarray:
-        if region is not None:
-            tables.check_regions(self._frames.header)
-        index = None if region is None else position(region, self.regions, "region")
-        return self._frames.totals(index)
+        return self._frames.totals(self._region(region))
 
-    def _row(self, name: str) -> int:
+    def _region(self, region: str | None) -> int | None:
+        if region is None:
+            return None
+        tables.check_regions(self._frames.header)
+        return position(region, self.regions, "region")
+
+    def _reader(self, name: str) -> Callable[[int], np.ndarray]:
+        """Return a function that gives a field by its frame, NaN outside the domain."""
         if "->" in name:
-            return measures.transition_rows(self._frames.header, name)[0]
-        return self._scene.rows([name])[0]
+            frames, row = self._frames, cases.transition_row(self._frames.header, name)
+        else:
+            frames, names = groups.named(self._frames, name)
+            (row,) = self._scene.rows(names)
+        return lambda index: frames.field(index, row)
 
 
 def open_result(path: PathLike) -> Result:

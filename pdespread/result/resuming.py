@@ -63,6 +63,7 @@ def _facts(header: Header) -> dict[str, Any]:
     grid = header.scene.grid
     return facts | {
         "the list of compartments": header.scene.compartments,
+        "the list of groups": [*header.scene.groups.axes.items()],
         "the list of counted transitions": header.transitions,
         "the list of regions": header.region_names,
         "the grid's shape": tuple(grid.shape),

@@ -14,11 +14,14 @@ import numpy as np
 
 from ..errors import InputError, PdespreadWarning
 from ..files import check_file
+from ..model import Groups
 from ..plotting import Area, Scene
-from .file_format import FORMAT
-from .frames import Frame, Header
+from .file_format import FORMAT, turned
+from .frames import Chosen, Frame, Header, add_fields, add_totals
 from .netcdf import LIBRARY, open_netcdf
 from .netcdf_records import Layout, read_layout
+
+_BYTES_AT_ONCE = 2**24
 
 
 class StoredFrames:
@@ -28,6 +31,7 @@ class StoredFrames:
     """
 
     path: Path | None
+    chosen: Chosen = None
 
     def __init__(self, path: Path, run_id: str | None = None) -> None:
         check_file(path)
@@ -49,29 +53,37 @@ class StoredFrames:
         with self._open() as dataset:
             return dataset["area"][: len(self.times)]
 
-    def totals(self, region: int | slice | None = None) -> np.ndarray:
-        times = slice(len(self.times))
+    def totals(self, region: int | slice | None = None, chosen: Chosen = None) -> np.ndarray:
+        header, count, parts = self.header, len(self.times), []
+        prefix, where = ("", ()) if region is None else ("region_", (region,))
+        regions = len(header.regions) if isinstance(region, slice) else 1
+        # A few frames at a time, since only the sum over the groups is kept.
+        step = 1 + _BYTES_AT_ONCE // (8 * regions * header.field_count * header.scene.groups.count)
         with self._open() as dataset:
-            if region is None:
-                return self._sums(dataset, "", times)
-            return self._sums(dataset, "region_", (times, region))
+            for first in range(0, count, step):
+                index = (slice(first, min(first + step, count)), *where)
+                parts.append(add_totals(header, self._sums(dataset, prefix, index), chosen))
+        return np.concatenate(parts)
 
     def zones_on(self) -> np.ndarray:
         with self._open() as dataset:
             return self._zones_on(dataset, slice(len(self.times)))
 
-    def field(self, index: int, row: int) -> np.ndarray:
+    def field(self, index: int, row: int, chosen: Chosen = None) -> np.ndarray:
+        index %= len(self.times)
         with self._open() as dataset:
-            return dataset[self._variables[row]][index % len(self.times)].T
+            variable = dataset[self._variables[row]]
+            return add_fields(self.header, lambda group: variable[(index, *group)].T, chosen)
 
     def frame(self, index: int) -> Frame:
         index %= len(self.times)
-        fields = np.empty((self.header.field_count, *self.header.scene.grid.shape))
+        fields = np.empty(self.header.shape)
         with self._open() as dataset:
             for row, name in enumerate(self._variables):
-                fields[row] = dataset[name][index].T
-            prefixes = ["", "region_"] if self.header.regions else [""]
-            totals = np.vstack([self._sums(dataset, prefix, index) for prefix in prefixes])
+                fields[row] = turned(self.header, dataset[name][index])
+            totals = self._sums(dataset, "", index)[None]
+            if self.header.regions:
+                totals = np.concatenate([totals, self._sums(dataset, "region_", index)])
             checkpoint = dataset["checkpoint"][index].tobytes().rstrip(b"\0")
             area = float(dataset["area"][index])
             zones_on = self._zones_on(dataset, slice(index, index + 1))[0]
@@ -84,7 +96,8 @@ class StoredFrames:
 
     def _sums(self, dataset: Any, prefix: str, index: Any) -> np.ndarray:
         names = ["total", "cumulative"] if self.header.transitions else ["total"]
-        return np.concatenate([dataset[prefix + name][index] for name in names], axis=-1)
+        axis = -1 - len(self.header.scene.groups.shape)
+        return np.concatenate([dataset[prefix + name][index] for name in names], axis=axis)
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -141,6 +154,7 @@ def _read_header(dataset: Any) -> Header:
         auxiliary=tuple(json.loads(dataset.auxiliary)),
         crs=dataset["crs"].crs_wkt if "crs" in dataset.variables else None,
         title=getattr(dataset, "model", dataset.title),
+        groups=_groups(dataset),
     )
     date = getattr(dataset, "start_date", None)
     return Header(
@@ -164,6 +178,11 @@ def _labels(dataset: Any, name: str) -> tuple[str, ...]:
         row if isinstance(row, str) else row.tobytes().rstrip(b"\0").decode()
         for row in dataset[name][:]
     )
+
+
+def _groups(dataset: Any) -> Groups:
+    dimensions = json.loads(getattr(dataset, "group_axes", "{}"))
+    return Groups({axis: _labels(dataset, name) for axis, name in dimensions.items()})
 
 
 def _areas(dataset: Any, kind: str, shape: list[int]) -> tuple[Area, ...]:

@@ -1,17 +1,21 @@
-"""Tidy tables of a run: a row for each time, for each time and region, or for each region."""
+"""Tidy tables of a run: a row for each time, for each time and region, or for each region.
+
+Split by groups, a table has each of its rows once for every group, and a column for each axis.
+"""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, PdespreadWarning
 from ..files import PathLike, write_csv
 from ..plotting import Names, position
-from . import measures
+from . import cases, groups, measures
 from .frames import Frames, Header
 from .times import date_text
 
@@ -32,37 +36,46 @@ def check_regions(header: Header) -> None:
         raise InputError("This run has no regions. Name them under [regions] in the scenario.")
 
 
-def time_series(frames: Frames, *, by_region: bool) -> Columns:
+def time_series(frames: Frames, *, by_region: bool, by: Names = None) -> Columns:
     """Return the totals and the incidence at each time, for one region after another if asked."""
     header, count = frames.header, len(frames.header.scene.compartments)
     if by_region:
         check_regions(header)
-    totals = frames.totals(slice(None)) if by_region else frames.totals()[:, None]
+    parts = groups.split(frames, by)
+    each = [part.totals(slice(None) if by_region else None) for part in parts.values()]
+    totals = np.stack(each, axis=-2).reshape(len(frames.times), -1, header.field_count)
     totals[..., count:] = np.diff(totals[..., count:], axis=0, prepend=totals[:1, :, count:])
     table = {"time": np.tile(frames.times, totals.shape[1])}
     if header.start_date:
         table["date"] = np.tile(_dates(header, frames.times), totals.shape[1])
-    if by_region:
-        table["region"] = np.repeat(np.array(header.region_names, object), len(frames.times))
     names = [f"total_{name}" for name in header.scene.compartments]
     for label in header.transitions:
         name = "_".join(["new", *label.replace("->", "to").split()])
         while name in names:  # as for "A -> to_B" beside "A_to -> B"
             name += "_"
         names.append(name)
+    keys = _keys(frames, by_region, by, parts, [*table, *names])
+    table |= {name: np.repeat(column, len(frames.times)) for name, column in keys.items()}
     return table | dict(zip(names, totals.T.reshape(len(names), -1), strict=True))
 
 
 def region_measures(
-    frames: Frames, columns: Names, compartments: Names, index: int, share: float
+    frames: Frames, columns: Names, compartments: Names, index: int, share: float, by: Names = None
 ) -> Columns:
     """Return a row for each region, from the frames up to `index`.
 
     A column that the model does not define is an error if it was asked for, and else a warning.
     """
     check_regions(frames.header)
-    known = _measures(frames, compartments, index, share)
-    table = {"region": np.array(frames.header.region_names, object)}
+    frames, compartments = groups.named(frames, compartments)
+    parts = groups.split(frames, by)
+    each = [_measures(part, compartments, index, share) for part in parts.values()]
+
+    def column(name: str) -> np.ndarray:
+        return np.stack([measured[name]() for measured in each], axis=1).ravel()
+
+    known = {name: partial(column, name) for name in each[0]}
+    table = _keys(frames, True, by, parts, known)
     if columns is not None:
         for name in [columns] if isinstance(columns, str) else columns:
             position(name, [*table, *known], "column")
@@ -79,8 +92,32 @@ def region_measures(
     return table
 
 
+def _keys(
+    frames: Frames,
+    by_region: bool,
+    by: Names,
+    labels: Collection[tuple[str, ...]],
+    taken: Iterable[str],
+) -> Columns:
+    """Return the columns that name each row's region and groups. The groups vary fastest."""
+    regions = np.array(frames.header.region_names if by_region else [""], object)
+    keys = {"region": np.repeat(regions, len(labels))} if by_region else {}
+    for k, name in enumerate(groups.axes_of(frames, by)):
+        while name in {*keys, *taken}:
+            name += "_"
+        keys[name] = np.tile(np.array([each[k] for each in labels], object), len(regions))
+    return keys
+
+
 class _Undefined(InputError):
     """The model does not define a measure."""
+
+
+def _defined(measure: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return measure(*arguments)
+    except InputError as error:
+        raise _Undefined(str(error)) from None
 
 
 def _measures(
@@ -92,20 +129,21 @@ def _measures(
     people = totals[..., scene.rows(scene.people)].sum(axis=-1)
     scene.choose(compartments, ())
 
-    def total_of(find_rows: Callable[[], list[int]]) -> np.ndarray:
-        try:
-            return totals[..., find_rows()].sum(axis=-1)
-        except InputError as error:
-            raise _Undefined(str(error)) from None
+    @cache
+    def infected() -> np.ndarray:
+        return totals[..., _defined(measures.infected_rows, scene, compartments)].sum(axis=-1)
 
-    infected = cache(lambda: total_of(lambda: measures.infected_rows(scene, compartments)))
-    cases = cache(lambda: total_of(lambda: measures.transition_rows(header, None)))
+    @cache
+    def counts() -> np.ndarray:
+        return _defined(cases.new_infections, frames, slice(None))[: index + 1]
 
     def attack_rate() -> np.ndarray:
+        _defined(cases.check_closed, frames)
         rates = np.full_like(people[0], np.nan)
-        return np.divide(cases()[-1] - cases()[0], people[0], out=rates, where=people[0] > 0)
+        return np.divide(counts()[-1], people[0], out=rates, where=people[0] > 0)
 
     def arrival() -> np.ndarray:
+        _defined(cases.check_at_risk, frames)
         whole = people
         if not scene.has_population:  # The density is itself a share, so its mean counts.
             inside = ~np.isnan(frames.field(index, 0)).ravel()
@@ -117,8 +155,8 @@ def _measures(
     known: dict[str, Callable[[], np.ndarray]] = {
         "population": lambda: people[0],
         **{f"total_{u}": totals[-1, :, k].copy for k, u in enumerate(scene.compartments)},
-        "incidence": lambda: cases()[-1] - cases()[max(index - 1, 0)],
-        "cumulative": lambda: cases()[-1] - cases()[0],
+        "incidence": lambda: counts()[-1] - counts()[max(index - 1, 0)],
+        "cumulative": lambda: counts()[-1],
         "attack_rate": attack_rate,
         "peak": lambda: infected().max(axis=0),
         "peak_time": lambda: _peak_times(times, infected()),

@@ -62,8 +62,14 @@ class EpidemicTracker(TrackerBase):
 
     def _densities(self, field: Any) -> np.ndarray:
         """Return a view of the state, indexed [compartment, x, y], without any counters."""
-        data = field.data
-        return data[None] if data.ndim == field.grid.dim else data[: len(self._scene.compartments)]
+        return (
+            self._by_group(field).sum(axis=1) if self._scene.groups else self._by_group(field)[:, 0]
+        )
+
+    def _by_group(self, field: Any) -> np.ndarray:
+        """Return a view of the state, indexed [compartment, group, x, y], without any counters."""
+        data = field.data.reshape(-1, self._scene.groups.count, *field.grid.shape)
+        return data[: len(self._scene.compartments)]
 
 
 def _scene_of(field: Any, model: Any, crs: str | None) -> Scene:

@@ -19,7 +19,8 @@ class _Stopper(EpidemicTracker):
     _criterion: SteadyCriterion | EndCriterion
 
     def handle(self, field: Any, t: float) -> None:
-        if self._criterion.update(t, self._densities(field)):
+        # Group by group, since people may still pass between groups whose sum is steady.
+        if self._criterion.update(t, self._by_group(field)):
             self.time = t
             raise FinishedSimulation(self._reason)
 

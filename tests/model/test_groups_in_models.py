@@ -74,7 +74,6 @@ def test_what_knows_no_groups_refuses_them(model):
         lambda: ps.symbolic.verify(model),
         lambda: ps.symbolic.well_mixed_reproduction_number(model),
         lambda: ps.symbolic.expand_convolutions(model),
-        lambda: eq.solve(state, 1, tracker=ps.trackers.EpidemicEnd()),
     ):
         with pytest.raises(ps.InputError, match="cannot take a model with groups"):
             call()

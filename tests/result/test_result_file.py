@@ -75,8 +75,8 @@ def test_a_copy_keeps_the_record_of_what_computed_the_run(outbreak, tmp_path):
 def test_a_newer_format_is_refused(tmp_path):
     path = shutil.copy(FORMAT_1, tmp_path)
     with netCDF4.Dataset(path, "a") as dataset:
-        dataset.pdespread_format = np.int32(2)
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+        dataset.pdespread_format = np.int32(3)
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         open_result(path)
 
 

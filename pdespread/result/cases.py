@@ -1,0 +1,181 @@
+"""Which of a run's counts are new infections, and in which groups."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+
+from ..errors import InputError
+from ..model import (
+    Across,
+    Model,
+    Transition,
+    crossing_of,
+    definitions_in,
+    infection_arrows,
+    matrix_across,
+    mix,
+    names_in,
+    with_values,
+)
+from ..plotting import position
+from .frames import Frames, Header
+from .groups import whole_of
+
+
+def transition_row(header: Header, transition: str) -> int:
+    """Return the field that counts a transition."""
+    _check_counted(header)
+    label = " -> ".join(end.strip() for end in transition.replace("→", "->").split("->"))
+    index = position(label.strip(), header.transitions, "transition")
+    return len(header.scene.compartments) + index
+
+
+def new_infections(
+    frames: Frames, region: int | slice | None, among: Sequence[str] | None = None
+) -> np.ndarray:
+    """Return the infections since the start, by time, and by region for a slice of regions.
+
+    A counter holds the group that people leave, and a case belongs to the group that it enters.
+    """
+    header, totals = frames.header, frames.totals(region)
+    counts = []
+    for arrow in _counted_infections(whole_of(frames).header, among):
+        source = totals
+        if frames.chosen is not None and arrow.move is not None:
+            feeds = frames.chosen.ravel() @ matrix_across(header.scene.groups, arrow.move) > 0
+            source = frames.totals(region, feeds.reshape(frames.chosen.shape))
+        counts.append(source[..., transition_row(header, arrow.label)])
+    total = np.sum(counts, axis=0)
+    return total - total[0]
+
+
+def check_closed(frames: Frames) -> None:
+    """Refuse an attack rate in groups that people enter from others, or leave for them."""
+    if frames.chosen is None:
+        return
+    header = whole_of(frames).header
+    for label, matrix, is_counted in _moves(header):
+        if not (sources := _crossing(frames.chosen, matrix)).any():
+            continue
+        if is_counted and not frames.totals(None, sources)[:, transition_row(header, label)].any():
+            continue
+        raise InputError(
+            f"These groups have no attack rate, since '{label}' moves people between them and "
+            "other groups, so those at risk are not those who were there at the start. Use the "
+            "cumulative count, or add up the groups along that axis."
+        )
+
+
+def check_at_risk(frames: Frames) -> None:
+    """Refuse an infected share of groups, such as strains, that people change on infection."""
+    if frames.chosen is None:
+        return
+    header = whole_of(frames).header
+    groups, infected = header.scene.groups, header.scene.infected
+    for arrow in _read(header)[0].transitions:
+        infects = arrow.target in infected and arrow.source not in infected
+        move = arrow.move if infects else None
+        if move and _crossing(frames.chosen, matrix_across(groups, move)).any():
+            raise InputError(
+                f"These groups have no infected share, since '{arrow.label}' changes people's "
+                "group as it infects them. Mark an arrival by a density."
+            )
+
+
+def _crossing(chosen: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return the groups from which a matrix [to, from] leads into the chosen ones, or out."""
+    flat = chosen.ravel()
+    return np.reshape(((matrix != 0) & (flat[:, None] != flat)).any(axis=0), chosen.shape)
+
+
+def _moves(header: Header) -> Iterator[tuple[str, np.ndarray, bool]]:
+    """Yield what may take people between groups: its label, its matrix, and if it is counted."""
+    model, _, tables = _read(header)
+    groups, people = model.groups, header.scene.people
+    for arrow in model.transitions:
+        if arrow.target not in people:
+            continue
+        if arrow.move:
+            yield arrow.label, matrix_across(groups, arrow.move), arrow.label in header.transitions
+        elif arrow.source is None:
+            for matrix in _taken_from_others(arrow.rate, model):
+                yield arrow.label, matrix, False
+    for event in (*tables.get("outbreaks", ()), *tables.get("changes", ())):
+        with suppress(KeyError, InputError):  # It has no arrow.
+            (arrow,) = model.replace(transitions={event["move"]: 1}).transitions
+            if arrow.move:
+                yield arrow.label, matrix_across(groups, arrow.move), False
+
+
+def _taken_from_others(rate: sympy.Expr, model: Model) -> Iterator[np.ndarray]:
+    """Yield the matrix of each gain such as a*S[age-1], which is how equations write a move."""
+    states = set(model.compartments)
+    for term in sympy.Add.make_args(sympy.expand_mul(rate)):
+        factors = [each for each in sympy.Mul.make_args(term) if names_in(each) & states]
+        if len(factors) == 1 and isinstance(factors[0], mix):
+            matrix = factors[0].args[0]
+            if not isinstance(matrix, Across):
+                yield np.ones((model.groups.count,) * 2)
+            elif matrix.kind != "sum":  # which is how they write births
+                yield matrix_across(model.groups, matrix)
+
+
+def _check_counted(header: Header) -> None:
+    if not header.transitions:
+        raise InputError("This run did not count its transitions, so it has no incidence.")
+
+
+def _counted_infections(header: Header, among: Sequence[str] | None) -> list[Transition]:
+    _check_counted(header)
+    model, definitions, _ = _read(header)
+    arrows = infection_arrows(model, definitions, among)
+    for label in {arrow.label for arrow in arrows} - set(header.transitions):
+        raise InputError(
+            f"New infections cannot be counted, since this run has no count of '{label}'. "
+            "Run its scenario afresh."
+        )
+    if arrows:
+        return arrows
+    if among is not None and infection_arrows(model, definitions, None):
+        raise InputError(f"No transition infects {', '.join(among)}.")
+    raise InputError(
+        "No transition leads into an infected compartment. List them under `infected` in the "
+        f"model, or name a transition: {', '.join(header.transitions)}."
+    )
+
+
+@lru_cache(maxsize=1)
+def _read(header: Header) -> tuple[Model, Any, dict[str, Any]]:
+    """Return the model, its definitions and the tables of the scenario that every run holds."""
+    scene, tables = header.scene, {}
+    with suppress(tomllib.TOMLDecodeError):
+        tables = tomllib.loads(header.scenario)
+    written = tables.get("model", {})
+    plain = {
+        label: 1 for label in header.transitions if not crossing_of(label) and not _has_note(label)
+    }
+    model = Model(
+        scene.compartments,
+        infected=scene.infected,
+        auxiliary=scene.auxiliary,
+        # A catalog model's rates are not in the text, and its arrows are all plain.
+        transitions=None if "equations" in written else written.get("transitions") or plain,
+        equations=written.get("equations"),
+        kernels=dict.fromkeys(written.get("kernels", ()), 1),
+        groups=scene.groups,
+    )
+    values = tables.get("parameters", {}) | tables.get("maps", {})
+    definitions = definitions_in(values)
+    known = dict.fromkeys([*values, "population"]) | {k.name: v for k, v in definitions.items()}
+    return with_values(model, scene.grid.dim, [known]), definitions, tables
+
+
+def _has_note(label: str) -> bool:
+    return label.endswith(")")
