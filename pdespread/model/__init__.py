@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         ill_posed_conditions,
         inequality,
     )
+    from .distant_terms import over_groups
     from .flux import KINKED, FluxForm, split_flux, transformed
     from .functions import CONDITIONS, as_condition, as_number, check_cases, check_depth
     from .grammar import COMPARISONS, Step, exact, is_name

@@ -1,13 +1,23 @@
-"""Sort the terms of a small infection that hold a lag or an integral. See docs/delays.md."""
+"""Sort the terms of a small infection that hold a lag, an integral, or a mix of groups."""
 
 from __future__ import annotations
 
 import sympy
 
 from .algebra import divides
+from .groups import Groups, steps_in, words_of
 from .rate_terms import Measure, Term
-from .term_kinds import LOSS, MOVEMENT, NEW, TRANSFER, Evidence, UndefinedSplit
-from .vocabulary import integral, lag, names_in
+from .term_kinds import LOSS, MOVEMENT, NEW, TRANSFER, Evidence, UndefinedSplit, mixes_of
+from .vocabulary import Across, integral, lag, names_in
+
+# A matrix whose entries are rounded still only moves people.
+_HEAVIEST = sympy.Rational(101, 100)
+
+
+class over_groups(sympy.Function):
+    """Asks a `Measure` what over_groups(e, u) adds to all groups, for a unit of u in each one."""
+
+    nargs = 2
 
 
 def sort_lagged(kinds: dict[Term, str], evidence: Evidence, measure: Measure) -> None:
@@ -71,6 +81,43 @@ def sort_mixing(kinds: dict[Term, str], evidence: Evidence, measure: Measure) ->
             if is_own and is_akin and _vanishes(arriving + loss.coefficient, loss, measure):
                 kinds[gain] = kinds[loss] = MOVEMENT
                 break
+
+
+def sort_regrouping(
+    kinds: dict[Term, str], evidence: Evidence, measure: Measure, groups: Groups
+) -> None:
+    """Count as transfers the gains that only bring cases from other groups.
+
+    Those are steps such as a·I[age-1], and any mix that a loss of the same name pays for, as in
+    m·(mix(M, I) − I) if no column of M adds up to more than 1.
+    """
+    for gain in [term for term, kind in kinds.items() if kind == NEW]:
+        nodes = mixes_of(gain)
+        if not nodes or gain.arrow.source or not gain.state.is_Symbol or evidence.is_contact(gain):
+            continue
+        losses = [
+            loss
+            for loss, kind in kinds.items()
+            if (kind, loss.state, loss.compartment) == (LOSS, gain.state, gain.state.name)
+            and not (loss.arrow.source and loss.arrow.target)
+        ]
+        is_step = all(_is_step(node.args[0], groups) for node in nodes)
+        if (is_step and losses) or any(_pays(loss, gain, measure) for loss in losses):
+            kinds[gain] = TRANSFER
+
+
+def _is_step(matrix: sympy.Expr, groups: Groups) -> bool:
+    if not isinstance(matrix, Across) or matrix.kind != "pick":
+        return False
+    return len(steps_in(groups, matrix.text)) == len(words_of(matrix.text))
+
+
+def _pays(loss: Term, gain: Term, measure: Measure) -> bool:
+    """Whether a loss has the name of a gain, and takes no fewer people than that brings."""
+    if not (gain.cancels(loss) or loss.names == gain.names != 1):
+        return False
+    excess = measure(over_groups(gain.value + _HEAVIEST * loss.value, gain.state))
+    return excess is None or excess[1] <= 0
 
 
 def _acts_through(term: Term, operator: type[sympy.Function]) -> list[sympy.Expr]:

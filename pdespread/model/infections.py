@@ -14,7 +14,7 @@ import sympy
 
 from ..errors import InputError, suggest
 from .algebra import divides
-from .distant_terms import sort_lagged, sort_mixing
+from .distant_terms import sort_lagged, sort_mixing, sort_regrouping
 from .model import Model
 from .parts import Transition
 from .rate_terms import (
@@ -97,6 +97,7 @@ def named_infections(model: Model, given: Iterable[str] | None) -> list[Transiti
     if given is None:
         return None
     entering = [each for each in model.transitions if each.target in model.infected]
+    entering = [each for each in entering if each.source != each.target]
     known = {each.label.replace(" ", ""): each for each in entering}
     chosen = []
     for label in [given] if isinstance(given, str) else given:
@@ -155,6 +156,8 @@ class _Attempt:
         self._reader = TermReader(model, definitions, measure, loose)
         self._evidence = evidence = Evidence(model, self._reader.terms())
         self._kinds = LineSorter(model, evidence, measure, loose).sort(named)
+        if named is None:
+            sort_regrouping(self._kinds, evidence, measure, model.groups)
         self._gains_before = self._of_kind(NEW)
         transfers = TransferFinder(model, evidence, measure, self._kinds)
         transfers.find(within_arrows=named is not None or (loose and not self._has_contacts()))

@@ -23,6 +23,7 @@ from .vocabulary import (
     integral,
     lag,
     laplace,
+    mix,
     names_in,
     symbol,
 )
@@ -31,7 +32,7 @@ from .vocabulary import (
 Measure = Callable[[sympy.Expr], tuple[float, float] | None]
 
 DERIVATIVES = (grad, graddot, laplace)
-_ELSEWHERE = (conv, convT, integral, lag)
+_ELSEWHERE = (conv, convT, integral, lag, mix)
 _PLACE_AND_TIME = {*COORDINATES, T}
 _MOST_TERMS, _HIGHEST_POWER = 2000, 4
 _NOT_FINITE = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I)
@@ -82,11 +83,17 @@ def without_derivatives(expression: sympy.Expr) -> sympy.Expr:
 
 
 def at_one_place(expression: sympy.Expr) -> sympy.Expr:
-    """Return an expression with each convolution, integral and lag replaced by its operand."""
+    """Return an expression with each convolution, integral, lag and mix replaced by its operand.
+
+    A mix of a number stays, since it is a coefficient, such as the one that picks some groups.
+    """
     if not expression.has(*_ELSEWHERE):
         return expression
     return expression.replace(
-        lambda node: isinstance(node, _ELSEWHERE), lambda e: e.args[0 if isinstance(e, lag) else -1]
+        lambda node: (
+            isinstance(node, _ELSEWHERE) and not (isinstance(node, mix) and node.args[1].is_number)
+        ),
+        lambda node: node.args[0 if isinstance(node, lag) else -1],
     )
 
 
@@ -134,8 +141,12 @@ class TermReader:
                     slopes = _slopes(state, self._model.infected)
                     for end, sign in ((arrow.source, -1), (arrow.target, 1)):
                         if end and number != 0:
-                            parts = (sign * value, sign * number, names, state)
-                            yield Term(arrow, end, *parts, slopes, sign * summand, bracket)
+                            own, whole = (
+                                mix(arrow.move, each) if arrow.move and sign > 0 else sign * each
+                                for each in (value, summand)
+                            )
+                            parts = (own, sign * number, names, state)
+                            yield Term(arrow, end, *parts, slopes, whole, bracket)
 
     def written_out(self, expression: sympy.Expr) -> sympy.Expr:
         """Put in the definitions that can show more of a rate's terms."""
@@ -172,6 +183,9 @@ class TermReader:
         if isinstance(node, lag):
             operand, tau = node.args
             return [(lag(term, tau), bracket) for term, bracket in self._spread(operand)]
+        if isinstance(node, mix) and node.args[1].free_symbols & self._densities:
+            matrix, operand = node.args
+            return [(mix(matrix, term), bracket) for term, bracket in self._spread(operand)]
         if node.is_Add and not self._is_one_coefficient(node):
             own = None if node.free_symbols & self._densities else node
             return [(term, own or inner) for a in node.args for term, inner in self._spread(a)]

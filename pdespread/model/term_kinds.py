@@ -12,7 +12,7 @@ from .algebra import divides
 from .model import Model
 from .parts import Transition
 from .rate_terms import DERIVATIVES, Measure, Term, is_profile, sign_of
-from .vocabulary import conv, convT, names_in, symbol
+from .vocabulary import conv, convT, mix, names_in, symbol
 
 NEW, TRANSFER, MOVEMENT, LOSS = "new_infections", "transfers", "movement", "losses"
 
@@ -119,7 +119,10 @@ class LineSorter:
             others = [term for term in local if name not in term.slopes]
             if named is not None and not is_named:
                 kinds |= dict.fromkeys(others, TRANSFER)
-                kinds |= {term: MOVEMENT if _has_kernel(term) else LOSS for term in own}
+                kinds |= {
+                    term: MOVEMENT if kernels_of(term) else TRANSFER if mixes_of(term) else LOSS
+                    for term in own
+                }
             elif name == arrow.target and all(arrow.source in names_in(t.state) for t in local):
                 kinds |= dict.fromkeys(local, NEW)
             else:
@@ -178,7 +181,7 @@ class LineSorter:
 
     def _modifies(self, base: Term, other: Term) -> bool:
         evidence = self._evidence
-        if not divides(base.state, other.state) or _has_kernel(base) != _has_kernel(other):
+        if not divides(base.state, other.state) or _is_from_afar(base) != _is_from_afar(other):
             return False
         is_multiple = base.names != 1 and divides(base.names, other.names)
         together = base.summand == other.summand
@@ -228,8 +231,18 @@ class LineSorter:
                 )
 
 
-def _has_kernel(term: Term) -> bool:
-    return bool(kernels_of(term))
+def _is_from_afar(term: Term) -> bool:
+    return bool(kernels_of(term) or mixes_of(term))
+
+
+def mixes_of(term: Term) -> list[sympy.Expr]:
+    """Return the mixes through which a term follows the infected of other groups."""
+    factors = (each for each in term.value.atoms(mix) if not _is_below(each, term.value))
+    return [each for each in factors if names_in(each.args[1]) & term.slopes.keys()]
+
+
+def _is_below(node: sympy.Expr, product: sympy.Expr) -> bool:
+    return any(each.exp.is_negative and each.base.has(node) for each in product.atoms(sympy.Pow))
 
 
 def kernels_of(term: Term) -> list[sympy.Expr]:

@@ -9,7 +9,16 @@ import sympy
 from .algebra import divides
 from .model import Model
 from .rate_terms import Measure, Term
-from .term_kinds import LOSS, MOVEMENT, NEW, TRANSFER, Evidence, UndefinedSplit, kernels_of
+from .term_kinds import (
+    LOSS,
+    MOVEMENT,
+    NEW,
+    TRANSFER,
+    Evidence,
+    UndefinedSplit,
+    kernels_of,
+    mixes_of,
+)
 from .vocabulary import conv, convT, names_in
 
 # A kernel whose constant is rounded, such as 0.4*exp(-r**2/2), is still a law of jumps.
@@ -39,6 +48,7 @@ class TransferFinder:
             if kind == NEW
             and not (term.arrow.source and term.arrow.target)
             and len(term.slopes) == 1
+            and not mixes_of(term)
         ]
         for name in self._model.infected:
             losses = [
