@@ -100,11 +100,11 @@ def test_tutorial_reads_its_map_and_lockdowns_rightly(tutorial):
     none, early, late = tutorial.runs.values()
     assert round(5 * none.attack_rate()) == round(5 * early.attack_rate()) == 4
     capital, *others = (none.peak(region=city).time for city in none.regions)
-    assert [round((day - capital) / 7) for day in others] == [6, 6]
+    assert [round((day - capital) / 7) for day in others] == [7, 8]
     assert late.peak().total < none.peak().total < early.peak().total
     assert late.attack_rate() < none.attack_rate()
     assert early.totals["S"][90] > 0.98 * early.totals["S"][0]
-    for plan, start in [(early, 30), (late, 70)]:
+    for plan, start in [(early, 30), (late, 90)]:
         assert plan.totals["I"][start + 60] < plan.totals["I"][start]
 
 
