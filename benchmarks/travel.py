@@ -7,6 +7,7 @@ map of that size.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 
 import numba
@@ -25,8 +26,15 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 LOCAL = "beta*S*I/(S + I + R)"
 VISITS = "beta*S*conv(K, I/(S + I + R))"
 MEETINGS = "beta*S*conv(K, convT(K, I)/convT(K, population))"
+AGES = 18
+BY_AGE = {
+    LOCAL: "beta*S*mix(C, I/(S + I + R))",
+    VISITS: "beta*S*conv(K, mix(C, I/(S + I + R)))",
+    MEETINGS: f"beta*S*conv(K, mix(C, convT(K, I)/convT(K, population/{AGES})))",
+}
+CONTACTS = 0.02 + 0.3 * np.exp(-abs(np.arange(AGES)[:, None] - np.arange(AGES)) / 2)
 VALUES = {"beta": 0.35, "gamma": 0.14, "d": 30.0}
-STEPS, DT = 10, 1e-5
+DT = 1e-5
 
 
 def tables(infection: str) -> dict:
@@ -70,39 +78,44 @@ def generated(side: int, regions: int, nearest: int, land: float = 1.0) -> tuple
     return grid, population, mask, Travel.of(homes, np.zeros(1), [trips])
 
 
-def stepping(infection: str, place: tuple, is_stored: bool) -> Callable[[], None]:
+def stepping(
+    infection: str, place: tuple, is_stored: bool, ages: int, steps: int
+) -> Callable[[], None]:
     """Return a function that takes some steps of the default method, in the epidemic's midst.
 
     A run that stores frames also counts each transition, in a field of its own.
     """
     grid, population, mask, travel = place
-    model = ps.Model(**tables(infection))
+    groups = {"age": range(ages)} if ages else None
+    model = ps.Model(**tables(BY_AGE[infection] if ages else infection), groups=groups)
     model = with_case_counters(model, {}) if is_stored else model
     equation = model.compile(
         grid,
-        parameters=VALUES,
+        parameters=VALUES | ({"C": {"age": CONTACTS}} if ages else {}),
         maps={"population": population},
         mask=mask,
         kernels={"K": travel} if "conv" in infection else None,
     )
     shares = [0.7, 0.1, 0.2, 0.3, 0.2][: len(model.compartments)]
+    shares = np.outer(shares, np.full(ages, 1 / ages)) if ages else shares
     state = np.multiply.outer(shares, population * mask)
     integrator = equation.integrator(state, solver="rk45", dt=DT)
     integrator.advance(DT)
-    return lambda: integrator.advance(integrator.t + STEPS * DT)
+    return lambda: integrator.advance(integrator.t + steps * DT)
 
 
-def added_to_a_step() -> Iterator[Row]:
-    name, place = ("Italy", italy()) if DATA.is_dir() else ("A map", generated(230, 107, 30, 0.26))
+def added_to_a_step(quick: bool) -> Iterator[Row]:
+    name, place = ("Italy", italy()) if DATA.is_dir() else ("a map", generated(230, 107, 30, 0.26))
     most = numba.get_num_threads()
-    for is_stored in (True, False):
-        works = [stepping(infection, place, is_stored) for infection in (LOCAL, VISITS, MEETINGS)]
-        run = "a stored run" if is_stored else "a run without counters"
+    for ages, is_stored in product((AGES, 0), (True,) if quick else (True, False)):
+        steps = 2 if ages else 10
+        works = [stepping(infection, place, is_stored, ages, steps) for infection in BY_AGE]
+        run = f"{ages or 'no'} ages, {'with' if is_stored else 'no'} counters"
         for threads in sorted({1, most}):
             numba.set_num_threads(threads)
-            local, *others = (1e3 * each / STEPS for each in take_turns(*works, repeats=30))
+            local, *others = (1e3 * each / steps for each in take_turns(*works, repeats=20))
             for what, ours in zip(("conv", "conv of convT"), others, strict=True):
-                work = f"{name} at 5 km, 107 regions, {what}, a step of {run}, threads: {threads}"
+                work = f"A step on {name} at 5 km, 107 regions, {run}, {what}, threads: {threads}"
                 reach = 1 / 1.25 if what == "conv" else None
                 note = f"travel adds {ours / local - 1:.0%}"
                 yield Row(work, ours, "no travel", local, "ms", reach, note=note)
@@ -128,7 +141,7 @@ def growth(quick: bool) -> Iterator[Row]:
 
 
 def run(quick: bool) -> Iterator[Row]:
-    yield from added_to_a_step()
+    yield from added_to_a_step(quick)
     yield from growth(quick)
 
 

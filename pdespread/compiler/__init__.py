@@ -9,11 +9,10 @@ if TYPE_CHECKING:
     from .delays import delays_of, overdrawn, refuse_delays
     from .discrete import Discretisation, Formula
     from .edge_checks import check_boundaries
-    from .emit_arguments import argument_constants, argument_kernel
-    from .emit_groups import mixing_turns
     from .emit_implicit import BEFORE, IN_CELL, ImplicitWriter
     from .emit_rate import ROW_KINDS
     from .emit_screen import screen_kernel
+    from .emit_turns import mixing_turns
     from .fine_faces import FACES
     from .guards import check_signs, needs_watching, violation
     from .jacobian import local_jacobian, whole_jacobian

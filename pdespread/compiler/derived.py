@@ -156,6 +156,10 @@ class FieldCollector:
             return self._replace(compact)
         if (outer := along(node)) and outer[0].has(grad, graddot):
             return self._second_derivative(*outer)
+        if self._is_travel_of_mix(node):
+            # The two commute, and travel computes its argument twice.
+            kernel, (matrices, operand) = node.args[0], node.args[1].args
+            return self._replace(mix(matrices, node.func(kernel, operand)))
         arguments = [self._replace(argument) for argument in node.args]
         if isinstance(node, conv | convT):
             name, operand = arguments[0].name, arguments[1]
@@ -179,6 +183,16 @@ class FieldCollector:
         if isinstance(node, graddot):
             return self._scalar_product(*arguments)
         return node.func(*arguments)
+
+    def _is_travel_of_mix(self, node: sympy.Basic) -> bool:
+        """Whether it is conv(K, mix(C, e)), with flows K and the same C in all cells."""
+        return (
+            isinstance(node, conv | convT)
+            and node.args[0].name in self._structure.travel_kernels
+            and isinstance(node.args[1], mix)
+            and node.args[1].args[0].free_symbols.isdisjoint(self._in_space)
+            and not node.args[1].args[0].has(SpatialOperator)
+        )
 
     def _mixed(self, matrices: sympy.Expr, argument: sympy.Expr) -> sympy.Expr:
         """Matrices with fixed factors become one. A factor that varies acts on the result."""

@@ -67,7 +67,8 @@ class Discretisation:
         transitions: The model's, then what crosses the edge, then the counters of that.
         edges: The boundary conditions, or None if the model has none.
         slots: The compartments, then the derived fields that change with them.
-        in_row: The mixed fields that only the cell's own reactions read. The kernel computes these.
+        in_row: The fields mixed between groups or regions that only the cell's own reactions read.
+            The kernel computes these. `travels` lists those that are convolutions with flows.
         stored_fields: The other fields that change, which are computed before the kernel runs.
         stored: The slots that a register holds: the compartments, then those fields.
         neighbours: For a slot that is a compartment one cell on, its index, axis and step.
@@ -136,6 +137,7 @@ class Discretisation:
         }
         self.slots = self.states + [field.symbol for field in self.moving_fields]
         self.in_row = self._find_in_row(conditions)
+        self.travels = [field for field in self.in_row if field.operator != "mix"]
         self.stored_fields = [field for field in self.moving_fields if field not in self.in_row]
         self.stored = self.states + [field.symbol for field in self.stored_fields]
         self.maps = given_maps + [field.symbol for field in self.fields if field.is_map]
@@ -159,13 +161,14 @@ class Discretisation:
 
     def _find_in_row(self, conditions: Iterable[sympy.Basic]) -> list[DerivedField]:
         """Beside a derivative in a rate, any field may be a diffusivity, which the screen reads."""
-        operators = {field.operator for field in self.moving_fields}
-        if "mix" not in operators or operators & {"partial", "laplace"}:
+        flows = self.structure.travel_kernels
+        mixed = [f for f in self.moving_fields if f.operator == "mix" or f.detail in flows]
+        if not mixed or any(f.operator in ("partial", "laplace") for f in self.moving_fields):
             return []
         read = sympy.Tuple(*conditions, *(form.flux for form in self.forms.values())).free_symbols
         found: list[DerivedField] = []
         for field in reversed(self.moving_fields):
-            if field.operator == "mix" and field.symbol not in read:
+            if field in mixed and field.symbol not in read:
                 found.insert(0, field)
             else:
                 read |= field.argument.free_symbols

@@ -14,7 +14,7 @@ from ..model import Transition
 from .delays import overdrawn
 from .discrete import Discretisation, Move
 from .edges import Recount
-from .emit_groups import MixedFields
+from .emit_turns import MixedFields
 from .faces import INSIDE, OPEN, high, low
 from .hoisting import CELL, SCALAR
 from .loops import ModuleWriter, indent, line
@@ -63,7 +63,10 @@ class _RateWriter:
         arrows = {
             f.symbol: moves.get(f.symbol, Transition(None, None, f.argument)) for f in scheme.in_row
         }
-        arguments = {k: self._gated(INSIDE, self._rate(each), CELL) for k, each in arrows.items()}
+        values = {k: self._rate(each) for k, each in arrows.items()}
+        # Travel is linear in its argument, as any other convolution is.
+        values |= {field.symbol: field.argument for field in scheme.travels}
+        arguments = {k: self._gated(INSIDE, value, CELL) for k, value in values.items()}
         self._mixed.write(self.module, arguments, _SHARED)
         self._write_cells()
         self._write_entry()
@@ -198,7 +201,7 @@ class _RateWriter:
             f" {rest}, keep, gain, n)"
         )
         self.module.add([f"ARRAYS = {self.module.hoister.count(scalar=False)}"])
-        if self._scheme.structure.model.groups:
+        if self._scheme.structure.model.groups or self._scheme.in_row:
             has_buffers = bool(self._last_axis and self._buffered[0])
             self.module.add(self._mixed.entry(self.module, ROW_KINDS, body, has_buffers))
             return

@@ -82,16 +82,16 @@ class Layout:
         )
         shifted[:, slots] = register[:, slots, before]
 
-    def spans(self, mask: np.ndarray | None) -> np.ndarray:
-        """Return each row's first and last column of work, which lets kernels skip the sea."""
-        spans = np.zeros((self.rows, 2), dtype=np.int64)
-        inside = None if mask is None else mask.reshape(self.rows, self.columns)
-        for start in range(0, self.rows, _BAND):
-            band = slice(start, start + _BAND)
-            used = [0, self.columns - 1] if inside is None else np.flatnonzero(inside[band].any(0))
-            if len(used):
-                spans[band] = used[0] // LANES * LANES, (used[-1] // LANES + 1) * LANES
-        return spans
+    def spans(self, mask: np.ndarray | None, band: int = _BAND) -> np.ndarray:
+        """Return each row's first and last column of work, which lets kernels skip the sea.
+
+        The rows of a band get the same, so that they can share the fluxes between them.
+        """
+        inside = np.broadcast_to(True if mask is None else mask, self.shape).reshape(self.rows, -1)
+        used = np.logical_or.reduceat(inside, np.arange(0, self.rows, band))
+        first, last = used.argmax(axis=1), self.columns - 1 - used[:, ::-1].argmax(axis=1)
+        spans = LANES * np.column_stack([first // LANES, last // LANES + 1])
+        return np.repeat(spans * used.any(axis=1, keepdims=True), band, axis=0)[: self.rows]
 
 
 def _offset(view: np.ndarray) -> int:

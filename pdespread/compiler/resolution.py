@@ -71,6 +71,7 @@ class Structure:
     maps: frozenset[str] = frozenset()
     matrix_kernels: frozenset[str] = frozenset()
     timed_kernels: frozenset[str] = frozenset()
+    travel_kernels: frozenset[str] = frozenset()
     # The names of the matrices between groups. A number by group is a number like any other.
     group_matrices: frozenset[str] = frozenset()
 
@@ -113,6 +114,9 @@ class Resolution:
             maps=frozenset(filter(self._is_map, self.numbers)),
             matrix_kernels=frozenset(settings.matrices),
             timed_kernels=frozenset(k for k, v in settings.matrices.items() if callable(v)),
+            travel_kernels=frozenset(
+                k for k, v in settings.matrices.items() if hasattr(v, "timetable")
+            ),
             group_matrices=frozenset(self.group_matrices),
         )
 

@@ -43,7 +43,7 @@ def choose(system: System, solver: str, options: Options) -> type[Stepper]:
 
 
 def _method(system: System, solver: str, options: Options) -> type[Stepper]:
-    is_local = not system.scheme.stored_fields
+    is_local = not (system.scheme.stored_fields or system.scheme.travels)
     is_banded = is_local and system.settings.grid.dim == 1 and not system.model.groups
     if solver == "auto" and options.dt is not None:
         return RungeKutta4

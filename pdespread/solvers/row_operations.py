@@ -4,18 +4,32 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..jit import from_bits, inline, no_overlap, to_bits
+import numpy as np
+
+from ..jit import call, from_bits, inline, no_overlap, to_bits
 
 # The entries of a frame: the integers that describe a compiled problem to a stepper.
 ROW_KERNEL, MAPS, CONSTANTS, WORK, SPANS = range(5)
 ROWS, COLUMNS, PITCH, SLOTS, STATES, ARRAYS, WRAP_ROWS, WRAP_COLUMNS = range(5, 13)
 # The floats from one thread's work to the next one's.
 WORK_SIZE = 13
+# With groups or travel, the function that runs the kernel's turns, and the one that exchanges the
+# regions' sums. Their plan then stands in place of the constants. Otherwise they are 0.
+TURNS, EXCHANGE = range(14, 16)
 # The function that screens a new state, or 0 if nothing needs watching, and its plan.
-SCREEN, SCREEN_PLAN = range(14, 16)
-FRAME_SIZE = 16
+SCREEN, SCREEN_PLAN = range(16, 18)
+FRAME_SIZE = 18
 
 _SIZE_BITS = 2**63 - 1
+
+
+@inline
+def run_kernel(frame: Any, arguments: Any, row: int, start: int) -> None:
+    """Compute the rate along part of a row, given the arguments of a row kernel."""
+    if frame[TURNS]:
+        call(frame[TURNS], arguments + (row, start, np.int64(-1)))  # noqa: RUF005
+    else:
+        call(frame[ROW_KERNEL], arguments)
 
 
 @inline

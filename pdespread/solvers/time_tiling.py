@@ -14,9 +14,9 @@ import numba
 import numpy as np
 
 from ..compiler import LANES
-from ..jit import cached_jit, call, pointer, shift
+from ..jit import cached_jit, pointer, shift
 from . import row_operations as at
-from .row_operations import extremes, neighbours
+from .row_operations import extremes, neighbours, run_kernel
 from .screen import screen_row
 
 # Each step spoils one more column of a strip's overlap, which is LANES wide.
@@ -90,7 +90,7 @@ def run_strips(
                     pitch,
                     int(row > top),
                 )
-                call(frame[at.ROW_KERNEL], arguments)
+                run_kernel(frame, arguments, stored, start)
                 if plan[SCREENED] and not margin:
                     end = min(times[0] + steps * h, times[2])
                     screen_row(frame, out, end, row, start, min(stop, columns) - start, part)

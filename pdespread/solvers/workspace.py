@@ -11,9 +11,9 @@ import numpy as np
 from ..compiler import System, address, aligned_zeros, rate_constants, rate_kernel, refuse_delays
 from ..jit import parallel_region
 from . import row_operations as at
-from .group_rows import GroupRows, scratch_lines
 from .neighbours import copy_neighbours, neighbour_table
 from .stages import NONE, Program, Stage, run_parallel, run_serial
+from .turns import Turns, scratch_lines
 
 # With fewer values than this, waking another thread costs more than it saves.
 _VALUES_PER_THREAD = 12_000
@@ -25,14 +25,14 @@ class Workspace:
 
     def __init__(self, system: System, registers: int) -> None:
         layout = self.layout = system.layout
-        self._memory = layout.registers(registers)
-        self.registers = list(self._memory)
+        self.registers = list(layout.registers(registers))
         self.places = np.array([address(register) for register in self.registers], dtype=np.int64)
         # By row: each compartment's largest size, lowest negative value and largest error.
         self.seen = np.zeros((3, layout.states, layout.rows))
-        spans = layout.spans(system.settings.mask)
+        spans, tight = layout.spans(system.settings.mask), layout.spans(system.settings.mask, 1)
         work = spans[:, 1] - spans[:, 0] + 1
-        self._spans = np.column_stack([spans, (np.cumsum(work) - work) / work.sum()])
+        self._shares = (np.cumsum(work) - work) / work.sum()
+        self._spans = np.column_stack([spans, tight, self._shares])
         share = layout.states * int(work.sum()) // _VALUES_PER_THREAD
         self.most_threads = max(1, min(share, layout.rows // 4, numba.config.NUMBA_NUM_THREADS))
         # Two buffers for fluxes between rows, zeros, the fluxes along a row, and the scratch.
@@ -65,15 +65,14 @@ class Workspace:
         scalars, arrays = system.once(rate_constants)
         self.frame[at.ROW_KERNEL] = kernel.module.row.address
         self.frame[at.MAPS], self.frame[at.CONSTANTS] = address(arrays), address(scalars)
-        if system.model.groups:
-            self.frame[[at.ROW_KERNEL, at.CONSTANTS]] = system.once(GroupRows).addresses
         self.frame[at.ARRAYS] = kernel.constants.arrays
         self._copies = system.scheme.once(neighbour_table)
-        self._travel = None
-        if system.settings.matrices:
-            from .travel_stages import TravelStages
-
-            self._travel = TravelStages.of(system)
+        self._turns = Turns(system) if system.model.groups or system.scheme.in_row else None
+        self._gathered: tuple[int, ...] = ()
+        if self._turns:
+            self.frame[[at.TURNS, at.EXCHANGE, at.CONSTANTS]] = self._turns.addresses
+            self._gathered, band = self._turns.gathered, self._turns.band
+            self._spans[:, -1] = np.repeat(self._shares[::band], band)[: self.layout.rows]
         self.system = system
 
     def store(self, register: int, data: np.ndarray) -> None:
@@ -98,16 +97,17 @@ class Workspace:
 
     def run(self, program: Program, times: tuple[float, float, float], h: float) -> None:
         """Run a step. `times` holds its start, and the interval that stage times stay within."""
-        if self._copies is not None and not len(self._copies):
-            self._run(program.codes, program.reals, times, h)
+        is_compiled = self._copies is not None and not len(self._copies)
+        passes, end = program.gathering(self._gathered, is_fused=is_compiled), 0
+        if is_compiled:
+            self._run(passes.codes, passes.reals, times, h)
             return
-        if self._travel:
-            self.launch(*self._travel.work(self._memory, self.places, program, times, h))
-            return
-        for index, stage in enumerate(program.stages):
+        for stage in program.stages:
+            first, end = end, end + 1
             if stage.source != NONE:
                 self._derive(stage.source, min(max(times[0] + stage.time * h, times[1]), times[2]))
-            self._run(program.codes[index : index + 1], program.reals[index : index + 1], times, h)
+                end += len(self._gathered)
+            self._run(passes.codes[first:end], passes.reals[first:end], times, h)
 
     def find_rate(self, t: float) -> np.ndarray:
         """Compute the rate of change of register 0 into register 1, and return a view of it."""

@@ -6,4 +6,15 @@ here, an error is in proportion to the weight it belongs to, so a tail stays sma
 
 from . import registration  # gives py-pde the operator "conv"
 from .build import make_convolution
-from .native import LANES, add_up, aligned_zeros, load, multiply, multiply_add, repeat, store, zeros
+from .native import (
+    LANES,
+    add_up,
+    aligned_zeros,
+    load,
+    load_index,
+    multiply,
+    multiply_add,
+    repeat,
+    store,
+    zeros,
+)

@@ -85,7 +85,9 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Return the address of element arguments[1] of the contiguous array arguments[0]."""
+    """Return the address of element arguments[1] of a contiguous array, or after a pointer."""
+    if isinstance(signature.args[0], types.CPointer):
+        return builder.gep(arguments[0], [arguments[1]])
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(array.data, [arguments[1]])
 
@@ -103,6 +105,17 @@ def load(_: Any, array: Any, index: Any) -> Any:
         return builder.load(address, align=8, typ=_VECTOR)
 
     return Lanes()(array, types.intp), emit
+
+
+@intrinsic
+def load_index(_: Any, address: Any, index: Any) -> Any:
+    """Element `index` of the uint32 array at an address"""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.inttoptr(arguments[0], ir.IntType(32).as_pointer())
+        return builder.zext(builder.load(builder.gep(first, [arguments[1]])), ir.IntType(64))
+
+    return types.int64(types.int64, types.int64), emit
 
 
 @intrinsic

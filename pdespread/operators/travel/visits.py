@@ -1,4 +1,4 @@
-"""The kernel of a table of trips: gather by region, multiply by the table, and scatter."""
+"""The kernel of a table of trips: gather by region, multiply by the table, and spread."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from .blocks import Weights, exchange, gather, scatter
+from .blocks import Passes, Weights
 from .districts import Districts
 from .trip_table import Trips, check_trips
 
@@ -90,46 +90,42 @@ class Visits:
             )
         shares = homes.shares * is_open[homes.cells]
         stay = is_open - np.bincount(homes.cells, shares * away[homes.owners], is_open.size)
-        self.blocks = homes.packing.blocks
         self._stay = homes.packing.of_cells(np.maximum(stay, 0.0))  # which only rounding needs
         self._shares = homes.packing.of_pieces(shares)
         self._people = homes.packing.of_pieces(shares * homes.people.ravel()[homes.cells])
 
     @cached_property
-    def forward(self) -> Weights:
+    def _forward(self) -> Weights:
         """The weights of `conv`."""
         return Weights(self._people, self._shares, self._stay, *_entries(self._table))
 
     @cached_property
-    def backward(self) -> Weights:
+    def _backward(self) -> Weights:
         """The weights of `convT`."""
         return Weights(self._shares, self._people, self._stay, *_entries(self._table.T.tocsr()))
 
-    def buffers(self, fields: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the working memory that the compiled passes need for a stack of fields."""
-        return self._homes.packing.buffers(len(self._homes.regions), fields)
+    def passes(self, fields: int, *, is_transposed: bool) -> Passes:
+        """Return the compiled passes of `conv` or `convT`, for a stack of fields."""
+        weights = self._backward if is_transposed else self._forward
+        return Passes(self._homes.packing, weights, fields)
 
     def apply(self, values: np.ndarray, t: float = 0.0) -> np.ndarray:
         """Return `conv` of an array of the grid's shape, or of each in a stack of them."""
-        return self._product(self.forward, values)
+        return self._product(values, is_transposed=False)
 
     def apply_transposed(self, values: np.ndarray, t: float = 0.0) -> np.ndarray:
         """Return `convT` of an array of the grid's shape, or of each in a stack of them."""
-        return self._product(self.backward, values)
+        return self._product(values, is_transposed=True)
 
-    def _product(self, weights: Weights, values: np.ndarray) -> np.ndarray:
+    def _product(self, values: np.ndarray, *, is_transposed: bool) -> np.ndarray:
         packing, shape = self._homes.packing, self._homes.people.shape
         stack = np.broadcast_shapes(np.shape(values), shape)[: -len(shape)]
         memory = np.zeros((*stack, *shape[:-1], packing.width))
         cells, fields = memory[..., : packing.columns], math.prod(stack)
         # Not a product: values outside may be NaN, such as 0/0 where nobody lives.
         np.copyto(cells, values, where=True if self._mask is None else self._mask)
-        where = 0, packing.width, packing.rows * packing.width
-        lines, bands = memory.reshape(fields, packing.rows, -1), (0, len(self.blocks.bands) - 1)
-        sums, totals = self.buffers(fields)
-        gather(lines, where, self.blocks, weights.read, sums, bands)
-        exchange(self.blocks, weights, sums, totals)
-        scatter(lines, where, self.blocks, weights, totals, bands)
+        lines = memory.reshape(fields, packing.rows, -1)
+        self.passes(fields, is_transposed=is_transposed).convolve(lines)
         return np.ascontiguousarray(cells)
 
 

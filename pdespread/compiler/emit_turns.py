@@ -1,8 +1,9 @@
-"""What a row kernel gains in a model with groups.
+"""What a row kernel gains in a model with groups or travel.
 
-The kernel loops over the groups, and holds neither their number nor their matrices. A solver calls
-it in turns: the early ones compute what is to be mixed, and the last one the rate. `lines` says
-which line of the scratch `mixed` holds each field of each group, in the bits of integers.
+The kernel loops over the groups, and holds neither their number, their matrices nor the trips. A
+solver calls it in turns: the early ones compute what is to be mixed between groups or regions, and
+the last one the rate. `lines` says which line of the scratch `mixed` holds each field of each
+group, in the bits of integers.
 """
 
 from __future__ import annotations
@@ -21,12 +22,22 @@ _HEAD = """def row(all_out, all_back, all_here, all_ahead, all_maps, all_constan
 
 
 def mixing_turns(scheme: Discretisation) -> list[int]:
-    """Return the turn in which each field is mixed in the row, after those that it needs."""
+    """Return the turn in which each field is mixed in the row, after those that it needs.
+
+    The turns up to the last travel run again to gather it, so they hold only what travel needs.
+    """
+    early = {field.symbol for field in scheme.travels}
+    for field in reversed(scheme.in_row):
+        if field.symbol in early:
+            early |= field.argument.free_symbols
     turns: dict[sympy.Symbol, int] = {}
-    for field in scheme.in_row:
-        needed = (turns.get(each, -1) for each in field.argument.free_symbols)
-        turns[field.symbol] = max(needed, default=-1) + 1
-    return list(turns.values())
+    for is_early in (True, False):
+        first = max(turns.values(), default=-1) + 1
+        for field in scheme.in_row:
+            if (field.symbol in early) == is_early:
+                needed = (turns[each] + 1 for each in field.argument.free_symbols & turns.keys())
+                turns[field.symbol] = max([first, *needed])
+    return [turns[field.symbol] for field in scheme.in_row]
 
 
 class MixedFields:

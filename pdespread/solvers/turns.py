@@ -1,9 +1,11 @@
-"""Run the turns of a kernel with groups, and mix between them while the row is in cache.
+"""Run the turns of a kernel, and mix between groups or regions while the row is in cache.
 
-To a stepper, this is a row kernel like any other, and it is compiled once for all models. Each
-mixed field has a room in the scratch: one line for its argument in each group, and then one for
-each different row of its matrix. A row that only takes one group's value, as in a move, is read
-from that group's line, and so costs nothing.
+It is compiled once for all models. Each mixed field has a room in the scratch: one line for its
+argument in each group, and then one for each different row of its matrix. A row that only takes one
+group's value, as in a move, is read from that group's line, and so costs nothing.
+
+Travel needs the sums over all regions first. An earlier pass therefore runs the turns up to its
+own and gathers them. Computing the argument twice costs less than a trip through memory.
 """
 
 from __future__ import annotations
@@ -17,8 +19,10 @@ import numpy as np
 from ..compiler import ROW_KINDS, System, address, mixing_turns, rate_constants, rate_kernel
 from ..jit import MIXED_AT_ONCE, call, entry, mix_lines, pointer, shift, to_bits
 
-# The integers of a plan. The turn of each mixed field follows, with the address of its table.
+# The integers of a plan. Those of each mixed field follow.
 KERNEL, GROUPS, STATES, CONSTANTS, LINES, MAP_STEP, ROOM, TURNS, COUNT, FIELDS = range(10)
+# A field's turn and table, and the passes of travel, which are 0 for a matrix between groups.
+TURN, TABLE, GATHER, EXCHANGE, SPREAD, FIELD_SIZE = range(6)
 
 
 def _row(
@@ -39,7 +43,11 @@ def _row(
     out_pitch: int,
     map_pitch: int,
     has_behind: int,
+    row: int,
+    start: int,
+    gathered: int,
 ) -> None:
+    """Do as a row kernel does, or stop at the turn `gathered` and gather its travel."""
     groups, count, room = to_bits(plan[GROUPS]), to_bits(plan[COUNT]), to_bits(plan[ROOM])
     constants, mixed = (
         pointer(to_bits(plan[CONSTANTS])),
@@ -52,14 +60,29 @@ def _row(
         more = (mixed, lines, turn, groups, to_bits(plan[MAP_STEP]))
         call(to_bits(plan[KERNEL]), places + numbers + more)
         for k in range(count):
-            if to_bits(plan[FIELDS + 2 * k]) == turn:
-                table = pointer(to_bits(plan[FIELDS + 2 * k + 1]))
-                mix_lines(shift(mixed, k * room * pitch), table, groups, pitch, n)
+            field, values = shift(plan, FIELDS + k * FIELD_SIZE), shift(mixed, k * room * pitch)
+            if to_bits(field[TURN]) != turn:
+                continue
+            table = pointer(to_bits(field[TABLE]))
+            travel = to_bits(field[GATHER]) if turn == gathered else to_bits(field[SPREAD])
+            if travel:
+                call(travel, (table, values, pitch, row, start, n))
+            elif turn != gathered:
+                mix_lines(values, table, groups, pitch, n)
+        if turn == gathered:
+            return
+
+
+def _exchange(plan: Any, turn: int) -> None:
+    for k in range(to_bits(plan[COUNT])):
+        field = shift(plan, FIELDS + k * FIELD_SIZE)
+        if to_bits(field[TURN]) == turn and to_bits(field[EXCHANGE]):
+            call(to_bits(field[EXCHANGE]), (pointer(to_bits(field[TABLE])),))
 
 
 @cache
-def _compiled() -> Any:
-    return entry(ROW_KINDS)(_row)
+def _compiled() -> tuple[Any, Any]:
+    return entry(ROW_KINDS + "iii")(_row), entry("pi")(_exchange)
 
 
 def scratch_lines(system: System) -> int:
@@ -71,8 +94,14 @@ def _room(groups: int) -> int:
     return 2 * groups + -groups % MIXED_AT_ONCE
 
 
-class GroupRows:
-    """The kernel of a system with groups, and its constants. Get it through `system.once`."""
+class Turns:
+    """The plan of one run's kernel, for a system with groups or travel.
+
+    Attributes:
+        addresses: Those of the functions for a row and for the exchange, and that of their plan.
+        gathered: The turns that have travel.
+        band: How many rows at a time must go to one thread.
+    """
 
     def __init__(self, system: System) -> None:
         scheme, groups = system.scheme, system.layout.groups
@@ -80,9 +109,18 @@ class GroupRows:
         turns = mixing_turns(scheme)
         # By turn, group and field. In its own turn, a field's line is that of its argument.
         self._lines = np.zeros((max(turns, default=-1) + 2, groups, len(turns)), dtype=np.int64)
-        self._tables = []
+        self._tables: list[Any] = []
+        self.band, fields, gathered = 1, [], set()
         for k, field in enumerate(scheme.in_row):
-            places, table = _table(system.mixing(field).matrix)
+            if field in scheme.travels:
+                visits, places = system.kernel(field.detail), np.arange(groups)
+                table = visits.passes(groups, is_transposed=field.operator == "convT")
+                fields += [turns[k], *table.addresses]
+                gathered.add(turns[k])
+                self.band = table.band
+            else:
+                places, table = system.once(_table, field)
+                fields += [turns[k], address(table), 0, 0, 0]
             self._lines[:, :, k] = k * _room(groups) + places
             self._lines[turns[k], :, k] = k * _room(groups) + np.arange(groups)
             self._tables.append(table)
@@ -92,18 +130,18 @@ class GroupRows:
             len(scheme.states),
             address(scalars),
             address(self._lines),
-            arrays[0].size if len(arrays) > 1 else 0,
+            arrays[0].size if groups > 1 and len(arrays) > 1 else 0,
             _room(groups),
             len(self._lines),
             len(turns),
         ]
-        fields = zip(turns, map(address, self._tables), strict=True)
-        self._plan = _bits([*head, *(each for pair in fields for each in pair)])
-        self.addresses = _compiled().address, address(self._plan)
+        self._plan, self.gathered = _bits(head + fields), tuple(sorted(gathered))
+        self.addresses = *(each.address for each in _compiled()), address(self._plan)
 
 
-def _table(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _table(system: System, field: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the line of its room that each group reads, and the table for `mix_lines`."""
+    matrix = system.mixing(field).matrix
     places = np.zeros(len(matrix), dtype=np.int64)
     rows: dict[bytes, int] = {}
     for group, row in enumerate(matrix):
