@@ -54,18 +54,17 @@ def face_maps(
 
     `shares` are the names that differ by group alone, and so leave a map's pattern as it is.
     """
-    found = {("", "passable"): faces.passable}
+    found: dict[tuple[str, str], Any] = {("", "passable"): faces.passable}
     for name in maps:
         if _is_population(name, values, shares):
             found[name, "people"] = faces.residents
         elif scaled := _scaled_factors(name, values, scales):
             for kind in ("plain", "residents"):
-                product = np.ones(faces.passable.shape)
+                product = list(np.ones(faces.passable.shape))
                 for each, power in scaled:
-                    if getattr(scales[each], "ndim", 0) >= product.ndim:
-                        continue  # The fine map knows the zones, and not whom they act on.
-                    factor = faces.scaled(each, scales[each], kind == "residents")
-                    product = product if factor is None else product * factor**power
+                    factors = faces.scaled(each, scales[each], kind == "residents")
+                    if factors is not None:  # They may differ by group.
+                        product = [p * k**power for p, k in zip(product, factors, strict=True)]
                 found[name, kind] = product
     return {
         _name(*key, axis): np.asarray(along, dtype=float)

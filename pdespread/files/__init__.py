@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING
 from ..lazy import on_first_use
 
 if TYPE_CHECKING:
+    from .ages import age_band, age_bands, is_month_spelt
     from .archives import check_archive
     from .dates import ORDERS, by_format, month_number, parse_date, unmarked
     from .decimals import NumberReader
     from .flows import Flows, frame_flows, listed_flows, read_flows
     from .grids import has_named_columns, read_grid
+    from .group_tables import GroupTable, Labelled
     from .labels import is_total, name_key
     from .locks import in_use, lock_open_file
     from .netcdf import open_netcdf, packed_array

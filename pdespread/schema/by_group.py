@@ -11,6 +11,7 @@ from ..errors import InputError, naming, suggest
 from ..model import ByGroup, GroupMatrix, Groups, is_matrix, read_matrix
 from . import checks
 from .checks import Table
+from .group_files import as_source, read_source, schedules_in
 from .reader import Reader, Value
 
 OTHERS = "*"
@@ -29,17 +30,22 @@ def read_grouped(value: Table, key: str, reader: Reader, read_entry: ReadEntry) 
     groups = reader.model.groups
     for axis in value:
         checks.choice(axis, f"{key}.{axis}", groups.axes, "axis of groups")
-    if _is_written_matrix(value, reader):
-        return read_matrix(groups, value, key)
+    read = {axis: _resolved(given, axis, f"{key}.{axis}", reader) for axis, given in value.items()}
+    if _is_matrix(read, reader):
+        matrix = read_matrix(groups, read, key)
+        sources = {axis: as_source(value[axis], groups.axes[axis]) or {} for axis in value}
+        asked = {axis: each["reciprocal"] for axis, each in sources.items() if "reciprocal" in each}
+        reader.matrices[matrix] = key, asked
+        return matrix
     if len(value) > 1:
         raise InputError(
             f"{key}: a value by group names one axis, as in {{ age = [0.2, 0.1] }}. For a second "
             "axis, put a table in place of each number."
         )
-    ((axis, listed),) = value.items()
+    ((axis, listed),) = read.items()
     found: dict[str, Any] = {}
     entries = np.empty((), dtype=object)
-    for index, (label, entry) in enumerate(_by_label(listed, axis, f"{key}.{axis}", groups)):
+    for index, (label, entry) in enumerate(by_label(listed, axis, f"{key}.{axis}", groups)):
         inner = f"{key}.{axis}.{label}"
         if label not in found:
             is_nested = is_by_group(entry, groups)
@@ -55,15 +61,26 @@ def read_grouped(value: Table, key: str, reader: Reader, read_entry: ReadEntry) 
     return ByGroup(entries)
 
 
-def _is_written_matrix(value: Table, reader: Reader) -> bool:
+def _resolved(given: Any, axis: str, key: str, reader: Reader) -> Any:
+    """Return what stands beside an axis, with a file's content in place of its name."""
+    labels = reader.model.groups.axes[axis]
+    if (spec := as_source(given, labels)) is None:
+        return given
+    schedules = schedules_in(spec, key, labels, reader) if key.startswith("parameters.") else None
+    return schedules or read_source(spec, key, labels, reader)
+
+
+def _is_matrix(value: Table, reader: Reader) -> bool:
     rows = next(iter(value.values()))
     rows = rows.values() if isinstance(rows, dict) else rows if isinstance(rows, list) else ()
     if any(isinstance(row, dict) and not FORM_KEYS.isdisjoint(row) for row in rows):
         return False
+    if isinstance(given := next(iter(value.values())), dict) and OTHERS in given:
+        return False
     return is_matrix(value, reader.domain.grid.shape)
 
 
-def _by_label(listed: Any, axis: str, key: str, groups: Groups) -> list[tuple[str, Any]]:
+def by_label(listed: Any, axis: str, key: str, groups: Groups) -> list[tuple[str, Any]]:
     """Return the key and the entry of each group of an axis."""
     labels = groups.axes[axis]
     if isinstance(listed, dict):
@@ -97,6 +114,28 @@ def _entries(value: Any) -> np.ndarray:
     single = np.empty((), dtype=object)
     single[()] = value
     return single
+
+
+def schedule_by_group(value: Any, key: str, groups: Groups) -> Any:
+    """Turn a schedule whose values differ by group into a schedule for each group."""
+    values = value.get("values") if isinstance(value, dict) else None
+    grouped = [v for v in values if is_by_group(v, groups)] if isinstance(values, list) else []
+    if not grouped:
+        return value
+    axis = checks.choice(next(iter(grouped[0])), f"{key}.values", groups.axes, "axis of groups")
+    columns = []
+    for index, each in enumerate(value["values"]):
+        inner = f"{key}.values.{index}"
+        if not isinstance(each, dict):
+            columns.append([each] * len(groups.axes[axis]))
+        elif is_matrix(checks.table(each, inner, [axis])) or as_source(each[axis], ()):
+            raise InputError(
+                f"{inner}: a schedule's values are numbers. To change a matrix, schedule a factor "
+                "in front of it, or set it under [[changes]]."
+            )
+        else:
+            columns.append([entry for _, entry in by_label(each[axis], axis, inner, groups)])
+    return {axis: [value | {"values": list(own)} for own in zip(*columns, strict=True)]}
 
 
 def in_groups(chosen: np.ndarray, value: Any, otherwise: Any) -> ByGroup:

@@ -16,6 +16,7 @@ import sympy
 
 from ..errors import InputError, suggest
 from ..files import named_path
+from ..model import GroupMatrix
 from .checks import Table, shown
 from .run_table import RUN_KEYS
 
@@ -48,12 +49,32 @@ def _rebuilt(value: Any, leaf: Callable[[Any], Any]) -> Any:
         name = next(iter(value), "population")
         raise InputError(f"A map is one variable of an xarray Dataset, such as dataset[{name!r}].")
     if isinstance(value, Mapping):
-        table = {str(key): _rebuilt(item, leaf) for key, item in value.items()}
+        table = {
+            str(key): _rebuilt(item if key == "flows" else _without_pandas(item), leaf)
+            for key, item in value.items()
+        }
         # In { file = a DataArray, ... }, the array has become two keys.
         return table | table["file"] if _is_xarray(value.get("file")) else table
     if isinstance(value, list | tuple):
         return [_rebuilt(item, leaf) for item in value]
     return leaf(value)
+
+
+def _without_pandas(value: Any) -> Any:
+    """Return a series or a data frame as lists, or as tables where it has labels."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(value, pandas.Series | pandas.DataFrame):
+        return value
+    if not value.index.is_unique:
+        raise InputError(
+            f"A table has the label '{value.index[value.index.duplicated()][0]}' twice."
+        )
+    rows = [_without_pandas(row) for _, row in value.iterrows()] if value.ndim == 2 else list(value)
+    return (
+        rows
+        if isinstance(value.index, pandas.RangeIndex)
+        else dict(zip(value.index, rows, strict=True))
+    )
 
 
 def _is_xarray(value: Any, kind: str = "DataArray") -> bool:
@@ -69,6 +90,8 @@ def _plain_leaf(value: Any) -> Any:
         from ..files import packed_array
 
         return packed_array(value)
+    if isinstance(value, GroupMatrix):
+        return plain(value.by_axis)
     if isinstance(value, sympy.Basic | os.PathLike):
         return str(value)
     return float(value) if isinstance(value, numbers.Real) else value

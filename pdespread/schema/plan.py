@@ -16,6 +16,7 @@ from ..model import Model, with_values
 from . import checks, outbreaks
 from .changes import Event, NewValues, ScheduleRow, Wall, read_change, read_time
 from .checks import Table
+from .contacts import settle_contacts
 from .document import SECTIONS, plain, words
 from .domain import FIRST_RELEASE, Domain, read_domain
 from .matrices import read_matrix
@@ -174,6 +175,8 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
     )
     initial = _read_initial(document.get("initial", {}), reader)
     later = [event.values for event in events if isinstance(event, NewValues)]
+    if model.groups:
+        settle_contacts([reader.values, *later], initial, mask, reader)
     with naming("model"):
         model = with_values(model, None, [reader.values, *later, *map(_as_maps, zones)])
 

@@ -12,7 +12,7 @@ import sympy
 
 from ..compiler import Value, evaluate
 from ..errors import InputError, naming, suggest
-from ..model import Model, check_group_use, parse, parts_of
+from ..model import GroupMatrix, Groups, Model, check_group_use, parse, parts_of
 from . import checks
 from .domain import Domain
 from .region import Region
@@ -49,6 +49,8 @@ class Reader:
         self.scheduled: set[str] = set()
         self.used: set[str] = set()
         self.fixed: set[str] = set()  # names whose values are built into regions, times and sizes
+        # Each matrix's key, and what it says under `reciprocal` on each axis.
+        self.matrices: dict[GroupMatrix, tuple[str, dict[str, bool]]] = {}
         self.extent: np.ndarray | None = None  # the cells that are ever open
 
     def on_grid(self, kind: str, spec: Any, read: Callable[[], Loaded]) -> Loaded:
@@ -69,17 +71,18 @@ class Reader:
             return checks.number(float(expression), key)
         return expression
 
-    def array(self, value: Any, key: str) -> np.ndarray:
-        """Read one number for each cell."""
-        shape = self.domain.grid.shape
+    def array(self, value: Any, key: str, *, by_group: bool = False) -> np.ndarray:
+        """Read one number for each cell, or with `by_group` perhaps for each group and cell."""
+        shape, groups = self.domain.grid.shape, self.model.groups if by_group else Groups()
         try:
             array = np.asarray(value, dtype=float)
         except (TypeError, ValueError, OverflowError):
             array = np.empty(0)
-        if array.shape != shape:
+        if array.shape not in (shape, groups.shape + shape):
+            mend = "".join(f" For groups, write {{ {a} = [...] }}." for a in [*groups.axes][:1])
             raise InputError(
                 f"{key}: expected a number, an expression, a file, or an array of shape {shape}."
-                f"{SCHEDULE_HINT if key.startswith('parameters.') else ''}"
+                f"{mend}{SCHEDULE_HINT if key.startswith('parameters.') else ''}"
             )
         return array
 

@@ -20,7 +20,7 @@ from .run_table import days_since
 _TABLE_OPTIONS = ("encoding", "decimal", "date_format", "sheet")
 # An .xls file is among them so that it gets the message about tables.
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
-_TIME_COLUMNS = ("time", "t", "day", "days", "date")
+TIME_COLUMNS = ("time", "t", "day", "days", "date")
 _SPREADSHEET_DAY = 10_000  # Spreadsheets count from 1900, so their dates are all above this.
 
 
@@ -83,9 +83,8 @@ def is_schedule(value: Any) -> bool:
     return is_file_name(value) and PurePath(value).suffix.lower() in _TABLE_SUFFIXES
 
 
-def read_schedule(name: str, value: Any, reader: Reader) -> Schedule:
+def read_schedule(name: str, value: Any, key: str, reader: Reader) -> Schedule:
     """Read `{ file, time, column }` or `{ times, values }`."""
-    key = f"parameters.{name}"
     spec = {"file": value} if isinstance(value, str) else value
     if "file" in spec:
         checks.table(spec, key, ["file", "time", "column", "interpolation", *_TABLE_OPTIONS])
@@ -148,7 +147,7 @@ def _read_columns(name: str, spec: Table, reader: Reader) -> tuple[np.ndarray, n
     columns = [column for column in table.columns if column]
     listed = f"{table.path} has the columns {', '.join(columns)}"
     # Beside a month, a day is that of the month.
-    names = [each for each in _TIME_COLUMNS if each != "day" or not table.find("month")]
+    names = [each for each in TIME_COLUMNS if each != "day" or not table.find("month")]
     time = spec.get("time") or table.find(*names)
     if time is None:
         mend = " A table over space goes under [maps]." if table.find("x", "lon") else ""

@@ -23,13 +23,14 @@ def read_field(value: Any, key: str, reader: Reader, also: Collection[str] = ())
     if is_by_group(value, reader.model.groups):
         return read_grouped(value, key, reader, lambda *entry: read_field(*entry, reader, also))
     if isinstance(value, np.ndarray | list):
-        return reader.array(value, key)
+        return reader.array(value, key, by_group=True)
     if isinstance(value, dict) and "where" in value:
         return _painted(value, key, reader)
     if isinstance(value, dict) and "file" not in value:
         raise InputError(
             f"{key}: a table here is {{ file = ... }} or {{ where = ..., inside = ... }}, "
             f"not {checks.shown(value)}.{SCHEDULE_HINT if key.startswith('parameters.') else ''}"
+            f"{'' if reader.model.groups else ' A value by group needs the table [groups].'}"
         )
     if isinstance(value, dict) or is_file_name(value):
         people = {f"initial.{name}" for name in also if name not in reader.model.auxiliary}

@@ -5,18 +5,22 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from ..compiler import circular_definition, long_chain, notation_hint
 from ..errors import InputError, PdespreadWarning, naming, suggest
 from ..limits import MAX_CHAIN
-from ..model import RESERVED_NAMES, is_name
+from ..model import RESERVED_NAMES, Groups, is_name, symbol
 from . import checks
+from .by_group import is_by_group, read_grouped, schedule_by_group
 from .checks import Table
 from .document import overridden
+from .group_overrides import for_all_groups
 from .model_table import read_model
-from .reader import Reader, names_in
+from .reader import Reader, Value, names_in
 from .schedules import Schedule, is_schedule, may_be_seasonal, read_schedule
 from .spatial_values import read_field
 
@@ -72,35 +76,57 @@ def read_values(
     specs: dict[str, tuple[str, Any]], reader: Reader, *, drawn: bool
 ) -> list[Schedule]:
     """Fill `reader.values` with the maps drawn by `where`, or with all the others."""
-    scheduled, seasonal = [], []
+    groups = reader.model.groups
+    # What may change with time waits for the other values, in which its times may be written.
+    timed: dict[str, tuple[str, Any, str]] = {}
+
+    def read_entry(owner: str, entry: Any, key: str) -> Value:
+        if is_by_group(entry := schedule_by_group(entry, key, groups), groups):
+            return read_grouped(entry, key, reader, partial(read_entry, owner))
+        if not (may_be_seasonal(entry) or (key.startswith("parameters.") and is_schedule(entry))):
+            return read_field(entry, key, reader, reader.model.compartments)
+        name = owner
+        if key != f"{specs[owner][0]}.{owner}":  # One group's schedule gets a name of its own.
+            name = re.sub(r"[^A-Za-z0-9]", "_", key)
+            while name in {*specs, *timed, *reader.values, *reader.model.compartments}:
+                name += "_"
+        timed[name] = owner, entry, key
+        return symbol(name)
+
     for name, (section, entry) in specs.items():
-        if drawn != (isinstance(entry, dict) and "where" in entry):
-            continue
-        if may_be_seasonal(entry):
-            seasonal.append(name)
-        elif section == "parameters" and is_schedule(entry):
-            scheduled.append(name)
-        else:
-            reader.values[name] = read_field(
-                entry, f"{section}.{name}", reader, reader.model.compartments
-            )
+        if drawn == _is_drawn(entry, groups):
+            value = read_entry(name, entry, f"{section}.{name}")
+            reader.values |= {} if name in timed else {name: value}
     _check_definitions(reader.values, specs)
 
-    reader.scheduled.update(scheduled)
+    seasonal = [name for name in timed if may_be_seasonal(timed[name][1])]
+    scheduled = [name for name in timed if name not in seasonal]
+    reader.scheduled.update(scheduled, (timed[name][0] for name in scheduled))
     schedules = []
     for name in seasonal:
         from .seasons import read_seasons
 
-        read = read_seasons(name, specs[name][1], f"{specs[name][0]}.{name}", reader)
+        read = read_seasons(name, *timed[name][1:], reader)
         if isinstance(read, Schedule):
-            reader.scheduled.add(name)
+            reader.scheduled.update((name, timed[name][0]))
             schedules.append(read)
         else:
             reader.values[name] = read
-    schedules += [read_schedule(name, specs[name][1], reader) for name in scheduled]
+    schedules += [replace(read_schedule(*timed[name], reader), name=name) for name in scheduled]
     for schedule in schedules:
         reader.values |= schedule.from_time(0.0)
     return schedules
+
+
+def _is_drawn(entry: Any, groups: Groups) -> bool:
+    """Tell whether a value, or that of any group, is drawn with `where`."""
+    if not is_by_group(entry, groups):
+        return isinstance(entry, dict) and "where" in entry
+    listed = next(iter(entry.values()))
+    parts = (
+        listed.values() if isinstance(listed, dict) else listed if isinstance(listed, list) else ()
+    )
+    return any(_is_drawn(part, groups) for part in parts)
 
 
 def _check_definitions(values: Table, specs: dict[str, tuple[str, Any]]) -> None:
@@ -145,7 +171,23 @@ def apply_overrides(tables: Table, overrides: Mapping[str, Any]) -> Table:
         for key, value in overrides.items()
         if not key.isidentifier() or key in ("model", "grid")
     }
+    if tables.get("groups") or any(key.startswith("groups.") for key in paths):
+        return _overridden_by_group(tables, overrides)
     tables = overridden(tables, paths, ())
     model, defaults, _ = read_model(tables)
     names = given_names(tables) | defaults.keys() | set(model.parameters)
     return overridden(tables, {k: v for k, v in overrides.items() if k not in paths}, names)
+
+
+def _overridden_by_group(tables: Table, overrides: Mapping[str, Any]) -> Table:
+    """Apply those that shape the model, then whole values, and last those of single groups."""
+    shaping = ("model", "groups", "grid", "boundaries")
+    first = {key: value for key, value in overrides.items() if re.split(r"[.[]", key)[0] in shaping}
+    tables = overridden(tables, first, ())
+    model, defaults, _ = read_model(tables)
+    rest = [key for key in overrides if key not in first]
+    for key in sorted(rest, key=lambda key: (key.endswith("]"), key.count("."))):
+        names = given_names(tables) | defaults.keys() | set(model.parameters)
+        path, value = for_all_groups(key, overrides[key], tables, model.groups, defaults, names)
+        tables = overridden(tables, {path: value}, names)
+    return tables

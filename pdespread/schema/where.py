@@ -158,7 +158,7 @@ def _from_text(where: str, key: str, reader: Reader) -> Region:
     if (
         subgrid is None
         or not np.ndim(weights)
-        or any(getattr(v, "ndim", 0) for v in given.values())
+        or not all(isinstance(v, float | sympy.Basic) for v in given.values())
     ):
         return Region.from_weights(np.broadcast_to(weights, shape))
 

@@ -130,11 +130,7 @@ class Environment:
                 (z.region, self._factor(z, name, z.scale[name]), z.table == "roads") for z in acting
             ]
             scales[name] = combined(grid.shape, layers, groups)
-            if (
-                not groups
-                and any(region.pixels for region, _, _ in layers)
-                and name in self._moving_names()
-            ):
+            if any(region.pixels for region, _, _ in layers) and name in self._moving_names():
                 fine[name] = scales[name], layers
         if subgrid := self.plan.domain.subgrid:
             scales[FACES] = fine_faces(subgrid, self.barriers, fine)

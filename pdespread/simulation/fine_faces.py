@@ -63,6 +63,7 @@ class Faces:
     passable: np.ndarray = field(compare=False)
     residents: np.ndarray = field(compare=False)
     # For a name: its scale on the cells, and the factors without and with the population.
+    # A scale that differs by group has factors of the shape [axis, *groups, *grid].
     factors: dict[str, tuple[np.ndarray, np.ndarray]] = field(compare=False)
 
     def scaled(self, name: str, scale: Any, residents: bool) -> np.ndarray | None:
@@ -96,8 +97,19 @@ def fine_faces(
         gain = subgrid.kept(walls, past_walls)
         passable, residents = passable & (gain > 0), residents * gain
     for name, (scale, layers) in scales.items():
-        keys[name] = walls, *((region.digest, _digest(k), is_road) for region, k, is_road in layers)
-        found[name] = scale, subgrid.kept(keys[name], partial(factors, scale, layers))
+        cells = subgrid.passable.shape[1:]
+        groups, parts = scale.shape[: -len(cells)], []
+        each = layers_by_group(layers, groups, cells)
+        keys[name] = tuple(
+            (walls, *((r.digest, _digest(k), road) for r, k, road in own)) for own in each
+        )
+        # Groups that are scaled alike share one solution.
+        for key, on_cells, own in zip(keys[name], scale.reshape(-1, *cells), each, strict=True):
+            parts.append(subgrid.kept(key, partial(factors, on_cells, own)))
+        found[name] = (
+            scale,
+            np.stack(parts, axis=2).reshape(2, -1, *scale.shape) if groups else parts[0],
+        )
     return Faces((id(subgrid), walls, *keys.items()), passable, residents, found)
 
 
