@@ -84,3 +84,16 @@ def check_output(path: str | os.PathLike[str] | None, force: bool) -> Path | Non
     from ..files import check_new
 
     return None if path is None else check_new(path, force)
+
+
+def add_group_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that choose groups and split by an axis."""
+    add = parser.add_argument
+    add("--group", metavar="LABELS", help="show only these groups, such as child or adult,old")
+    add("--by", action="append", metavar="AXIS", help="show each group of this axis; repeatable")
+
+
+def listed(given: list[str] | None) -> Any:
+    """Return the names in a flag's values, which commas outside brackets separate too."""
+    pattern = r"(?:\[[^]]*\]|[^,])+"
+    return [name for text in given for name in re.findall(pattern, text)] if given else None

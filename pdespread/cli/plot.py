@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..files import check_new, claim
+from .common import add_group_arguments, listed
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -36,6 +37,7 @@ examples:
   pdespread plot run.nc --out regions.csv --by-region
   pdespread plot run.nc --regions --out regions.png --out measures.csv
   pdespread plot run.nc --out arrival.tif --arrival 0.01
+  pdespread plot run.nc --by age --group vaccinated --out ages.png --out ages.csv
 """
 
 
@@ -82,6 +84,7 @@ def add_parser(subparsers: Any) -> None:
         help="put in the GeoTIFF the time when this share of each cell is first infected; with "
         "--regions, the share that marks an arrival (0.01)",
     )
+    add_group_arguments(parser)
     add("--force", action="store_true", help="replace existing files")
     parser.set_defaults(handler=handle)
 
@@ -90,6 +93,7 @@ def handle(args: argparse.Namespace) -> int:
     from ..result import open_result
 
     result = open_result(args.run)
+    result = result if args.group is None else result.select(args.group)
     outputs = {path: _kind(path, args) for path in args.out or [args.run.with_suffix(".png")]}
     with claim(*outputs):
         _check(result, outputs, args)
@@ -101,7 +105,7 @@ def handle(args: argparse.Namespace) -> int:
 
 def _check(result: Result, outputs: dict[Path, str], args: argparse.Namespace) -> None:
     """Refuse all that can be foreseen before the first file is written."""
-    from ..plotting import FPS, check_choropleth, check_movie
+    from ..plotting import FPS, check_choropleth, check_group_count, check_movie
     from ..result import check_geotiff
 
     for option, kinds in _APPLIES_TO.items():
@@ -111,7 +115,10 @@ def _check(result: Result, outputs: dict[Path, str], args: argparse.Namespace) -
             if args.regions is not None:
                 raise InputError(f"{flag} does not apply to these outputs with --regions.")
             raise InputError(f"{flag} applies to a {' or a '.join(plain)}, and --out names none.")
+    parts = result.split(listed(args.by) or ())
     for path, kind in outputs.items():
+        if kind in ("figure", "movie", "choropleth"):
+            check_group_count(len(parts))
         if check_new(path, args.force).resolve() == result.path:
             raise InputError(f"{path} is the stored run itself. Choose another name.")
         if kind == "movie":
@@ -132,28 +139,31 @@ def _kind(path: Path, args: argparse.Namespace) -> str:
     return kind if args.regions is None else _OF_REGIONS[kind]
 
 
-def _names(given: list[str] | None) -> Any:
-    return [name for text in given or () for name in text.split(",") if name] if given else None
-
-
 def _write(result: Result, path: Path, kind: str, args: argparse.Namespace) -> None:
-    names = _names(args.compartments)
+    names = listed(args.compartments)
+    common: Any = {"force": args.force, "by": listed(args.by)}
     if args.regions is not None:
-        chosen = {"columns": _names(args.regions), "compartments": names, "time": args.time}
+        chosen = {"columns": listed(args.regions), "compartments": names, "time": args.time}
         chosen |= {} if args.arrival is None else {"share": args.arrival}
         if kind == "choropleth":
-            result.plot_regions(path, log=bool(args.log), force=args.force, **chosen)
+            result.plot_regions(path, log=bool(args.log), **common, **chosen)
         else:
-            result.region_table(path, force=args.force, **chosen)
+            result.region_table(path, **common, **chosen)
     elif kind == "figure":
-        result.plot(path, compartments=names, time=args.time, log=args.log, force=args.force)
+        result.plot(path, compartments=names, time=args.time, log=args.log, **common)
     elif kind == "movie":
         given = {"fps": args.fps, "max_frames": args.max_frames}
         options = {key: value for key, value in given.items() if value is not None}
-        result.animate(path, compartments=names, log=args.log, force=args.force, **options)
+        result.animate(path, compartments=names, log=args.log, **common, **options)
     elif kind == "table":
-        result.to_csv(path, by_region=bool(args.by_region), force=args.force)
+        result.to_csv(path, by_region=bool(args.by_region), **common)
+    elif args.arrival is None:
+        result.to_geotiff(path, names, time=args.time, **common)
     else:
-        if args.arrival is not None:
-            names = {"arrival time": result.arrival_time(names, share=args.arrival)}
-        result.to_geotiff(path, names, time=args.time, force=args.force)
+        bands = {
+            "arrival time" + f" [{label}]" * bool(label): part.arrival_time(
+                names, share=args.arrival
+            )
+            for label, part in result.split(common["by"] or ()).items()
+        }
+        result.to_geotiff(path, bands, time=args.time, force=args.force)

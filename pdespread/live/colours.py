@@ -39,11 +39,16 @@ class Painter:
         ramp[:, :3] = (self._empty + (self._alarm - self._empty) * np.linspace(0, 1, _SHADES)).T
         self.ramps[OVERVIEW] = ramp
 
+        self.start(frame)
+        self.log = not is_line and self._crowd > _UNEVEN * self._typical
+
+    def start(self, frame: Frame) -> None:
+        """Forget the scales, and fit them to this frame."""
         people = frame.moment.data[self._people].sum(axis=0)
-        inhabited = people[people > 0] if roles.healthy and people.any() else np.ones(1)
-        self._crowd, self._typical = float(inhabited.max()), float(np.median(inhabited))
-        self.log = people.ndim == 2 and self._crowd > _UNEVEN * self._typical
-        self._crowd = max(self._crowd, 2 * self._typical)  # An even spread is drawn pale.
+        inhabited = people[people > 0] if frame.setup.roles.healthy and people.any() else np.ones(1)
+        self._typical = float(np.median(inhabited))
+        # An even spread is drawn pale.
+        self._crowd = max(float(inhabited.max()), 2 * self._typical)
         self._run = (-1, 0.0)
         self.look(frame)
 

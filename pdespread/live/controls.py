@@ -12,7 +12,7 @@ import sympy
 from ..compiler import evaluate
 from ..errors import InputError
 from ..files import read_text
-from ..model import expressions_of, grad
+from ..model import expressions_of, grad, mix
 from ..scenario import Scenario, Simulation
 from ..schema import find_scenario, names_in, needs
 from .zone_edits import ZoneTable
@@ -23,7 +23,7 @@ _REACH = 4  # of a slider, in starting values
 
 @dataclass(frozen=True)
 class Control:
-    """A parameter's present value, or for one that varies in space or time, a factor on it."""
+    """A parameter's present value, or for one that varies or is a matrix, a factor on it."""
 
     value: float
     is_factor: bool
@@ -52,10 +52,10 @@ def read_controls(simulation: Simulation) -> dict[str, Control]:
 
 
 def is_one_number(name: str, values: Mapping[str, object]) -> bool:
-    """Tell whether a parameter is the same everywhere and always."""
-    needed = needs([name], values)
-    return needed <= values.keys() and all(
-        isinstance(values[other], float | sympy.Basic) for other in needed
+    """Tell whether a parameter is the same everywhere, always and in all groups."""
+    return all(
+        isinstance(value, float) or (isinstance(value, sympy.Basic) and not value.has(mix))
+        for value in map(values.get, needs([name], values))
     )
 
 

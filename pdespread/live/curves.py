@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..files import PathLike, write_csv
+from ..model import Groups, Model
 
 _MOST_ROWS = 20_000
 
@@ -16,7 +17,8 @@ _MOST_ROWS = 20_000
 class Curves:
     """Each compartment's total at each of `times`, as `curves["I"]`. It never changes.
 
-    `Session.curves` and `Session.ghosts` give these.
+    `Session.curves` and `Session.ghosts` give these. Groups are added up, unless the name chooses
+    some, as `curves["I[child]"]` does.
 
     Attributes:
         run: The number of the run in its session, from 1.
@@ -25,7 +27,8 @@ class Curves:
 
     run: int
     compartments: tuple[str, ...]
-    _rows: np.ndarray  # the time, then the totals
+    _rows: np.ndarray  # the time, then the totals of each compartment in each group
+    _groups: Groups = field(default_factory=Groups)
 
     @property
     def times(self) -> np.ndarray:
@@ -33,12 +36,25 @@ class Curves:
         return self._rows[:, 0]
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return dict(zip(self.compartments, self._rows.T[1:], strict=True))[name]
+        name, _, labels = name.partition("[")
+        totals = dict(zip(self.compartments, by_group(self), strict=True))[name]
+        return totals[self._groups.select(labels.removesuffix("]") or {}).ravel()].sum(axis=0)
 
 
-def start_curves(run: int, compartments: tuple[str, ...], totals: np.ndarray) -> Curves:
+def by_group(curves: Curves) -> np.ndarray:
+    """Return the totals as [compartment, group, time]."""
+    return curves._rows.T[1:].reshape(len(curves.compartments), curves._groups.count, -1)
+
+
+def added_up(curves: Curves, chosen: np.ndarray) -> Curves:
+    """Return curves without groups, which are the sums of the chosen ones."""
+    totals = by_group(curves)[:, chosen.ravel()].sum(axis=1)
+    return Curves(curves.run, curves.compartments, np.vstack([curves.times, totals]).T)
+
+
+def start_curves(run: int, model: Model, totals: np.ndarray) -> Curves:
     """Return curves with one row, at time 0."""
-    return Curves(run, compartments, np.array([[0.0, *totals]]))
+    return Curves(run, model.compartments, np.array([[0.0, *totals]]), model.groups)
 
 
 def extended(curves: Curves, t: float, totals: np.ndarray) -> Curves:
@@ -54,7 +70,15 @@ def extended(curves: Curves, t: float, totals: np.ndarray) -> Curves:
 
 
 def export_curves(path: PathLike, runs: Iterable[Curves], *, force: bool) -> None:
-    """Write one row for each run and time."""
+    """Write one row for each run and time. With groups, a column for each follows the sums."""
     runs = list(runs)
-    rows = ([curves.run, *row] for curves in runs for row in curves._rows.tolist())
-    write_csv(path, ["run", "time", *runs[0].compartments], rows, force=force)
+    names, groups = runs[0].compartments, runs[0]._groups
+    apart = [label for name in names for label in groups.labels(name)] if groups else []
+
+    def rows(curves: Curves) -> list[list[float]]:
+        sums = added_up(curves, np.ones(groups.shape, bool))._rows
+        table = np.hstack([sums, curves._rows[:, 1 : 1 + len(apart)]])
+        return [[curves.run, *row] for row in table.tolist()]
+
+    lines = (row for curves in runs for row in rows(curves))
+    write_csv(path, ["run", "time", *names, *apart], lines, force=force)

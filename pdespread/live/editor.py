@@ -8,8 +8,10 @@ import numpy as np
 
 from ..compiler import evaluate
 from ..errors import InputError
+from ..model import Groups
 from ..schema import Wall, check_choice, check_number, seeded_shares
 from .brush import stroke
+from .curves import by_group
 from .roles import Roles
 from .timeline import Timeline
 from .zone_edits import ZoneTable, region_of
@@ -52,6 +54,7 @@ class Editor:
             move: Where the cases come from and go to, as in "S -> I". With "-> I" they arrive from
                 outside, and number `share` times all the people there. By default it is the move
                 of the scenario's first outbreak, or else one that follows the model's infection.
+                It acts in all groups, unless it names some, as "S[child] -> I" does.
 
         Raises:
             InputError: If there is nobody to infect there.
@@ -65,16 +68,18 @@ class Editor:
         cells, domain = self.brush(point, radius=radius) & self._open, now.scenario.plan.domain
         if domain.subgrid and cells.any():  # The outbreak takes only the pixels in its radius.
             cells = seeded_shares(np.ravel(point), radius, domain, self._open)
-        source = move.partition("->")[0].strip()
+        source, _, labels = (part.strip() for part in move.partition("->")[0].partition("["))
         if source:
             check_choice(source, "move", model.compartments, "compartment")
-            present = (now.data[model.compartments.index(source)] * cells).sum()
+            chosen = model.groups.select(labels.removesuffix("]") or {})
+            present = (now.data[model.compartments.index(source)][chosen] * cells).sum()
         elif self._roles.healthy:
             present = sum(
                 (now.data[model.compartments.index(n)] * cells).sum() for n in self._roles.people
             )
         else:  # The compartments are shares of people that the model does not count.
-            present = cells.sum()
+            entering = move.partition("[")[2].strip().removesuffix("]")
+            present = cells.sum() * model.groups.select(entering or {}).sum()
         if present <= 0:
             raise InputError("There is nobody to infect at that point.")
         people = share * float(present * np.prod(grid.discretization))
@@ -90,7 +95,8 @@ class Editor:
         Args:
             where: An array of True and False such as `brush` returns, or a condition such as
                 "x < 5". Walls and the sea are left out.
-            density: What is added to the density in each of those cells.
+            density: What is added to the density in each of those cells. Groups share it as they
+                shared the healthy at time 0.
 
         Raises:
             InputError: If the model has no healthy compartment and no map of residents.
@@ -98,7 +104,11 @@ class Editor:
         names = [name for name in (self._roles.healthy, self._roles.residents) if name]
         if not names:
             raise InputError("This model has no healthy compartment and no map of residents.")
-        self._change("people", self._cells(where) & self._open, add=dict.fromkeys(names, density))
+        amounts: dict[str, Any] = dict.fromkeys(names, density)
+        if groups := self._timeline.now.scenario.model.groups:
+            check_number(density, "density", least=0)
+            amounts = {name: _table(groups, density * self._shares(name)) for name in names}
+        self._change("people", self._cells(where) & self._open, add=amounts)
 
     def remove_people(self, where: Where) -> None:
         """Remove everybody, or 99 in 100 where the model has a map of residents.
@@ -226,6 +236,25 @@ class Editor:
         mask = self._timeline.now.scenario.plan.mask
         return np.ones_like(self._open) if mask is None else mask | self._open
 
+    def _shares(self, name: str) -> np.ndarray:
+        """Return what one more person adds to the healthy, or to the residents, in each group."""
+        now, roles = self._timeline.now, self._roles
+        model, grid = now.scenario.model, now.scenario.grid
+        first = dict(zip(model.compartments, by_group(now.curves)[..., 0], strict=True))
+        if name == roles.healthy:
+            weights = first[name] if first[name].any() else np.ones(model.groups.count)
+            return np.reshape(weights / weights.sum(), model.groups.shape)
+        # A map that all groups share may count everybody, or the people of one group.
+        values = self._timeline.simulation.values
+        found = evaluate(name, grid, values, groups=model.groups, what=name) * self._open
+        totals = np.broadcast_to(found, (*model.groups.shape, *grid.shape))
+        totals = totals.reshape(*model.groups.shape, -1).sum(axis=-1)
+        if roles.healthy:
+            whole = sum(now.data[model.compartments.index(each)].sum() for each in roles.people)
+        else:
+            whole = totals.sum() if np.ptp(totals) else totals.max()
+        return totals / whole if whole > 0 else np.ones_like(totals)
+
     def _cells(self, where: Where) -> np.ndarray:
         grid = self._timeline.now.scenario.grid
         if isinstance(where, str):
@@ -252,3 +281,11 @@ class Editor:
     def _adopt(self, zones: ZoneTable) -> None:
         if zones.is_changed:
             self._timeline.amend(**{zones.table: zones.entries})
+
+
+def _table(groups: Groups, values: np.ndarray) -> Any:
+    """Write a number for each group as a scenario does."""
+    if not np.ptp(values):
+        return float(values.flat[0])
+    axis = list(groups.axes)[-values.ndim]
+    return {axis: [_table(groups, np.asarray(each)) for each in values]}

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .controls import Control, parameter_notes, read_controls
+from .curves import Curves, added_up
 from .roles import Roles
 from .session import Session
 from .timeline import Moment
@@ -46,6 +47,27 @@ class Frame:
     unsaved: bool
     undo: str | None
     redo: str | None
+
+
+class GroupView:
+    """Turns frames into ones without groups, whose densities and curves add up the chosen."""
+
+    def __init__(self, chosen: np.ndarray) -> None:
+        self._chosen = chosen
+        self._ghosts: dict[Curves, Curves] = {}  # kept, since charts redraw the ones that are new
+
+    def of(self, frame: Frame) -> Frame:
+        """Return a frame as it is shown."""
+        moment, chosen = frame.moment, self._chosen
+        if not chosen.ndim:
+            return frame
+        self._ghosts = {g: self._ghosts.get(g) or added_up(g, chosen) for g in moment.ghosts}
+        rows = moment.data.reshape(len(moment.data), chosen.size, *moment.scenario.grid.shape)
+        data = np.zeros_like(rows[:, 0])
+        for group in np.flatnonzero(chosen):
+            data += rows[:, group]
+        curves, ghosts = added_up(moment.curves, chosen), tuple(self._ghosts.values())
+        return replace(frame, moment=replace(moment, data=data, curves=curves, ghosts=ghosts))
 
 
 class Camera:
@@ -94,5 +116,6 @@ def _crowded_density(session: Session) -> float:
     if roles.healthy is None:
         return 1.0
     people = sum(session.data[names.index(name)] for name in roles.people)
+    people = np.reshape(people, (-1, session.scenario.grid.num_cells)).sum(axis=0)
     inhabited = np.extract(np.greater(people, 0), people)
     return float(f"{np.quantile(inhabited, 0.98):.1g}") if inhabited.size else 1.0

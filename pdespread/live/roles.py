@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy
@@ -19,6 +19,7 @@ from ..model import (
     grad,
     infection_arrows,
     lag,
+    mix,
     split_by_text,
 )
 from ..scenario import Scenario
@@ -49,6 +50,7 @@ def find_roles(scenario: Scenario) -> Roles:
     shapes = [kernel.shape for kernel in model.kernels.values()]
 
     def factors(of: list[sympy.Expr], elsewhere: list[sympy.Expr]) -> tuple[str, ...]:
+        of = [each.replace(mix, _matrix_in_front) for each in of]
         inner = [call for each in of for call in each.atoms(sympy.Function)]
         free = set(model.parameters) - _names([*elsewhere, *shapes, *inner])
         # A map or a definition is a factor of last resort, as in `beta*population*S*I`.
@@ -65,7 +67,7 @@ def find_roles(scenario: Scenario) -> Roles:
         people=people,
         healthy=healthy,
         residents=_residents(model, has_healthy=healthy is not None),
-        moves=_moves(scenario, [(each.source, each.target) for each in infections], _names(rates)),
+        moves=_moves(scenario, infections, _names(rates)),
         movement=factors(fluxes, [*rates, *others]),
         contacts=factors(rates, [*fluxes, *others]),
         flows=tuple(scenario.plan.flows),
@@ -101,7 +103,12 @@ def _infections(
         return [], [each.rate for each in arrows]
     new = [part for part in split.new if part.compartment not in model.auxiliary]
     others = [part.rate for part in split.parts if part not in new]
-    return [Transition(p.arrow.source, p.compartment, p.rate) for p in new], others
+    return [replace(p.arrow, target=p.compartment, rate=p.rate, note="") for p in new], others
+
+
+def _matrix_in_front(matrix: sympy.Expr, mixed: sympy.Expr) -> sympy.Expr:
+    """A scale on a contact matrix acts as a factor before its `mix` would."""
+    return matrix * sympy.Function("mixed")(mixed) if matrix.is_Symbol else mix(matrix, mixed)
 
 
 def _names(expressions: Iterable[sympy.Expr]) -> set[str]:
@@ -141,15 +148,27 @@ def _residents(model: Model, *, has_healthy: bool) -> str | None:
 
 
 def _moves(
-    scenario: Scenario, infections: list[tuple[str | None, str | None]], infectious: set[str]
+    scenario: Scenario, infections: list[Transition], infectious: set[str]
 ) -> tuple[str, ...]:
-    model = scenario.model
-    outbreaks = [event for event in scenario.plan.events if isinstance(event, Outbreak)]
-    pairs: list[tuple[str | None, str | None]] = [(each.source, each.target) for each in outbreaks]
-    for source, target in infections:
+    model, tables = scenario.model, scenario.plan.tables
+    specs = {f"outbreaks.{k}": each for k, each in enumerate(tables.get("outbreaks", []))}
+    specs |= {
+        f"changes.{k}.outbreak": each.get("outbreak")
+        for k, each in enumerate(tables.get("changes", []))
+    }
+    moves = []
+    for event in scenario.plan.events:
+        if isinstance(event, Outbreak):
+            plain = f"{event.source or ''} -> {event.target}".strip()
+            written = str((specs.get(event.key) or {}).get("move", ""))
+            moves.append(written if "[" in written else plain)
+    for arrow in infections:
         # Cases that are infectious at once show sooner than those still incubating.
-        later = [each.target for each in model.transitions if each.source == target]
-        pairs += [(source, name) for name in later if name in infectious & set(model.infected)]
-        pairs.append((source, target))
-    pairs += [(None, name) for name in model.infected or model.compartments]
-    return tuple(dict.fromkeys(f"{source or ''} -> {target}".strip() for source, target in pairs))
+        later = [each.target for each in model.transitions if each.source == arrow.target]
+        targets = [
+            *(name for name in later if name in infectious & set(model.infected)),
+            arrow.target,
+        ]
+        moves += [replace(arrow, target=name, note="").label for name in targets]
+    moves += [f"-> {name}" for name in model.infected or model.compartments]
+    return tuple(dict.fromkeys(moves))

@@ -49,17 +49,17 @@ class Session(Editor):
 
     @property
     def data(self) -> np.ndarray:
-        """The densities, read-only, of shape (compartments, *grid.shape)."""
+        """The densities, read-only, of shape (compartments, *groups, *grid.shape)."""
         return self._timeline.now.data
 
     @property
     def totals(self) -> dict[str, float]:
-        """Each compartment's total now."""
+        """Each compartment's total now, added up over any groups."""
         return {name: float(self.curves[name][-1]) for name in self.curves.compartments}
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Each parameter's value now, or for one that varies in space or time, its factor."""
+        """Each parameter's value now, or for one that varies or is a matrix, its factor."""
         return {name: c.value for name, c in read_controls(self._timeline.simulation).items()}
 
     @property
@@ -94,10 +94,10 @@ class Session(Editor):
         """Give parameters other values from the current time on.
 
         Args:
-            **parameters: A number for each name, as in `beta=0.4`. For a parameter that varies in
-                space, in time or with the state, the number is a factor on it, of 0 or more. One
-                that only decides times, regions or `[initial]` takes effect at once at time 0, and
-                otherwise at the next `reset`.
+            **parameters: A number for each name, as in `beta=0.4`. For a matrix, or a parameter
+                that varies in space, in time, by group or with the state, the number is a factor on
+                it, of 0 or more. One that only decides times, regions or `[initial]` takes effect
+                at once at time 0, and otherwise at the next `reset`.
         """
         self._set(parameters)
 
@@ -153,7 +153,8 @@ class Session(Editor):
         """Write the totals of the ghosts and of this run, with a row for each run and time.
 
         Args:
-            path: The CSV file. Its columns are `run`, `time` and each compartment.
+            path: The CSV file. Its columns are `run`, `time` and each compartment, and then each
+                compartment in each group, such as `I[child]`.
             force: Whether to replace a file that exists.
         """
         export_curves(path, [*self.ghosts, self.curves], force=force)

@@ -48,7 +48,7 @@ class Timeline:
         """Stand at time 0 of a scenario."""
         self.simulation = scenario.simulation(editable=self._editable)
         data, totals = self._measure()
-        curves = start_curves(run, scenario.model.compartments, totals)
+        curves = start_curves(run, scenario.model, totals)
         checkpoint = self.simulation.checkpoint()
         self.now = Moment(scenario, scenario, 0.0, data, checkpoint, curves, ghosts[-_MOST_GHOSTS:])
         self._refuge = self.now  # where a run that fails goes back to
@@ -148,5 +148,5 @@ class Timeline:
     def _measure(self) -> tuple[np.ndarray, np.ndarray]:
         data = self.simulation.data
         data.flags.writeable = False
-        volume = math.prod(self.simulation.scenario.grid.discretization)
-        return data, data.reshape(len(data), -1).sum(axis=1) * volume
+        grid = self.simulation.scenario.grid
+        return data, data.reshape(-1, grid.num_cells).sum(axis=1) * math.prod(grid.discretization)

@@ -193,7 +193,8 @@ class Worker:
 def _are_comparable(one: Scenario, other: Scenario) -> bool:
     """Tell whether the curves of one scenario make sense as ghosts in the other."""
     same_place = one.grid.axes_bounds == other.grid.axes_bounds
-    return same_place and one.model.compartments == other.model.compartments
+    first, second = ((each.model.compartments, each.model.groups) for each in (one, other))
+    return same_place and first == second
 
 
 def _leave_a_core() -> None:

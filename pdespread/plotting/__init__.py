@@ -6,6 +6,7 @@ from ..lazy import on_first_use
 
 if TYPE_CHECKING:
     from .borders import Borders, caption, draw_coast
+    from .by_group import GroupFigure, Panel, check_group_count
     from .choropleth import RegionMap, check_choropleth, draw_choropleths
     from .dashboard import DashboardFigure, usual_fields
     from .figure_files import add_caption, check_picture, drawing, new_figure, plain, save_figure
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from .overview import Arrival, draw_overview
     from .panels import add_colour_bar, density_label, draw_curves, draw_map, tidy
     from .scales import Scale, round_up, wants_log
-    from .scene import Area, Names, Scene, position, split_name
+    from .scene import Area, Names, Scene, position
     from .series import Series
     from .style import EMPTY, SEA, colormap, colour
 

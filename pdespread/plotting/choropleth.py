@@ -22,11 +22,12 @@ _MAPS_IN_A_ROW = 3
 
 
 class RegionMap(NamedTuple):
-    """A value for each region, or NaN."""
+    """A value for each region, or NaN. Its scale covers `among`, by default its own values."""
 
     title: str
     values: np.ndarray
     is_time: bool = False
+    among: np.ndarray | None = None
 
 
 def check_choropleth(grid: Any) -> None:
@@ -47,12 +48,15 @@ def draw_choropleths(
     owners, cells = np.full(scene.grid.shape, -1), own_cells(scene, regions)
     for index in sorted(range(len(regions)), key=lambda index: -len(cells[index])):
         owners.flat[cells[index]] = index
-    rows = -(-len(maps) // _MAPS_IN_A_ROW)
+    is_crowded = len(maps) > 4 * _MAPS_IN_A_ROW
+    rows = -(-len(maps) // (_MAPS_IN_A_ROW * (1 + is_crowded)))
     columns = -(-len(maps) // rows)
-    figure.set_size_inches(max(4.3 * columns, 5), rows * (3 * panels.map_aspect(scene) + 0.8) + 0.4)
-    for index, (title, values, is_time) in enumerate(maps):
+    side = 1.7 if is_crowded else 3
+    height = rows * (side * panels.map_aspect(scene) + 0.8) + 0.4
+    figure.set_size_inches(max((side + 1.3) * columns, 5), height)
+    for index, (title, values, is_time, among) in enumerate(maps):
         axes = figure.add_subplot(rows, columns, index + 1)
-        norm, shown = _scaled(values, log and not is_time)
+        norm, shown = _scaled(values, values if among is None else among, log and not is_time)
         # Short of the palest colours, which would pass for land without a value.
         shades = colormaps["viridis" if is_time else "magma_r"](np.linspace(0, 1, 256))
         colours = ListedColormap(shades[:243] if is_time else shades[24:])
@@ -69,8 +73,8 @@ def draw_choropleths(
             axes.set_ylabel("")
 
 
-def _scaled(values: np.ndarray, log: bool) -> tuple[Any, np.ndarray]:
-    known = values[np.isfinite(values)]
+def _scaled(values: np.ndarray, among: np.ndarray, log: bool) -> tuple[Any, np.ndarray]:
+    known = among[np.isfinite(among)]
     low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
     if log and (scale := Scale.covering(low, high, log)).log:
         return LogNorm(np.clip(low, scale.low, high / 2), high), scale.shown(values)

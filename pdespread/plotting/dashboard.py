@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from . import panels
 from .borders import Borders, draw_borders
+from .canvas import Canvas
 from .figure_files import plain, split
 from .scales import Scale, round_up
 from .scene import Scene
@@ -49,7 +50,7 @@ class DashboardFigure:
         self._artists: dict[str, Any] = {}
         self._outlines: list[Any] = []
         self._outlined: Any = None
-        self._background: Any = None
+        self._canvas = Canvas(figure)
         self._heading = figure.suptitle(" ", fontweight="bold")
         bottom = self._add_profiles(fields) if scene.grid.dim == 1 else self._add_maps(fields)
 
@@ -86,7 +87,7 @@ class DashboardFigure:
                 artist.set_data(scale.shown(fields[name]).T)
                 if artist.get_clim() != scale[:2]:
                     artist.set_clim(scale.low, scale.high)
-                    self._background = None
+                    self._canvas.forget()
         if self._scene.grid.dim == 1:
             self._fit_profiles()
         else:
@@ -100,31 +101,13 @@ class DashboardFigure:
             self._set_limits(axes, scale.low, 1.03 * scale.high)
             if times[-1] > (limits := axes.get_xlim())[1]:
                 axes.set_xlim(limits[0], limits[0] + round_up(times[-1] - limits[0]))
-                self._background = None
+                self._canvas.forget()
 
     def pixels(self) -> np.ndarray:
-        """Return the picture as RGB. Axes and labels are drawn again only if they changed."""
-        canvas: Any = self.figure.canvas
+        """Return the picture as RGB."""
         lines = [line for lines in self._curves.values() for line in lines.values()]
-        moving = [*self._artists.values(), *self._outlines, *lines, self._heading]
-        if self._background is None:
-            if self.figure.get_layout_engine() is not None:
-                # Laid out once, with room to spare for longer ticks, so that nothing jumps.
-                self.figure.set_layout_engine("constrained", w_pad=0.12)
-                self.figure.draw_without_rendering()
-                self.figure.draw_without_rendering()
-                self.figure.set_layout_engine(None)
-            for artist in moving:
-                artist.set_visible(False)
-            canvas.draw()
-            self._background = canvas.copy_from_bbox(self.figure.bbox)
-            for artist in moving:
-                artist.set_visible(True)
-        canvas.restore_region(self._background)
-        edges = [s for artist in self._artists.values() for s in artist.axes.spines.values()]
-        for artist in (*moving, *edges):
-            self.figure.draw_artist(artist)
-        return np.array(canvas.buffer_rgba())[..., :3]
+        moving = [*self._outlines, *lines, self._heading]
+        return self._canvas.pixels(list(self._artists.values()), moving)
 
     def _add_profiles(self, names: Sequence[str]) -> Any:
         self.figure.set_size_inches(9, 5.6)
@@ -175,7 +158,7 @@ class DashboardFigure:
     def _set_limits(self, axes: Any, low: float, high: float) -> None:
         if axes.get_ylim() != (low, high):
             axes.set_ylim(low, high)
-            self._background = None
+            self._canvas.forget()
 
     def _outline(self, outside: np.ndarray, borders: Borders) -> None:
         if (key := (outside.tobytes(), list(map(id, borders.zones)))) != self._outlined:

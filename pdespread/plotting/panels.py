@@ -87,7 +87,7 @@ def draw_curves(
     return lines
 
 
-def add_legend(axes: Axes, lines: Sequence[Any], labels: Sequence[str]) -> None:
+def add_legend(axes: Axes, lines: Sequence[Any], labels: Sequence[str], rows: int = 9) -> None:
     """Put a legend beside a panel, where it can hide no curve."""
     axes.legend(
         lines,
@@ -98,7 +98,8 @@ def add_legend(axes: Axes, lines: Sequence[Any], labels: Sequence[str]) -> None:
         fontsize=9,
         handlelength=1.6,
         borderaxespad=0.2,
-        ncols=1 + (len(labels) - 1) // 9,
+        ncols=1 + (len(labels) - 1) // rows,
+        labelspacing=0.5 if rows <= 9 else 0.2,
     )
 
 

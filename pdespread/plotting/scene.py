@@ -90,6 +90,21 @@ class Scene:
             )
         return self.groups.select(choice)
 
+    def named(self, names: Names) -> tuple[np.ndarray | None, list[str] | None]:
+        """Read names such as "I[child]" as the groups that they choose, and their compartments."""
+        if names is None:
+            return None, None
+        names = [names] if isinstance(names, str) else list(names)
+        parts = [_split_name(name) for name in names]
+        choices = [self.select(labels or {}) for _, labels in parts]
+        if any((each != choices[0]).any() for each in choices):
+            raise InputError(
+                f"{', '.join(names)} are in different groups. Give each name the same labels, as "
+                "in I[child,old], and split by an axis to compare them."
+            )
+        chosen = choices[0] if choices and not choices[0].all() else None
+        return chosen, [name for name, _ in parts]
+
     def groups_in(self, chosen: np.ndarray) -> Groups:
         """Return the labels of the chosen groups."""
         kept = {}
@@ -108,7 +123,7 @@ class Scene:
         return replace(self, title=f"{self.title} ({words})" if self.title else words)
 
 
-def split_name(name: str) -> tuple[str, str]:
+def _split_name(name: str) -> tuple[str, str]:
     """Return the compartment and the labels in a name such as "I[child]"."""
     found = re.fullmatch(r"\s*(\w+)\s*\[([^][]+)\]\s*", str(name))
     return (found[1], found[2]) if found else (name, "")

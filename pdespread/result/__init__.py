@@ -6,6 +6,7 @@ from ..lazy import on_first_use
 
 if TYPE_CHECKING:
     from .export import check_geotiff
+    from .groups import check_choice
     from .recorder import Recorder
     from .result import Result, open_result
     from .summary import outflows, summarise

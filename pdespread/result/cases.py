@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -14,6 +15,7 @@ import sympy
 from ..errors import InputError
 from ..model import (
     Across,
+    Groups,
     Model,
     Transition,
     crossing_of,
@@ -81,12 +83,17 @@ def check_at_risk(frames: Frames) -> None:
     groups, infected = header.scene.groups, header.scene.infected
     for arrow in _read(header)[0].transitions:
         infects = arrow.target in infected and arrow.source not in infected
-        move = arrow.move if infects else None
-        if move and _crossing(frames.chosen, matrix_across(groups, move)).any():
+        if infects and arrow.move and _crossing(frames.chosen, _matrix(arrow, groups)).any():
             raise InputError(
                 f"These groups have no infected share, since '{arrow.label}' changes people's "
                 "group as it infects them. Mark an arrival by a density."
             )
+
+
+def _matrix(arrow: Transition, groups: Groups) -> np.ndarray:
+    """Return 1 at [to, from] for each pair of groups between which an arrow moves people."""
+    assert arrow.move is not None
+    return matrix_across(groups, arrow.move) * groups.select(arrow.leaves or {}).ravel()
 
 
 def _crossing(chosen: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -103,15 +110,15 @@ def _moves(header: Header) -> Iterator[tuple[str, np.ndarray, bool]]:
         if arrow.target not in people:
             continue
         if arrow.move:
-            yield arrow.label, matrix_across(groups, arrow.move), arrow.label in header.transitions
+            yield arrow.label, _matrix(arrow, groups), arrow.label in header.transitions
         elif arrow.source is None:
             for matrix in _taken_from_others(arrow.rate, model):
                 yield arrow.label, matrix, False
-    for event in (*tables.get("outbreaks", ()), *tables.get("changes", ())):
-        with suppress(KeyError, InputError):  # It has no arrow.
-            (arrow,) = model.replace(transitions={event["move"]: 1}).transitions
-            if arrow.move:
-                yield arrow.label, matrix_across(groups, arrow.move), False
+    later = [each["outbreak"] for each in tables.get("changes", ()) if "outbreak" in each]
+    for text in {str(each.get("move")) for each in (*tables.get("outbreaks", ()), *later)}:
+        if found := re.fullmatch(r"\s*\w+\s*(?:\[(.+)\])?\s*(?:->|→)\s*\w+\s*\[(.+)\]\s*", text):
+            leaving = groups.select(found[1] or {}).ravel()
+            yield text, matrix_across(groups, Across("move", found[2])) * leaving, False
 
 
 def _taken_from_others(rate: sympy.Expr, model: Model) -> Iterator[np.ndarray]:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..model import Groups
-from ..plotting import Names, split_name
+from ..model import Groups, Model
+from ..plotting import Names, Scene
 from .frames import Chosen, Frame, Frames
+
+if TYPE_CHECKING:
+    from pde import CartesianGrid
 
 Choice = str | Mapping[str, Any]
 
@@ -50,12 +54,22 @@ def groups_of(frames: Frames) -> Groups:
 
 def select(frames: Frames, choice: Choice) -> Frames:
     """Return those of the frames' groups that have the labels in `choice`."""
-    chosen = frames.header.scene.select(choice)
+    return _within(frames, frames.header.scene.select(choice), choice)
+
+
+def _within(frames: Frames, chosen: np.ndarray, choice: Any) -> Frames:
     if frames.chosen is not None:
         chosen &= frames.chosen
     if not chosen.any():
-        raise InputError(f"No group is {choice!r} among {'; '.join(groups_of(frames).labels())}.")
+        raise InputError(f"No group of those selected fits {choice!r}.")
     return whole_of(frames) if chosen.all() else Selection(frames, chosen)
+
+
+def check_choice(model: Model, grid: CartesianGrid, group: str | None, by: Names) -> int:
+    """Refuse labels or axes that a model's result will not have. Return the number of parts."""
+    scene = Scene.of(model, grid, None)
+    groups = scene.groups if group is None else scene.groups_in(scene.select(group))
+    return math.prod(len(groups.labels_on(axis)) for axis in dict.fromkeys(by or ()))
 
 
 def axes_of(frames: Frames, by: Names) -> list[str]:
@@ -79,13 +93,5 @@ def split(frames: Frames, by: Names) -> dict[tuple[str, ...], Frames]:
 
 def named(frames: Frames, names: Names) -> tuple[Frames, Any]:
     """Read names such as "I[child]" as a selection, and compartments within it."""
-    if names is None:
-        return frames, None
-    parts = [split_name(name) for name in ([names] if isinstance(names, str) else names)]
-    views = [select(frames, labels) if labels else frames for _, labels in parts]
-    if len({groups_of(view) for view in views}) > 1:
-        raise InputError(
-            f"{', '.join(names)} are in different groups. Give each name the same labels, as in "
-            "I[child,old], and split by an axis to compare them."
-        )
-    return (views or [frames])[0], [name for name, _ in parts]
+    chosen, plain = frames.header.scene.named(names)
+    return frames if chosen is None else _within(frames, chosen, names), plain

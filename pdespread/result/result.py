@@ -354,6 +354,7 @@ class Result:
         *,
         time: Time = None,
         force: bool = False,
+        by: Names = None,
     ) -> None:
         """Write maps of a 2D run as the bands of a GeoTIFF. This needs the `geo` extra.
 
@@ -363,11 +364,18 @@ class Result:
                 default, all compartments.
             time: One of `times`, or its date. By default, the last.
             force: Replace the file if it exists.
+            by: An axis of groups, or several. Each named map then has a band for each group.
         """
         index = frame_at(self._frames, time)
         if not isinstance(maps, dict):
             names = [maps] if isinstance(maps, str) else maps or self.compartments
-            maps = {name: self._reader(name)(index) for name in names}
+            maps = {
+                f"{name} [{label}]" if label else name: part._reader(name)(index)
+                for name in names
+                for label, part in self.split(by or ()).items()
+            }
+        elif by:
+            raise InputError("Arrays cannot be split by group. Name the maps instead.")
         export.write_geotiff(self._scene, maps, path, time=float(self.times[index]), force=force)
 
     def plot(
@@ -378,6 +386,7 @@ class Result:
         time: Time = None,
         log: bool | None = None,
         force: bool = False,
+        by: Names = None,
     ) -> Figure:
         """Draw an overview of the run, or its state at one time.
 
@@ -388,6 +397,8 @@ class Result:
             log: Whether densities have a logarithmic scale. By default they have where the
                 population spans decades.
             force: Replace the file if it exists.
+            by: An axis of groups, or several, to draw the sum of `compartments` in each group.
+                Without a `time`, the fields are those at its peak.
 
         Returns:
             The matplotlib figure.
@@ -395,7 +406,7 @@ class Result:
         from .pictures import figure
 
         index = None if time is None else frame_at(self._frames, time)
-        return figure(self._frames, path, compartments, index, log=log, force=force)
+        return figure(self._frames, path, compartments, index, log=log, force=force, by=by)
 
     def plot_regions(
         self,
@@ -407,6 +418,7 @@ class Result:
         share: float = measures.ARRIVAL,
         log: bool = False,
         force: bool = False,
+        by: Names = None,
     ) -> Figure:
         """Draw a choropleth, in which each region has the colour of its entry in `region_table`.
 
@@ -419,6 +431,8 @@ class Result:
             share: The share of a region's people that marks the arrival.
             log: Whether all but times have a logarithmic scale.
             force: Replace the file if it exists.
+            by: An axis of groups, or several, to draw each group on the same scale. Only the first
+                of the usual measures is then drawn by default.
 
         Returns:
             The matplotlib figure.
@@ -426,10 +440,11 @@ class Result:
         from .pictures import choropleth
 
         index = frame_at(self._frames, time)
-        table = tables.region_measures(self._frames, columns, compartments, index, share)
+        frames, compartments = groups.named(self._frames, compartments)
+        table = tables.region_measures(frames, columns, compartments, index, share, by)
         names = [name for name in tables.DRAWN if name in table and columns is None]
-        chosen = {name: table[name] for name in names} or table
-        return choropleth(self._frames, path, chosen, index, share, log=log, force=force)
+        chosen = {name: table[name] for name in (names[:1] if by else names)} or table
+        return choropleth(frames, path, chosen, index, share, log=log, force=force, by=by)
 
     def animate(
         self,
@@ -440,6 +455,7 @@ class Result:
         fps: float = 12,
         max_frames: int = 200,
         force: bool = False,
+        by: Names = None,
     ) -> None:
         """Write a movie of the run, with the same scales throughout.
 
@@ -451,10 +467,13 @@ class Result:
             fps: Frames a second, from 0.1 to 50.
             max_frames: A run with more frames is thinned to this many.
             force: Replace the file if it exists.
+            by: An axis of groups, or several, to draw the sum of `compartments` in each group.
         """
         from .pictures import animation
 
-        animation(self._frames, path, compartments, max_frames, log=log, fps=fps, force=force)
+        animation(
+            self._frames, path, compartments, max_frames, log=log, fps=fps, force=force, by=by
+        )
 
     def _totals(self, region: str | None) -> np.ndarray:
         return self._frames.totals(self._region(region))

@@ -25,8 +25,8 @@ class Front(EpidemicTracker):
     Args:
         interrupts: The time between looks, or any interrupts of py-pde. By default it looks
             100 times in a run.
-        compartment: The one to follow. By default, I if that is infected, or else the last
-            infected one.
+        compartment: The one to follow, such as "I" or "I[child]". By default, I if that is
+            infected, or else the last infected one.
         level: The density at the front. By default, half of the largest at each time.
         direction: "+x" (the default in 1D), "-x", "+y", "-y", or "radial" (the default in 2D).
         centre: The point (x, y) from which a radial front spreads. By default, the centroid of the
@@ -107,8 +107,8 @@ class Front(EpidemicTracker):
 
     def initialize(self, field: Any, info: dict[str, Any] | None = None) -> float:
         first = super().initialize(field, info)
-        scene = self._scene
-        (self._row,) = scene.rows([self._compartment or scene.lead])
+        names, scene = self._follow(self._compartment or None), self._scene
+        (self._row,) = scene.rows(names or [scene.lead])
         self._direction = self._given_direction or ("+x" if scene.grid.dim == 1 else "radial")
         if scene.grid.dim == 1 and not self._direction.endswith("x"):
             raise InputError(f"A front in 1D moves along '+x' or '-x', not '{self._direction}'.")

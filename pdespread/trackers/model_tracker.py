@@ -11,7 +11,7 @@ from pde.trackers.base import TrackerBase
 from pde.trackers.interrupts import ConstantInterrupts
 
 from ..errors import InputError
-from ..plotting import Scene
+from ..plotting import Names, Scene
 
 _USUALLY_INFECTED = ("E", "I", "u")
 
@@ -51,6 +51,7 @@ class EpidemicTracker(TrackerBase):
         known = info.get("pdespread") or info.get("solver", {}).get("pdespread") or {}
         known = getattr(known, "objects", known)
         self._scene = _scene_of(field, known.get("model"), known.get("crs"))
+        self._chosen: np.ndarray | slice = slice(None)
         self._known = known
         self._last_switch = max(start, known.get("last_switch") or start)
         return super().initialize(field, info)
@@ -60,16 +61,22 @@ class EpidemicTracker(TrackerBase):
         """The domain, which a scenario may change as it runs."""
         return self._known.get("mask")
 
+    def _follow(self, names: Names) -> list[str] | None:
+        """Watch only the groups of names such as "I[child]", and return their compartments."""
+        chosen, plain = self._scene.named(names)
+        if chosen is not None:
+            self._scene, self._chosen = self._scene.narrowed(chosen), chosen.ravel()
+        return plain
+
     def _densities(self, field: Any) -> np.ndarray:
-        """Return a view of the state, indexed [compartment, x, y], without any counters."""
-        return (
-            self._by_group(field).sum(axis=1) if self._scene.groups else self._by_group(field)[:, 0]
-        )
+        """Return the state as [compartment, x, y], added up over the groups that are watched."""
+        data = self._by_group(field)
+        return data.sum(axis=1) if self._scene.groups else data[:, 0]
 
     def _by_group(self, field: Any) -> np.ndarray:
-        """Return a view of the state, indexed [compartment, group, x, y], without any counters."""
+        """Return the state as [compartment, group, x, y], without any counters."""
         data = field.data.reshape(-1, self._scene.groups.count, *field.grid.shape)
-        return data[: len(self._scene.compartments)]
+        return data[: len(self._scene.compartments), self._chosen]
 
 
 def _scene_of(field: Any, model: Any, crs: str | None) -> Scene:

@@ -62,7 +62,8 @@ class EpidemicEnd(_Stopper):
     Args:
         interrupts: The time between looks, or any interrupts of py-pde. By default it looks
             200 times in a run.
-        infected: The compartments to count. By default, the model's infected ones.
+        infected: The compartments to count, such as "I" or "I[child]". By default, the model's
+            infected ones.
         fraction: Few is at most this share of their peak, in a decline that is not levelling off.
         below: If given, few is a total below this number of people instead.
         after: The run goes on at least until this time.
@@ -88,8 +89,9 @@ class EpidemicEnd(_Stopper):
     def initialize(self, field: Any, info: dict[str, Any] | None = None) -> float:
         first = super().initialize(field, info)
         self.time = None
+        names = self._follow(self._infected)
         self._criterion = EndCriterion(
-            self._scene.rows(self._scene.choose(self._infected, self._scene.infected)),
+            self._scene.rows(self._scene.choose(names, self._scene.infected)),
             fraction=self._fraction,
             below=self._below,
             cell_volume=self._scene.cell_volume,

@@ -49,9 +49,10 @@ class _Watcher(EpidemicTracker):
     def _start(self, field: Any, *, shown: bool) -> DashboardFigure:
         from ..plotting import DashboardFigure, Scale, new_figure, usual_fields, wants_log
 
+        names = self._follow(self._compartments)
         scene, data = self._scene, self._densities(field)
         self._times, self._totals, self._seconds = [], [], 0.0
-        self._names = scene.choose(self._compartments, usual_fields(scene, scene.compartments))
+        self._names = scene.choose(names, usual_fields(scene, scene.compartments))
         log = wants_log(scene, lambda name: data[scene.rows([name])[0]], self._log)
         scene.rows(self._limits)
         scales = {}

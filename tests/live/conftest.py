@@ -95,3 +95,15 @@ def replay(capsys):
         return json.loads(capsys.readouterr().out)
 
     return run
+
+
+@pytest.fixture
+def ages(tmp_path):
+    """The town with children and adults, vaccinated or not, whose contacts are the only factor."""
+    text = TOWN.replace("beta*S*I/(S + I + R)", "S*mix(C, sum_groups(I, dose))/100")
+    text = text.replace("beta = 0.5  # infection", "C = { age = [[0.9, 0.2], [0.1, 0.4]] }")
+    text = text.replace("gamma = 0.1", "gamma = { age = [0.2, 0.1] }")
+    text = text.replace("S = 100", "S = { age = [{ dose = [30, 0] }, { dose = [50, 20] }] }")
+    groups = '[groups]\nage = ["child", "<b>adult"]\ndose = ["no", "yes"]\n'
+    (tmp_path / "ages.toml").write_text(groups + text)
+    return ps.load(tmp_path / "ages.toml")

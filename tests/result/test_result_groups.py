@@ -157,7 +157,7 @@ def test_tables_have_a_column_for_each_axis(run, tmp_path):
         ({"S[no] -> S[yes]": "S"}, "", r"S\[no\] -> S\[yes\]"),
         ({"R -> R[vaccine+1]": "R"}, "", r"R -> R\[vaccine\+1\]"),
         ({"-> S": "2*S[vaccine-1]"}, "transitions", "-> S"),
-        ({}, '[[changes]]\nmove = "S[no] -> S[yes]"', r"S\[no\] -> S\[yes\]"),
+        ({}, '[[changes]]\noutbreak.move = "S[no] -> S[yes]"', r"S\[no\] -> S\[yes\]"),
     ],
 )
 def test_groups_that_exchange_people_have_no_attack_rate(arrows, text, cause):

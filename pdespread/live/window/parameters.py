@@ -59,7 +59,7 @@ class Row(QWidget):
         self.box.editingFinished.connect(self._type)
         tip = f"{name}: {note}" if note else name
         if control.is_factor:
-            tip += "\nIt varies in space, in time or with the state, so this is a factor on it."
+            tip += "\nIt is more than one number, so this is a factor on it."
         if control.needs_reset:
             note, tip = f"from Reset. {note}".rstrip(". "), f"{tip}\nIt acts from time 0 only."
         self.setToolTip(f"<p style='white-space:pre'>{html.escape(tip)}</p>")

@@ -9,6 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import (
     QCheckBox,
+    QComboBox,
     QFrame,
     QHBoxLayout,
     QSizePolicy,
@@ -16,9 +17,10 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
 )
 
+from ...model import Groups
 from ..brush import cell_at
 from ..colours import Painter
-from ..frame import Frame
+from ..frame import Frame, GroupView
 from . import theme
 from .charts import Chart
 from .outlines import Borders
@@ -34,7 +36,13 @@ class Stage(QFrame):
     def __init__(self, frame: Frame) -> None:
         super().__init__()
         self.setObjectName("stage")
-        self._frame, scenario = frame, frame.moment.scenario
+        self._given, scenario = frame, frame.moment.scenario
+        self._groups = scenario.model.groups
+        self.group_boxes = {axis: _group_box(axis, self._groups) for axis in self._groups.axes}
+        for box in self.group_boxes.values():
+            box.currentIndexChanged.connect(self._choose_groups)
+        self._view = GroupView(self._groups.select({}))
+        self._frame = frame = self._view.of(frame)
         self._colours, self._borders = Painter(frame), Borders(scenario.grid)
         self.canvas = (MapCanvas if scenario.grid.dim == 2 else ProfileCanvas)(frame)
         self.canvas.hovered.connect(self._point_at)
@@ -57,13 +65,14 @@ class Stage(QFrame):
         self._turns = itertools.cycle(range(_TURNS))
         self._is_whole = False
         self._lay_out(is_map=scenario.grid.dim == 2)
-        self.show_frame(frame, whole=True)
+        self._redraw()
 
     def show_frame(self, frame: Frame, *, whole: bool) -> None:
         """Draw a frame, in all the parts if `whole`."""
-        if frame is self._frame and self._is_whole:
+        if frame is self._given and self._is_whole:
             return
-        self._frame, self._is_whole = frame, whole
+        self._given, self._is_whole = frame, whole
+        self._frame = frame = self._view.of(frame)
         self._colours.look(frame)
         if self._borders.update(frame.layers):
             self.canvas.show_borders(self._borders)
@@ -96,6 +105,13 @@ class Stage(QFrame):
         left, right, layout = QVBoxLayout(), QVBoxLayout(), QHBoxLayout(self)
         left.addWidget(self.canvas, 1)
         left.addLayout(footer)
+        if self.group_boxes:
+            choices = QHBoxLayout()
+            choices.addWidget(theme.label("Show", "faint"))
+            for box in self.group_boxes.values():
+                choices.addWidget(box)
+            choices.addStretch()
+            right.addLayout(choices)
         right.addWidget(self._tiles, 30)
         for chart in self.charts:
             right.addWidget(chart, 10 // len(self.charts))
@@ -109,13 +125,20 @@ class Stage(QFrame):
         self._name = name
         self._redraw()
 
+    def _choose_groups(self) -> None:
+        places = {axis: box.currentIndex() for axis, box in self.group_boxes.items()}
+        labels = {axis: self._groups.axes[axis][k - 1] for axis, k in places.items() if k}
+        self._view = GroupView(self._groups.select(labels))
+        self._colours.start(self._view.of(self._given))
+        self._redraw()
+
     def _use_log(self, log: bool) -> None:
         self._colours.log = log
         self._redraw()
 
     def _redraw(self) -> None:
         self._is_whole = False
-        self.show_frame(self._frame, whole=True)
+        self.show_frame(self._given, whole=True)
 
     def _point_at(self, point: tuple[float, ...] | None) -> None:
         """Write out the densities under the pointer."""
@@ -137,6 +160,17 @@ class Stage(QFrame):
         while len(parts) > 1 and width("   ".join(parts)) > self.readout.width():
             parts.pop()  # Half a number would be a wrong one.
         self.readout.setText("   ".join(parts))
+
+
+def _group_box(axis: str, groups: Groups) -> QComboBox:
+    box = QComboBox()
+    box.addItems([f"every {axis}", *(f"{axis} {label}" for label in groups.axes[axis])])
+    box.setAccessibleName(f"The {axis} to show")
+    box.setToolTip("The maps and curves show these groups. The tools act on all groups.")
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(10)
+    box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    return box
 
 
 def _link(text: str, tip: str) -> QToolButton:

@@ -364,3 +364,25 @@ def test_the_command_opens_a_scenario_with_its_overrides(qtbot, line, tmp_path, 
     assert seen == ["0.7"]
     assert cli.main(["live", tmp_path / "line.toml", "--set", "d=-1"]) == 2
     assert "negative" in capsys.readouterr().err
+
+
+def test_the_window_adds_up_groups_or_shows_the_chosen_ones(opening, ages):
+    user = opening(ages)
+    stage = user.window.stage
+    assert stage.tiles["S"].count == f"{100 * 24 * 16:,}"
+    stage.group_boxes["age"].setCurrentText("age <b>adult")
+    assert stage.tiles["S"].count == f"{70 * 24 * 16:,}"
+    stage.group_boxes["dose"].setCurrentText("dose yes")
+    assert stage.tiles["S"].count == f"{20 * 24 * 16:,}"
+
+    user.set("C", "1.5")
+    user.window.submit(lambda session: (session.seed((6, 8), radius=2), session.advance(10)))
+    user.settle()
+    expected = user.moment.data[1, 1, 1].sum()
+    assert 0 < expected < user.total("I") / 4
+    assert stage.charts[0].lines["I"].getData()[1][-1] == approx(expected)
+    user.click(user.window.bar.reset)
+    assert stage.charts[0].ghost_lines[0][1].getData()[1][-1] == approx(expected)
+    stage.group_boxes["dose"].setCurrentIndex(0)
+    ghost = user.moment.ghosts[0]["I[<b>adult]"][-1]
+    assert stage.charts[0].ghost_lines[0][1].getData()[1][-1] == approx(ghost)
