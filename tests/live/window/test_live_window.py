@@ -349,23 +349,6 @@ def test_opening_another_scenario_asks_first_and_survives_a_bad_file(
     assert presets > set(ps.catalog.scenarios())
 
 
-def test_the_command_opens_a_scenario_with_its_overrides(qtbot, line, tmp_path, capsys):
-    seen, timer = [], QTimer()
-
-    def look_and_close():
-        for window in QApplication.topLevelWidgets():
-            if isinstance(window, Window) and window.isVisible() and window.frame:
-                seen.append(window.parameters.rows["gamma"].box.text())
-                window.close()
-
-    timer.timeout.connect(look_and_close)
-    timer.start(20)
-    assert cli.main(["live", tmp_path / "line.toml", "--set", "gamma=0.7"]) == 0
-    assert seen == ["0.7"]
-    assert cli.main(["live", tmp_path / "line.toml", "--set", "d=-1"]) == 2
-    assert "negative" in capsys.readouterr().err
-
-
 def test_the_window_adds_up_groups_or_shows_the_chosen_ones(opening, ages):
     user = opening(ages)
     stage = user.window.stage
@@ -386,3 +369,20 @@ def test_the_window_adds_up_groups_or_shows_the_chosen_ones(opening, ages):
     stage.group_boxes["dose"].setCurrentIndex(0)
     ghost = user.moment.ghosts[0]["I[<b>adult]"][-1]
     assert stage.charts[0].ghost_lines[0][1].getData()[1][-1] == approx(ghost)
+
+
+def test_the_command_opens_a_scenario_with_its_overrides(qtbot, line, tmp_path, capsys):
+    seen, timer = [], QTimer()
+
+    def look_and_close():
+        for window in QApplication.topLevelWidgets():
+            if isinstance(window, Window) and window.isVisible() and window.frame:
+                seen.append(window.parameters.rows["gamma"].box.text())
+                window.close()
+
+    timer.timeout.connect(look_and_close)
+    timer.start(20)
+    assert cli.main(["live", tmp_path / "line.toml", "--set", "gamma=0.7"]) == 0
+    assert seen == ["0.7"]
+    assert cli.main(["live", tmp_path / "line.toml", "--set", "d=-1"]) == 2
+    assert "negative" in capsys.readouterr().err
