@@ -63,7 +63,12 @@ class GroupTable:
             raise InputError(f"{self._path} holds no row of numbers.")
         usual = Counter(filled(rows[k]) for k in reversed(data)).most_common(1)[0][0]
         data = [k for k in data if 2 * filled(rows[k]) > usual or k > data[0]]
-        above, body = rows[: data[0]], rows[data[0] : data[-1] + 1]
+        first, last = data[0], data[-1]
+        while first > 0 and self._lacks_its_number(rows[first - 1], rows[data[0]]):
+            first -= 1
+        while last + 1 < len(rows) and self._lacks_its_number(rows[last + 1], rows[data[-1]]):
+            last += 1
+        above, body = rows[:first], rows[first : last + 1]
         if len(body) > 1 and self._heads(body[0], body[1]):
             header: Row | None = body.pop(0)
         else:
@@ -91,6 +96,15 @@ class GroupTable:
         names = [cells[k] if k < len(cells) else "" for k in used]
         check_cells(names)
         return names, body
+
+    def _lacks_its_number(self, row: Row, whole: Row) -> bool:
+        """Tell a group's row with a faulty value from a header or a note, given a whole row."""
+        pairs = list(zip(row.cells, whole.cells, strict=False))
+        labels = [own for own, other in pairs if self._is_band(other) and not is_number(other)]
+        values = [own for own, other in pairs if is_number(other)]
+        return (
+            bool(labels) and all(map(self._is_band, labels)) and not any(map(self._is_band, values))
+        )
 
     def _likeness_to_header(self, row: Row) -> tuple[int, ...]:
         units = sum(cell.startswith("(") and not self._is_band(cell) for cell in row.cells)
@@ -255,7 +269,8 @@ def _numbers(row: Row) -> int:
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("#")
+    """A spreadsheet's errors, such as #DIV/0!, start as a comment does."""
+    return row.cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", row.cells[0])
 
 
 def _whole(cells: Collection[str]) -> list[int] | None:

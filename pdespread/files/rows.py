@@ -95,7 +95,11 @@ def _find_separator(lines: list[str]) -> str:
             alone = "," not in lines[0] and set(present) <= {",", " "}
             alone &= not any("," in cell and is_label(cell) for cell in cells)
             return alone * (1 + values + 1 / len(rows))
-        return count / len(rows) + values * (0.5 if separator == " " else 1)
+        # Beside text, as in "west;city;1,5", decimal commas look like the better separator.
+        header = next(row for row in rows if len(row) == width)
+        is_headed = separator in "\t;|" and all(is_label(c) and "," not in c for c in header)
+        share = count / len(rows)
+        return share + values * (0.5 if separator == " " else 1) + 0.5 * (is_headed and share > 0.5)
 
     present = [mark for mark in _SEPARATORS if any(mark in line for line in lines)]
     return max([*present, ""], key=merit)

@@ -316,6 +316,13 @@ def _by_ages(bands: list[str], labels: Sequence[str]) -> list[int]:
                 "be merged, but not split."
             )
         owners += within
+    # The last band of a published matrix, such as 75-79, often stands for all older people.
+    (youngest, _), (_, oldest) = min(coarse), max(coarse)
+    if min(fine)[0] > youngest or max(fine)[1] < oldest < np.inf:
+        raise InputError(
+            f"its bands go from '{in_order[0][1]}' to '{in_order[-1][1]}', which leaves out some "
+            f"of the ages in {', '.join(labels)}."
+        )
     return owners
 
 

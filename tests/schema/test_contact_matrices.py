@@ -67,6 +67,7 @@ SAVED = {
     "Total,9.25,16.5,3.5,29.25\n",
     "long": long_form("age_from,age_to,contacts", "{a},{b},{c}"),
     "long, met first": long_form("contact.age.group,age.group,n,value", "{b},{a},40,{c}"),
+    "long, decimal commas": long_form("from;to;contacts", "{a};{b};{c}").replace(".", ","),
     "long, by index": long_form("i,j,c", "{i},{j},{c}"),
 }
 
@@ -101,6 +102,8 @@ def test_a_workbook_a_data_frame_and_one_setting_of_a_long_table(tmp_path, from_
         (PLAIN.replace("7.5", ""), "line 2: the value is missing"),
         (PLAIN.replace("7.5", "7.5x"), "line 2: '7.5x' is not a number"),
         (PLAIN.replace("7.5,", ""), "line 2: the row has 2 cells"),
+        (PLAIN.replace("8", "#DIV/0!"), "line 1: '#DIV/0!' is not a number"),
+        ("age,C\n0-4,1\n5-74,2\n75+,NA\n", "line 4: the value is missing"),
         (LABELLED.replace("75+", "75-79"), "'75-79' is not one of the groups"),
         (LABELLED.replace("5-74", "5-Sep"), "spreadsheet may have turned"),
         (LABELLED.replace("\n5-74", "\n5-64"), "the column '5-74' has no row"),
