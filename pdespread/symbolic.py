@@ -144,7 +144,8 @@ def _read_scenario(subject: Any) -> _Reading:
         notes.append("The grid has a mask, so the domain is taken to be arbitrary.")
         if model.kernels and not matrices:
             notes.append("Convolutions cover all space, so a state may not be steady near a coast.")
-    return _Reading(problem, _totals(scenario) if is_box else {}, notes, bool(matrices))
+    totals = _totals(scenario) if is_box and not model.groups else {}
+    return _Reading(problem, totals, notes, bool(matrices))
 
 
 def load_exactly(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Scenario:

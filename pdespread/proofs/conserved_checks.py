@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
+from itertools import combinations, starmap
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from ..errors import InputError, suggest
 from ..model import (
@@ -23,6 +24,7 @@ from ..model import (
     integral,
     laplace,
     leaks_of,
+    mix,
     names_in,
     symbol,
     terms,
@@ -32,9 +34,11 @@ from .chain_rule import singular_parts
 from .check import Check, all_of
 from .decide import all_zero, in_time, read_expression
 from .fields import Fields, domain_size, hides_zero_over_zero, is_undefined
+from .group_sums import by_kind_of_group
 from .hazards import substituted
 from .integrals import integrate
 from .kernels import moment
+from .question import Scope
 from .rational import multiplied_out
 from .setting import Setting
 
@@ -59,16 +63,22 @@ def read_total(setting: Setting, given: Any) -> dict[str, sympy.Expr]:
             f"The total '{total}' must be a sum of compartments with constant weights, "
             f'such as "{" + ".join(names[:2])}".'
         )
+    if setting.model.groups and not all(each.is_number for each in weights.values()):
+        raise InputError(f"With groups, the weights in the total '{total}' must be numbers.")
     return weights
 
 
-def check_conserved(setting: Setting, weights: Mapping[str, sympy.Expr]) -> Check:
+def check_conserved(
+    setting: Setting, weights: Mapping[str, sympy.Expr], each_group: bool = False
+) -> Check:
     """Check that the integral of a weighted sum is constant, whatever the densities are.
 
     If nothing of it crosses the edge, by the divergence theorem only the transitions count.
     """
     total = sympy.Add(*(weight * symbol(name) for name, weight in weights.items()))
     claim = f"The integral of {total} is conserved"
+    if setting.model.groups:
+        claim += " in each group" if each_group else ", summed over the groups"
     reactions = setting.model.reactions
     net = setting.explicit(sympy.Add(*(w * reactions[name] for name, w in weights.items())))
     scope = scope_of(setting, defined=tuple(weights.values()))
@@ -76,12 +86,43 @@ def check_conserved(setting: Setting, weights: Mapping[str, sympy.Expr]) -> Chec
     if leak := _leak(setting, weights, net):
         return Check(claim, "undecided", note=f"Some of it may cross the edge, by {leak}.")
 
+    if setting.model.groups:
+        return in_time(claim, lambda: _check_groups(setting, claim, net, scope, each_group))
+    return _check_net(setting, claim, net, scope)
+
+
+def _check_groups(
+    setting: Setting, claim: str, net: sympy.Expr, scope: Scope, each_group: bool
+) -> Check:
+    """Check each kind of group. A mix that is left stands for any function, as do the tables."""
+    nets = by_kind_of_group(setting.model.groups, net, summed=not each_group)
+    if any(part.has(mix) for own in nets.values() for part in singular_parts(own)):
+        return Check(claim, "undecided", note="The net rate divides by a sum that may be 0.")
+    nobody = dict.fromkeys(map(symbol, setting.model.compartments), sympy.S.Zero)
+    # The groups' changes cannot cancel if all are alike, or if the other groups can be empty.
+    idle = (not own.has(mix) and own.xreplace(nobody) == 0 for own in nets.values())
+    is_apart = each_group or len(nets) == 1 or all(idle)
+
+    def step(label: str, own: sympy.Expr) -> Check:
+        check = _check_net(setting, f"'{label}'" * (len(nets) > 1), own, scope)
+        if check.verdict != "refuted" and (check or not own.has(mix)):
+            return check
+        used = names_in(own) | {each.func.__name__ for each in own.atoms(AppliedUndef)}
+        if is_apart and not own.has(mix) and used.isdisjoint(setting.by_group):
+            return check
+        note = "It depends on the values by group, or on how the groups mix."
+        return replace(check, verdict="undecided", note=note)
+
+    return with_assumptions(setting, all_of(claim, starmap(step, nets.items())))
+
+
+def _check_net(setting: Setting, claim: str, net: sympy.Expr, scope: Scope) -> Check:
     def steps() -> Iterator[Check]:
         for label, change in _changes(setting, net):
             yield all_zero("", partial(dict, {label: change}), scope)
 
     check = in_time(claim, lambda: all_of(claim, steps()))
-    if check.verdict != "undecided" or not net.has(SpatialOperator):
+    if check.verdict != "undecided" or not net.has(SpatialOperator) or net.has(mix):
         return with_assumptions(setting, check)
     # Derivatives and convolutions might cancel in the integral, but not if a uniform state grows.
     growth = all_zero(claim, lambda: {"net rate": _uniform_growth(setting, net)}, scope)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import sympy
 
 from ..errors import ComputationError, InputError
-from ..model import COORDINATES, Model, T, lag, symbol
+from ..model import COORDINATES, Model, T, lag, mix, refuse_groups, symbol
+from .check import Check
 from .decide import check_equal
 from .expansion import expand_convolutions
 from .ill_posedness import diffusion_blocks
@@ -24,12 +25,34 @@ Found = TypeVar("Found")
 def conservation(problem: Problem) -> Report:
     """Prove that each total which the transitions keep is conserved. Add the diffusion matrix."""
     model = setting_of(problem).model
-    checks = tuple(map(problem.check_conserved, model.conserved))
-    blocks, notes = diffusion_blocks(setting_of(problem))
+    checks = tuple(
+        _over_groups(problem) if model.groups else map(problem.check_conserved, model.conserved)
+    )
+    if setting_of(problem).with_values(sympy.Tuple(*model.fluxes.values())).has(mix):
+        blocks, notes = [], ["A flux follows other groups, so the diffusion matrix is left out."]
+    else:
+        blocks, notes = diffusion_blocks(setting_of(problem))
     causes = "The transitions and boundaries" if model.boundaries else "The transitions"
-    notes += [] if checks else [f"{causes} conserve no sum of compartments."]
+    if not checks and model.groups:
+        notes.append("No sum of compartments was found to be conserved for all values by group.")
+    elif not checks:
+        notes.append(f"{causes} conserve no sum of compartments.")
     title = model.name or f"Model of {', '.join(model.compartments)}"
     return Report(title, checks, model, notes=tuple(notes), diffusion=tuple(blocks))
+
+
+def _over_groups(problem: Problem) -> Iterator[Check]:
+    """Yield each total's check for the sum over the groups, and for each group if that holds."""
+    model = setting_of(problem).model
+    totals = model.conserved
+    for weights in totals:
+        yield problem.check_conserved(weights)
+        if own := problem.check_conserved(weights, each_group=True):
+            yield own
+    # Births into one group may replace the deaths of all, which no single arrow shows.
+    people = {name: 1 for name in model.compartments if name not in model.auxiliary}
+    if people and not totals and (check := problem.check_conserved(people)):
+        yield check
 
 
 def survey(problem: Problem, steady: Any, totals: Any, expand: int | None) -> Report:
@@ -39,6 +62,11 @@ def survey(problem: Problem, steady: Any, totals: Any, expand: int | None) -> Re
     expansion = None if expand is None else _expansion(setting, expand)
     report = conservation(problem)
     notes = list(report.notes)
+    if setting.model.groups:
+        if totals:
+            refuse_groups(setting.model, "The derivation of equilibria")
+        notes.append("With groups, equilibria and R0 are left to `pdespread analyze`.")
+        return replace(report, notes=tuple(notes))
 
     def derive(work: Callable[[], Found], *expected: type[Exception]) -> Found | None:
         try:

@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, refuse_groups
 from .check import Check
 from .conserved_checks import check_conserved, read_total
 from .effort import bounded
@@ -66,6 +66,7 @@ class Problem:
         Returns:
             For each compartment, its gains less its losses, less the divergence of its flux.
         """
+        refuse_groups(self._setting.model, "Writing out the rates")
         fields = Fields(self._setting, self._setting.read_state(state))
         return bounded(lambda: {n: fields.rate(n) for n in fields.state}, "write out the rates")
 
@@ -95,18 +96,21 @@ class Problem:
         Returns:
             The check, whose residuals are the rates of change and the fluxes at the walls.
         """
+        refuse_groups(self._setting.model, "The proof of a steady state")
         return check_steady(self._setting, self._setting.read_state(state))
 
-    def check_conserved(self, total: Any) -> Check:
+    def check_conserved(self, total: Any, *, each_group: bool = False) -> Check:
         """Check that the integral of a sum such as "S + I" never changes.
 
         Args:
             total: A sum of compartments with constant weights, or a dict of those weights.
+            each_group: Whether each group must keep its own total. By default, the claim is about
+                the sum over any groups.
 
         Returns:
             The check, which covers all densities that are 0 or positive.
         """
-        return check_conserved(self._setting, read_total(self._setting, total))
+        return check_conserved(self._setting, read_total(self._setting, total), each_group)
 
     def equilibria(self, *, totals: Mapping[Any, Any] | None = None) -> list[Equilibrium]:
         """Return the steady states without flux that SymPy finds and proves, disease-free first.
@@ -121,6 +125,7 @@ class Problem:
         Raises:
             ComputationError: If SymPy runs out of time.
         """
+        refuse_groups(self._setting.model, "The derivation of equilibria")
         if totals is not None and not isinstance(totals, Mapping):
             raise InputError('totals must give the integral of each sum, such as {"S + I": 2.4}.')
         setting = self._with_bounds("A total") if totals else self._setting

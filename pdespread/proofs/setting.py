@@ -15,14 +15,18 @@ from ..model import (
     COORDINATES,
     KERNEL_VARIABLES,
     RESERVED_NAMES,
+    ByGroup,
+    GroupMatrix,
     Kernel,
     Model,
     SpatialOperator,
     as_table,
     grad,
     graddot,
+    is_matrix,
     names_in,
-    refuse_groups,
+    parts_of,
+    read_by_group,
     symbol,
     with_values,
 )
@@ -50,7 +54,6 @@ class Setting:
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"Give a Model, not {type(model).__name__}.")
-        refuse_groups(model, "A proof")
         self.model = model
         self.is_well_mixed = False
         self.limits = _read_bounds(bounds)
@@ -67,10 +70,13 @@ class Setting:
 
         given = {str(name): value for name, value in as_table(values, "values").items()}
         arrays = {name for name, value in given.items() if _is_array(value)}
+        # A value by group stays a name, and is a map unless its entries are plain numbers.
+        self.by_group = {name for name, value in given.items() if _is_table(model, value)}
+        arrays |= {name for name in self.by_group if not _holds_numbers(model, name, given[name])}
         self._values = {
             symbol(name): by_name(read_expression(value, f"the value of '{name}'"))
             for name, value in given.items()
-            if name not in arrays
+            if name not in arrays | self.by_group
         }
         for name in given.keys() & {*model.compartments, *model.kernels, *RESERVED_NAMES}:
             raise InputError(f"'{name}' is not a parameter, so it cannot be given a value.")
@@ -227,6 +233,16 @@ def _is_array(value: Any) -> bool:
     if isinstance(value, str | numbers.Number | sympy.Basic):
         return False
     return hasattr(value, "grid") or getattr(value, "ndim", 0) > 0
+
+
+def _is_table(model: Model, value: Any) -> bool:
+    return bool(model.groups) and isinstance(value, Mapping | ByGroup | GroupMatrix)
+
+
+def _holds_numbers(model: Model, name: str, table: Any) -> bool:
+    if isinstance(table, Mapping) and not is_matrix(table):
+        table = read_by_group(model.groups, table, lambda each: each, f"the value of '{name}'")
+    return is_matrix(table) or all(isinstance(each, numbers.Real) for each in parts_of(table))
 
 
 def _read_bounds(bounds: Any) -> list[Limits]:

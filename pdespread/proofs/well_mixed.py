@@ -65,6 +65,11 @@ def well_mixed_reproduction_number(
         ComputationError: R0 has no short formula.
     """
     setting = Setting(model, values=values, dimensions=dimensions)
+    if model.groups:
+        raise InputError(
+            "With groups, R0 is the spectral radius of a matrix, and has no formula. For its "
+            "number, use `analysis.reproduction_number` or `pdespread analyze`."
+        )
     return find_reproduction_number(setting, state, infections)
 
 
