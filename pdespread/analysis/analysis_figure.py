@@ -86,7 +86,7 @@ def draw_reproduction(
     healthy = [name for name in healthy_names(snapshot.model) if name in scene.people]
     fields: list[tuple[Any, ...]] = []
     if healthy:
-        people, label = snapshot.data[scene.rows(healthy)].sum(axis=0), density_label(scene)
+        people, label = snapshot.summed[scene.rows(healthy)].sum(axis=0), density_label(scene)
         fields.append(("Population without infection", healthy[0], people, label, log))
     if secondary_cases is not None:
         fields.append(("Infected by one case here", scene.lead, secondary_cases, "cases", False))
@@ -111,7 +111,7 @@ def draw_seasons(
     """Draw the healthy and a small infection through a period, and where the infected are."""
     curves = dict(zip(scene.compartments, totals, strict=True))
     healthy = [
-        name for name in healthy_names(snapshot.model) if snapshot.data[scene.rows([name])].any()
+        name for name in healthy_names(snapshot.model) if snapshot.summed[scene.rows([name])].any()
     ]
     *first, growth, place = row.subplots(1, 2 + bool(healthy))
     for axes in first:
@@ -131,7 +131,7 @@ def draw_steady(
 ) -> str:
     """Draw the densities of a steady state, and its leading eigenvalues."""
     log = _wants_log(scene, snapshot)
-    densities = dict(zip(scene.compartments, snapshot.data, strict=True))
+    densities = dict(zip(scene.compartments, snapshot.summed, strict=True))
     names = [name for name in densities if densities[name].any()] or [scene.lead]
     if scene.grid.dim == 1:
         profiles, last = row.subplots(1, 2, width_ratios=[3, 2])
@@ -184,7 +184,7 @@ def _draw_field(
         tidy(axes)
         include_zero(axes)
         return
-    inside = snapshot.problem.free[0]
+    inside = snapshot.problem.inside
     low, high = values[inside].min(), values[inside].max()
     scale = Scale.covering(low, high, log)
     # An even map would otherwise take the darkest shade, and hide its coast.
@@ -207,8 +207,8 @@ def include_zero(axes: Axes) -> None:
 
 
 def _wants_log(scene: Scene, snapshot: Snapshot) -> bool:
-    return wants_log(scene, lambda name: snapshot.data[scene.compartments.index(name)], None)
+    return wants_log(scene, lambda name: snapshot.summed[scene.compartments.index(name)], None)
 
 
 def _masked(snapshot: Snapshot, values: np.ndarray) -> np.ndarray:
-    return np.where(snapshot.problem.free[0], values, np.nan)
+    return np.where(snapshot.problem.inside, values, np.nan)

@@ -35,7 +35,7 @@ def draw_diagram(
     by_peak = np.ptp(every) < 1e-6 * np.abs(every).max()
 
     def height(state: SteadySolution) -> float:
-        return state._snapshot.data[scene.rows([shown])].max() if by_peak else state.means[shown]
+        return state._snapshot.summed[scene.rows([shown])].max() if by_peak else state.means[shown]
 
     for branch in branches:
         shade = GREY if branch.disease_free else own

@@ -76,7 +76,7 @@ def _is_at_rest(problem: SteadyProblem, x: np.ndarray) -> bool:
     """Whether each rate is no more than the rounding of its own terms, as conv(J, S) − S is."""
     if not (rate := np.abs(problem.rate(x))).any():
         return True
-    return bool((rate <= 1e-15 * (abs(problem.jacobian(x).local) @ np.abs(x))).all())
+    return bool((rate <= 1e-15 * (abs(problem.jacobian(x, sparse=True).local) @ np.abs(x))).all())
 
 
 def _come_to_rest(problem: SteadyProblem, x: np.ndarray) -> np.ndarray:
@@ -124,13 +124,16 @@ def _outcomes(problem: SteadyProblem, ill: np.ndarray) -> np.ndarray:
     With G the rates at which the ill of one compartment enter the others or leave their own, the
     person-time τ in each solves G·τ = −ill in the infected rows, and G·τ holds the outcomes.
     """
-    model, is_open = problem.model, problem.free[0]
-    people = [row for row, name in enumerate(model.compartments) if name not in model.auxiliary]
-    stages = [row for row in people if model.compartments[row] in model.infected]
+    model, is_open, shape = problem.model, problem.inside, ill.shape
+    names = np.repeat(model.compartments, model.groups.count)
+    ill = ill.reshape(len(names), *is_open.shape)
+    people = [row for row, name in enumerate(names) if name not in model.auxiliary]
+    stages = [row for row in people if names[row] in model.infected]
     ends = [row for row in people if row not in stages]
     size, empty = 1e-9 * np.abs(ill).max(), problem.reactions(np.zeros(len(problem.index)))
-    probes = [(problem.reactions(size * (problem.rows == row)) - empty) / size for row in stages]
-    rates = np.nan_to_num([problem.unpack(each)[:, is_open] for each in probes]).T  # cell, to, from
+    probes = ((problem.reactions(size * (problem.lines == row)) - empty) / size for row in stages)
+    columns = [problem.unpack(each).reshape(ill.shape)[:, is_open] for each in probes]
+    rates = np.nan_to_num(columns).T  # cell, to, from
     # A compartment that gains more than the ill lose, as by shedding, is not where they go.
     losses = -rates[:, stages, range(len(stages))][:, None]
     rates[rates > 1.000001 * np.maximum(losses, 0)] = 0
@@ -138,7 +141,7 @@ def _outcomes(problem: SteadyProblem, ill: np.ndarray) -> np.ndarray:
     result = np.zeros_like(ill)
     for row in ends:
         result[row][is_open] = np.maximum(rates[:, [row]] @ times, 0)[:, 0, 0]
-    return result
+    return result.reshape(shape)
 
 
 @lru_cache(maxsize=16)
@@ -149,9 +152,10 @@ def _origins(model: Model, definitions: tuple[Any, ...]) -> dict[str, dict[str, 
 def _fills_a_dent(snapshot: Snapshot, healthy: list[int], infected: list[int]) -> bool:
     """Whether the healthy start unevenly, and are even together with the seed."""
     alone, seed = (
-        snapshot.data[rows].sum(axis=0)[snapshot.problem.free[0]] for rows in (healthy, infected)
+        snapshot.data[rows].sum(axis=0)[..., snapshot.problem.inside]
+        for rows in (healthy, infected)
     )
-    return bool(np.ptp(alone + seed) < 1e-6 * np.ptp(alone))
+    return bool(np.ptp(alone + seed, axis=-1).max() < 1e-6 * np.ptp(alone, axis=-1).max())
 
 
 def _reached(problem: SteadyProblem, data: np.ndarray, first: int) -> set[int]:

@@ -52,6 +52,9 @@ class FullAnalysis:
         self._scenario, self._time, self._infections = scenario, time, infections
         self.content: dict[str, Any] = {"time": time or 0.0, "period": period, "frozen": False}
         self.content |= dict.fromkeys((*_OF_R0, *_OF_INVASION, *_OTHERS, "ill_posed"))
+        if scenario.model.groups:
+            self.content["by_group"] = dict.fromkeys(("R0", "disease_free", "steady_state"))
+        self._reproduced: ReproductionNumber | None = None
         self.skipped: dict[str, str] = {}
         self.drawable: list[Any] = []
         self._text: list[str] = []
@@ -69,7 +72,7 @@ class FullAnalysis:
         self.content["frozen"] = bool(changes)
         self._mark_ill_posed("The starting state", snapshot.problem.ill_posed(snapshot.x))
         self._add_reproduction(snapshot)
-        self._add_formula()
+        (self._add_radius if scenario.model.groups else self._add_formula)()
         self._add_speed()
         self._add_steady(steady)
 
@@ -135,9 +138,15 @@ class FullAnalysis:
         if found is not None and (rate is not None or math.isfinite(found.value)):
             self.drawable.append(found)
             self._text += [f"  {line}" for line in self._places(found)]
-        state = SteadySolution(invasion.snapshot)
+            self._text += [f"  {line}" for line in report_text.group_lines(found)]
+            self._add_by_group("R0", found)
+        self._add_by_group("disease_free", state := SteadySolution(invasion.snapshot))
         self.content["disease_free"] = {"total": state.totals, "mean": state.means}
         self._text.append(f"  Without infection: {report_text.means(state)}.")
+
+    def _add_by_group(self, key: str, found: ReproductionNumber | SteadySolution) -> None:
+        if self._scenario.model.groups:
+            self.content["by_group"][key] = found.by_group
 
     def _report_r0(self, title: str, found: Any) -> None:
         self.content.update(R0=found.value, infections=list(found.infections), split=found.split)
@@ -168,6 +177,7 @@ class FullAnalysis:
         self._text.append(f"Floquet exponent = {rate:.6g}")
         self._text.append(f"  {report_text.growth(rate, invasion.error)}")
         state = SteadySolution(invasion.snapshot.with_data(invasion.course.healthy))
+        self._add_by_group("disease_free", state)
         self.content["disease_free"] = {"total": state.totals, "mean": state.means}
         self._text.append(f"  Without infection, over the period: {report_text.means(state)}.")
 
@@ -178,22 +188,41 @@ class FullAnalysis:
         except UndefinedSplit as error:
             self._split = error
             raise
-        self._split = found._split
+        self._split, self._reproduced = found._split, found
         return found
 
     def _places(self, found: ReproductionNumber) -> Iterator[str]:
-        inside = found._snapshot.problem.free[0]
+        inside = found._snapshot.problem.inside
         if found.value == 0:
             yield "R0 is about vanishingly few cases. A larger outbreak may still spread."
         elif found.secondary_cases is not None:
             low, high = (f"{f(found.secondary_cases[inside]):.4g}" for f in (np.min, np.max))
             span = f"{low} wherever" if low == high else f"from {low} to {high}, by where"
             kinds = {label.partition("->")[2] for label in found.infections}
-            case = "One case of the most infectious kind" if len(kinds) > 1 else "One case"
+            is_one = len(kinds) < 2 and not self._scenario.model.groups
+            case = "One case" if is_one else "One case of the most infectious kind"
             yield f"{case} infects {span} it falls ill."
         if found.map.max() > 1.01 * found.map[inside].min():
             place = locate(self._scenario.grid, found.map == found.map.max())
             yield f"New infections are densest at {place}."
+
+    def _add_radius(self) -> None:
+        """With groups, the well-mixed R0 is a spectral radius, which has no formula."""
+        key, title, found = "R0_well_mixed", "Well-mixed R0", self._reproduced
+        if found is None:
+            return self._skip(key, title, "With groups, it is found together with R0.")
+        snapshot, model = found._snapshot, self._scenario.model
+        is_peopled = snapshot.summed[~np.isin(model.compartments, model.auxiliary)].any(axis=0)
+        radii = found.well_mixed[is_peopled if is_peopled.any() else snapshot.problem.inside]
+        low, high = float(radii.min()), float(radii.max())
+        if not math.isclose(low, high, rel_tol=1e-6):
+            return self._skip(key, title, f"It differs by place, from {low:.6g} to {high:.6g}.")
+        self.content[key] = "oo" if math.isinf(high) else f"{high:.10g}"
+        shown = "infinite" if math.isinf(high) else f"{high:.6g}"
+        self._text.append(f"{title}: {shown}. With groups it is a spectral radius, not a formula.")
+        if not all(each.is_closed for each in model.boundaries):
+            self._text.append("  It leaves out what crosses the edge.")
+        return None
 
     def _add_formula(self) -> None:
         formula = self._attempt("R0_well_mixed", "Well-mixed R0", self._formula)
@@ -237,7 +266,8 @@ class FullAnalysis:
         self._text.append("")
         if wanted is False:
             return self._skip(key, title, "It was not asked for.")
-        if wanted is None and cells * len(scenario.model.compartments) > STEADY_UP_TO:
+        lines = len(scenario.model.compartments) * scenario.model.groups.count
+        if wanted is None and cells * lines > STEADY_UP_TO:
             return self._skip(key, title, "On this many cells it takes a while; add --steady.")
         state = self._attempt(key, title, lambda: steady_state(scenario, time=self._time))
         if state is None:
@@ -245,6 +275,7 @@ class FullAnalysis:
                 self.content["ill_posed"] = self.skipped[key]
             return None
         self.drawable.append(state)
+        self._add_by_group("steady_state", state)
         self.content[key] = {
             "total": state.totals,
             "mean": state.means,

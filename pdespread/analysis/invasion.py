@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import warnings
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import ComputationError, InputError, PdespreadWarning
-from ..model import hidden_carrier
+from ..model import Model, hidden_carrier
 from .disease_free import cured, find_disease_free, hidden_carriers
 from .numerics import NoConvergence, Spectrum
 from .snapshot import Snapshot, take_snapshot
@@ -50,9 +51,10 @@ class Invasion:
 def find_invasion(snapshot: Snapshot) -> Invasion:
     """Return the invasion of the disease-free state, or of the start if that has no susceptible."""
     final, start = find_disease_free(snapshot), cured(snapshot)
-    emptied = any(
-        before.any() and not after.any() for before, after in zip(start, final, strict=True)
+    before, after = (
+        each.reshape(-1, snapshot.problem.places).any(axis=1) for each in (start, final)
     )
+    emptied = (before & ~after).any()
     if emptied and not _infects(snapshot, final) and _infects(snapshot, start):
         warnings.warn(
             "Even without infection, nobody stays susceptible in the end, as under lasting "
@@ -62,7 +64,22 @@ def find_invasion(snapshot: Snapshot) -> Invasion:
             stacklevel=3,
         )
         final = start
+    elif gone := _emptied_groups(snapshot.model, before, after):
+        warnings.warn(
+            f"Even without infection, nobody stays in the group '{gone[0]}' in the end, as under "
+            "lasting vaccination, or ageing without births. R0 and the growth rate are given for "
+            "that final population. For the present one, set the rate of that move to 0.",
+            PdespreadWarning,
+            stacklevel=3,
+        )
     return Invasion(snapshot.with_data(final))
+
+
+def _emptied_groups(model: Model, before: np.ndarray, after: np.ndarray) -> list[str]:
+    """Return the groups that lose all their people, given which lines hold any."""
+    is_people = ~np.isin(model.compartments, model.auxiliary)
+    had, has = (each.reshape(len(is_people), -1)[is_people].any(axis=0) for each in (before, after))
+    return list(compress(model.groups.labels(), had & ~has)) if model.groups else []
 
 
 def _infects(snapshot: Snapshot, data: np.ndarray) -> bool:

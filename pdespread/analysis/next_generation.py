@@ -28,6 +28,7 @@ from .numerics import (
     perron_root,
 )
 from .snapshot import Snapshot, take_snapshot
+from .well_mixed import well_mixed_radius
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,22 +85,50 @@ class ReproductionNumber:
 
         It is 0 if there are none. With an infinite R0, it is that of the fastest-growing seed.
         """
+        return self._seed.summed(self._generation).sum(axis=0) / self._seed.cell_volume
+
+    @cached_property
+    def _generation(self) -> np.ndarray:
+        """Each entry's share of the new infections, in the shape of a state."""
         infected = self._invasion.spectrum.vector if self._infected is None else self._infected
         new = (self._gains @ (infected / infected[np.abs(infected).argmax()])).real
-        density = self._on_grid(np.maximum(new, 0.0)).sum(axis=0)
-        total = density.sum() * self._seed.cell_volume
-        return density / total if self.value > 0 and total > 0 else np.zeros_like(density)
+        new = self._on_grid(np.maximum(new, 0.0))
+        return new / new.sum() if self.value > 0 and new.any() else 0 * new
 
     @cached_property
     def secondary_cases(self) -> np.ndarray | None:
         """How many are infected by one person who falls ill in each cell. None if R0 is infinite.
 
-        Where new cases start in several compartments, it is the largest of their numbers.
+        Where new cases start in several compartments or groups, it is the largest of their numbers.
         """
         if self._cases is None:
             return None
-        entered = self._seed.largest(self._gains @ np.ones(self._gains.size)) > 0
-        return self._on_grid(self._cases)[entered].max(axis=0, initial=0.0)
+        seed = self._seed
+        entered = np.unique(seed.lines[self._gains @ np.ones(self._gains.size) != 0])
+        cases = self._on_grid(self._cases).reshape(-1, *seed.grid.shape)
+        return cases[entered].max(axis=0, initial=0.0)
+
+    @cached_property
+    def by_group(self) -> dict[str, dict[str, float | None]]:
+        """Each group's "share" of the new infections, and the "secondary_cases" of one of them.
+
+        The products of the two add up to R0. The second is None if the share is 0, or if R0 is
+        infinite. Without groups, the table is empty.
+        """
+        seed, found = self._seed, {}
+        new = seed.over_groups(self._generation)
+        cases = None if self._cases is None else seed.over_groups(self._on_grid(self._cases))
+        for k, label in enumerate(seed.model.groups.labels() if seed.model.groups else ()):
+            share, caused = float(new[:, k].sum()), None
+            if share and cases is not None:
+                caused = float((new[:, k] * cases[:, k]).sum() / share)
+            found[label] = {"share": share, "secondary_cases": caused}
+        return found
+
+    @cached_property
+    def well_mixed(self) -> np.ndarray:
+        """For each cell, the R0 of a well-mixed population that has its people and its values."""
+        return well_mixed_radius(self._seed, self._split, _people(self._snapshot, self._seed))
 
     @property
     def growth_rate(self) -> float:
@@ -218,7 +247,8 @@ def _settled_radius(
 def _people(snapshot: Snapshot, seed: SteadyProblem) -> np.ndarray:
     """A first generation that follows the population, and misses no cell."""
     is_people = ~np.isin(snapshot.model.compartments, snapshot.model.auxiliary)
-    people = seed.pack(np.broadcast_to(np.abs(snapshot.data[is_people]).sum(axis=0), seed.shape))
+    people = seed.summed(np.abs(snapshot.data[is_people])).sum(axis=0)
+    people = seed.pack(np.broadcast_to(people, seed.shape))
     return np.maximum(people / people.max(), 1e-100) if people.any() else np.ones(len(people))
 
 
@@ -226,7 +256,9 @@ def _ways_out(seed: SteadyProblem) -> list[str]:
     """Return the conditions that let people go. A given slope does not, if one lets them in too."""
     boundaries, size = seed.model.boundaries, len(seed.index)
     sloped = [each.label for each in boundaries if each.kind == "derivative"]
-    inflow = sloped and (seed.jacobian(np.zeros(size), sloped, transport=False).local.max() > 0)
+    inflow = sloped and (
+        seed.jacobian(np.zeros(size), sloped, transport=False, sparse=True).local.max() > 0
+    )
     return [each.label for each in boundaries if not (inflow and each.label in sloped)]
 
 

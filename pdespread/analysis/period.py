@@ -55,10 +55,7 @@ def read_period(system: Scenario | Equation, snapshot: Snapshot, period: float) 
         pulses = [(end if abs(t - end) < tie else t, jump) for t, jump in pulses]
     inside = [stage for stage in stages if stage.t < end]
     for stage in inside:
-        if any(
-            each.has(lag)
-            for each in (*expressions_of(stage.model).values(), *stage.definitions.values())
-        ):
+        if any(each.has(lag) for each in (*expressions_of(stage.model).values(), *stage.formulas)):
             raise InputError(
                 "A period cannot be analysed together with a lag. Replace the lag by a chain of "
                 "compartments, or run the model from a small seed."

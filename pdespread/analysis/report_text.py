@@ -18,6 +18,7 @@ _PARTS = {
     "losses": "losses",
 }
 LONGEST_FORMULA = 300
+_MOST_GROUPS_SHOWN = 20
 
 
 def diagram_content(diagram: Diagram) -> dict[str, Any]:
@@ -70,6 +71,21 @@ def split_lines(found: ReproductionNumber) -> Iterator[str]:
         if rates := found.split[kind]:
             text = "; ".join(f"{name}: {rate}" for name, rate in rates.items())
             yield f"  {title:<16}{text if len(text) < LONGEST_FORMULA else 'long; see --json'}"
+
+
+def group_lines(found: ReproductionNumber) -> Iterator[str]:
+    """Yield a table of the groups with the most new infections, in the model's order."""
+    groups = {label: each for label, each in found.by_group.items() if each["share"]}
+    shown = sorted(groups, key=lambda label: -(groups[label]["share"] or 0))[:_MOST_GROUPS_SHOWN]
+    if not shown:
+        return
+    width = max(map(len, ["group", *shown]))
+    yield f"{'group':<{width}}  share of new infections  infected by one case"
+    for label in (each for each in groups if each in shown):
+        share, cases = groups[label]["share"], groups[label]["secondary_cases"]
+        yield f"{label:<{width}}  {share:>23.1%}  {math.inf if cases is None else cases:>20.4g}"
+    if len(groups) > len(shown):
+        yield f"For the other {len(groups) - len(shown)} groups, see --json."
 
 
 def growth(rate: float, error: float) -> str:

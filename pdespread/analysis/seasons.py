@@ -137,13 +137,15 @@ class SeasonalInvasion:
     def course(self) -> Course:
         """The infection that grows at that exponent, through one period."""
         times = np.linspace(self.map.start, self.map.end, _FRAMES)
-        volume = self.snapshot.problem.cell_volume
+        problem = self.snapshot.problem
+        volume = problem.cell_volume
         weights = np.r_[0.5, np.ones(_FRAMES - 2), 0.5] / (_FRAMES - 1)
         mode, totals = self.floquet[1], []
-        mean, shape = np.zeros_like(self.snapshot.data), np.zeros(mode.shape[1:])
+        mean, shape = np.zeros_like(self.snapshot.data), np.zeros(problem.grid.shape)
         states = self.map.run(self.snapshot.data, mode / mode.sum(), list(times), _SEED_RTOL)
         for weight, (data, log) in zip(weights, states, strict=True):
-            sums, infected = data.reshape(len(data), -1).sum(axis=1), data[self.rows].sum(axis=0)
+            sums = data.reshape(len(data), -1).sum(axis=1)
+            infected = problem.summed(data[self.rows]).sum(axis=0)
             with np.errstate(all="ignore"):
                 totals.append(
                     np.where(self.rows, np.log10(sums) + log / math.log(10), sums * volume)

@@ -15,7 +15,7 @@ import sympy
 
 from ..equation import Equation
 from ..errors import InputError, says_ill_posed, suggest
-from ..model import Model, derivative, parse, refuse_groups, symbol
+from ..model import ByGroup, GroupMatrix, Model, derivative, parse, symbol
 from ..scenario import Scenario
 from ..schema import Outbreak, Paint
 from .numerics import SteadyProblem
@@ -49,6 +49,11 @@ class Snapshot:
     def x(self) -> np.ndarray:
         return self.problem.pack(self.data)
 
+    @property
+    def summed(self) -> np.ndarray:
+        """The densities, added up over any groups."""
+        return self.problem.summed(self.data)
+
     def with_data(self, data: np.ndarray) -> Snapshot:
         return replace(self, data=data)
 
@@ -60,7 +65,6 @@ def take_snapshot(system: Scenario | Equation, state: Any, time: float | None) -
             f"An analysis needs a Scenario or an Equation, not {type(system).__name__}. "
             "Get one from pdespread.load or Model.compile."
         )
-    refuse_groups(system.model, "An analysis")
     if time is not None and not (is_number(time) and time >= 0):
         raise InputError(f"time must be a finite number that is not negative, not {time!r}.")
     t, crs = float(time or 0), None
@@ -126,7 +130,7 @@ def vary(
         own = float(own)
     if not is_number(own):
         raise InputError(
-            f"'{name}' is a map or an expression, and only a number can be varied. "
+            f"'{name}' is {_kind_of(own)}, and only a number can be varied. "
             "Give it a number, or multiply it by a new parameter and vary that."
         )
 
@@ -151,6 +155,12 @@ def vary(
         return replace(snapshot, problem=problem, data=data)
 
     return float(own), restarted
+
+
+def _kind_of(value: Any) -> str:
+    if isinstance(value, GroupMatrix):
+        return "a matrix"
+    return "a value by group" if isinstance(value, ByGroup | Mapping) else "a map or an expression"
 
 
 def _resumed(scenario: Scenario, t: float) -> Restart:

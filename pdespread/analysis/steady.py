@@ -45,17 +45,28 @@ class SteadySolution:
 
     @property
     def totals(self) -> dict[str, float]:
-        """The integral of each compartment."""
+        """The integral of each compartment, summed over any groups."""
         volume = self._snapshot.problem.cell_volume
         pairs = zip(self._snapshot.model.compartments, self._snapshot.data, strict=True)
         return {name: float(density.sum() * volume) for name, density in pairs}
 
     @property
     def means(self) -> dict[str, float]:
-        """The mean of each compartment over the domain."""
-        inside = self._snapshot.problem.free[0]
-        pairs = zip(self._snapshot.model.compartments, self._snapshot.data, strict=True)
-        return {name: float(density[inside].mean()) for name, density in pairs}
+        """The mean of each compartment over the domain, summed over any groups."""
+        problem = self._snapshot.problem
+        pairs = zip(problem.model.compartments, problem.summed(self._snapshot.data), strict=True)
+        return {name: float(density[problem.inside].mean()) for name, density in pairs}
+
+    @property
+    def by_group(self) -> dict[str, dict[str, float]]:
+        """For each group, the integral of each compartment. Without groups, the table is empty."""
+        problem, model = self._snapshot.problem, self._snapshot.model
+        sums = self._snapshot.data.reshape(problem.shape[0], -1, problem.places).sum(axis=2)
+        return {
+            label: dict(zip(model.compartments, own.tolist(), strict=True))
+            for label, own in zip(model.groups.labels(), sums.T * problem.cell_volume, strict=True)
+            if model.groups
+        }
 
     @property
     def disease_free(self) -> bool:

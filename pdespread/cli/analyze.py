@@ -133,7 +133,9 @@ def _analyze(args: argparse.Namespace) -> int:
         print_json({**report.content, "skipped": report.skipped, "warnings": cautions})
     else:
         cells = " x ".join(map(str, scenario.grid.shape))
-        print(f"{args.scenario}: {', '.join(names)} on {cells} cells", *report.lines(), sep="\n")
+        groups = scenario.model.groups
+        held = ", ".join(names) + (f" in {groups.count} groups" if groups else "")
+        print(f"{args.scenario}: {held} on {cells} cells", *report.lines(), sep="\n")
     if args.figure and report.drawable:
         report.plot(args.figure, compartment=args.compartment, force=args.force)
         if not args.json:

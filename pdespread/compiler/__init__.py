@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .jacobian import local_jacobian, whole_jacobian
     from .kernel import CompiledKernel, rate_constants, rate_kernel
     from .layout import LANES, address, aligned_zeros, padded
+    from .mixing import matrix_terms
     from .probing import probe
     from .reference_rate import numpy_rate, reaction_rate
     from .settings import UNCHANGED, Settings
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
         locate,
         long_chain,
         notation_hint,
+        read_value,
         sentence,
     )
 

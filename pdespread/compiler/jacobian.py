@@ -40,9 +40,14 @@ def argument_slopes(scheme: Discretisation) -> Slopes:
 
 
 def whole_jacobian(
-    system: System, data: np.ndarray, t: float, labels: tuple[str, ...] | None, transport: bool
+    system: System,
+    data: np.ndarray,
+    t: float,
+    labels: tuple[str, ...] | None,
+    transport: bool,
+    matrix_free: bool = False,
 ) -> Any:
-    """Return a sparse matrix, or a linear operator if the model has a convolution.
+    """Return a sparse matrix, or a linear operator if that is asked for or there is a convolution.
 
     For a rate f(u, g) with derived fields g = L·a(u, g), it is ∂f/∂u + (∂f/∂g)·dg/du, where
     dg/du = L·(∂a/∂u + (∂a/∂g)·dg/du) is built field by field.
@@ -56,16 +61,24 @@ def whole_jacobian(
         (row, column, system.geometry.inside(slope))
         for (row, column), slope in system.scheme.once(argument_slopes)(cells)
     ]
-    if any(field.is_integral for field in fields):
+    if matrix_free or any(field.is_integral for field in fields):
         return _matrix_free(system, direct, chain, t)
     return direct @ _slots_by_states(system, chain)
 
 
 def local_jacobian(
-    system: System, data: np.ndarray, t: float, labels: tuple[str, ...] | None, transport: bool
+    system: System,
+    data: np.ndarray,
+    t: float,
+    labels: tuple[str, ...] | None,
+    transport: bool,
+    matrix_free: bool = False,
 ) -> tuple[Any, bool]:
-    """Return a sparse Jacobian with convolutions held fixed, and whether that is all of it."""
-    if not any(field.is_integral for field in system.scheme.moving_fields):
+    """Return a sparse Jacobian, and whether that is all of it.
+
+    Where `whole_jacobian` is an operator, this one holds the derived fields fixed.
+    """
+    if not matrix_free and not any(field.is_integral for field in system.scheme.moving_fields):
         return whole_jacobian(system, data, t, labels, transport), True
     direct = _by_slots(system, system.cell_values(data, t), labels, transport)
     return direct[:, : data.size], not direct[:, data.size :].count_nonzero()

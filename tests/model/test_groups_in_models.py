@@ -60,20 +60,3 @@ def test_the_new_words_are_still_names():
     model = ps.Model(["mix"], transitions={"mix ->": "sum_groups*mix"})
     eq = model.compile(pde.UnitGrid([3]), parameters={"sum_groups": 2})
     assert eq.evolution_rate(eq.state(mix=3)).data.tolist() == [[-6, -6, -6]]
-
-
-def test_what_knows_no_groups_refuses_them(model):
-    values = {"C": {"age": [[1, 1, 1]] * 3}, "a": 0, "beta": 1, "nu": 0}
-    eq = model.compile(pde.UnitGrid([4]), parameters=values)
-    state = eq.state(S=1, I=0.1)
-    for call in (
-        lambda: ps.analysis.reproduction_number(eq, state=state),
-        lambda: ps.analysis.steady_state(eq, state=state),
-        lambda: ps.analysis.floquet_exponent(eq, period=1, state=state),
-        lambda: ps.analysis.spreading_speed(model, parameters=values),
-        lambda: ps.symbolic.verify(model),
-        lambda: ps.symbolic.well_mixed_reproduction_number(model),
-        lambda: ps.symbolic.expand_convolutions(model),
-    ):
-        with pytest.raises(ps.InputError, match="cannot take a model with groups"):
-            call()

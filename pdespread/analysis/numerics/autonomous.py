@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import sympy
 
 from ...compiler import System
-from ...model import T, symbol
+from ...model import ByGroup, T, symbol
 
 
 def autonomous(system: System, t: float) -> System:
@@ -20,6 +21,8 @@ def autonomous(system: System, t: float) -> System:
         name += "_"
 
     def still(value: Any) -> Any:
+        if isinstance(value, ByGroup):
+            return ByGroup(np.frompyfunc(still, 1, 1)(value.entries))
         return value.xreplace({T: symbol(name)}) if isinstance(value, sympy.Basic) else value
 
     def all_still(values: Mapping[str, Any]) -> dict[str, Any]:

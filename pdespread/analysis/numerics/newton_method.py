@@ -101,7 +101,7 @@ def verified(problem: SteadyProblem, x: np.ndarray, guess: np.ndarray) -> np.nda
         where = problem.unpack(1.0 * (np.arange(len(x)) == worst))[problem.rows[worst]] == 1
         raise NoConvergence(
             f"the solution that it found has {names[problem.rows[worst]]} = {x[worst]:.3g} at "
-            f"{locate(problem.grid, where)}, and a density cannot be negative"
+            f"{locate(problem.grid, where, problem.model.groups)}, and a density cannot be negative"
         )
     # No true density is negative, so 0 is nearer to it than an error below zero. The rates are
     # checked after this, and the totals move by no more than their own error.
@@ -109,7 +109,7 @@ def verified(problem: SteadyProblem, x: np.ndarray, guess: np.ndarray) -> np.nda
     # A compartment that tends to zero is zero, unless something still feeds it then.
     vanishing = problem.largest(x / sizes) <= ROUNDING
     while vanishing.any():
-        emptied = np.where(vanishing[problem.rows], 0.0, x)
+        emptied = np.where(vanishing[problem.lines], 0.0, x)
         fed = vanishing & (problem.largest(problem.rate(emptied)) > 0)
         if not fed.any():
             x = emptied

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,16 +35,22 @@ from ...compiler import (
 )
 from ...equation import Equation, system_of
 from ...errors import ComputationError
-from ...model import Boundary, grad, laplace, symbol
+from ...model import Boundary, grad, laplace, over_groups, parts_of, symbol, with_formulas
 from ...solvers import Integrator, is_timed
 from .autonomous import autonomous
 from .linear import Linear
 
 _SMALLEST_SHARE = 1e-9
+# In the cube of the groups that mix, times what the factors of one density cost on the grid.
+_MOST_WORK_OF_FACTORS = 2e7
 
 
 class SteadyProblem:
-    """The unknowns are the `free` entries of a state, flattened. The others stay as in `fixed`."""
+    """The unknowns are the `free` entries of a state, flattened. The others stay as in `fixed`.
+
+    For each unknown, `rows` holds its compartment, and `lines` its compartment in its group.
+    `places` counts the grid's cells, and `cells` those of all groups.
+    """
 
     def __init__(
         self,
@@ -60,7 +67,8 @@ class SteadyProblem:
         inside = np.broadcast_to(system.geometry.inside(1.0) != 0, self.shape)
         self.free = inside if free is None else inside & free
         self.index = np.flatnonzero(self.free)
-        self.rows = self.index // self.cells
+        self.places = int(np.prod(self.grid.shape))
+        self.rows, self.lines = self.index // self.cells, self.index // self.places
         self._fixed = np.zeros(self.shape) if fixed is None else fixed
 
     @classmethod
@@ -73,6 +81,20 @@ class SteadyProblem:
         if system.settings.scheme == "limited":
             system = System(replace(system.settings, scheme="fitted"), system)
         return cls(system, t)
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """The cells of the grid that have an unknown."""
+        return self.free.reshape(-1, *self.grid.shape).any(axis=0)
+
+    def over_groups(self, data: np.ndarray) -> np.ndarray:
+        """Return an array of [..., *groups, *grid] with its groups on one axis."""
+        lead = data.shape[: data.ndim - len(self.shape) + 1]
+        return data.reshape(*lead, -1, *self.grid.shape)
+
+    def summed(self, data: np.ndarray) -> np.ndarray:
+        """Return an array of [..., *groups, *grid], added up over the groups."""
+        return self.over_groups(data).sum(axis=-1 - self.grid.dim)
 
     @property
     def is_timed(self) -> bool:
@@ -90,7 +112,7 @@ class SteadyProblem:
         """Whether movement need not keep a total: a rate holds a derivative, or an edge is open."""
         rates = sympy.Tuple(*(each.rate for each in self.model.transitions))
         is_open = not all(each.is_closed for each in self.model.boundaries)
-        return is_open or bool(sympy.Tuple(rates, *self.definitions.values()).has(grad, laplace))
+        return is_open or bool(sympy.Tuple(rates, *self.formulas).has(grad, laplace))
 
     def read(self, state: Any) -> np.ndarray:
         """Return a user's state as a checked array of its own, with 0 outside the domain."""
@@ -128,17 +150,28 @@ class SteadyProblem:
         values = self._system.settings.values.items()
         return {symbol(name): value for name, value in values if isinstance(value, sympy.Expr)}
 
+    @property
+    def formulas(self) -> list[sympy.Expr]:
+        """The expressions among the values, also those of single groups."""
+        parts = (
+            part for value in self._system.settings.values.values() for part in parts_of(value)
+        )
+        return [each for each in parts if isinstance(each, sympy.Expr)]
+
     def unscaled(self) -> SteadyProblem:
-        """Return the same problem, with the scale of each definition as a parameter in it."""
+        """Return the same problem, with the scale of each definition as a parameter in it.
+
+        A value by group that follows the densities becomes a definition too.
+        """
         settings = self._system.settings
-        values, scales = dict(settings.values), dict(settings.scales)
-        for name, value in settings.values.items():
+        values, scales = with_formulas(self.model, settings.values), dict(settings.scales)
+        for name, value in list(values.items()):
             if name in scales and isinstance(value, sympy.Expr) and value.free_symbols:
                 factor = f"{name}_scale"
                 while factor in {*values, *self.model.compartments, *self.model.kernels}:
                     factor += "_"
                 values[name], values[factor] = value * symbol(factor), scales.pop(name)
-        same = len(scales) == len(settings.scales)
+        same = all(values[name] is value for name, value in settings.values.items())
         return self if same else self._changed(values=values, scales=scales)
 
     def with_transitions(self, rates: Mapping[str, sympy.Expr]) -> SteadyProblem:
@@ -164,9 +197,21 @@ class SteadyProblem:
     def span(self, expression: sympy.Expr) -> tuple[float, float] | None:
         """Return an expression's least and greatest finite value in the fixed state, if any."""
         with np.errstate(all="ignore"):
-            values = probe(self._system, expression, self._fixed, self.t)[self.free.any(axis=0)]
+            if isinstance(expression, over_groups):
+                values = self._column_sums(*expression.args)
+            else:
+                values = probe(self._system, expression, self._fixed, self.t)
+        values = values[..., self.inside]
         values = values[np.isfinite(values)]
         return (float(values.min()), float(values.max())) if values.size else None
+
+    def _column_sums(self, rate: sympy.Expr, density: sympy.Symbol) -> np.ndarray:
+        sums = []
+        for group in np.ndindex(self.model.groups.shape):
+            data = self._fixed.copy()
+            data[self.model.compartments.index(density.name)][group] = self.inside
+            sums.append(self.summed(probe(self._system, rate, data, self.t)))
+        return np.array(sums)
 
     def within(self, entries: np.ndarray, fixed: np.ndarray | None = None) -> SteadyProblem:
         """Return the problem in which only some entries of a state are free."""
@@ -175,7 +220,7 @@ class SteadyProblem:
     def part(self, names: Iterable[str], fixed: np.ndarray | None = None) -> SteadyProblem:
         """Return the problem in which only some compartments are free."""
         chosen = np.isin(self.model.compartments, list(names))
-        return self.within(chosen.reshape(-1, *[1] * self.grid.dim), fixed)
+        return self.within(chosen.reshape(-1, *[1] * (len(self.shape) - 1)), fixed)
 
     def among(self, names: Iterable[str]) -> np.ndarray:
         """Return which unknowns belong to some compartments."""
@@ -192,16 +237,16 @@ class SteadyProblem:
         return data
 
     def largest(self, x: np.ndarray) -> np.ndarray:
-        """Return the largest magnitude in each compartment."""
-        data = np.zeros((self.shape[0], self.cells))
+        """Return the largest magnitude in each line."""
+        data = np.zeros((self.free.size // self.places, self.places))
         data.reshape(-1)[self.index] = np.abs(x)
         return data.max(axis=1)
 
     def sizes(self, *states: np.ndarray) -> np.ndarray:
-        """Return a scale for each unknown: its compartment's size, or if empty the largest one."""
+        """Return a scale for each unknown: its line's size, or if empty the largest one."""
         own = np.max([self.largest(x) for x in states], axis=0)
         overall = own.max() or 1.0
-        return np.where(own > 0, np.maximum(own, _SMALLEST_SHARE * overall), overall)[self.rows]
+        return np.where(own > 0, np.maximum(own, _SMALLEST_SHARE * overall), overall)[self.lines]
 
     def whole_rate(self, x: np.ndarray) -> np.ndarray:
         """Return the rate of change of every density, free or not."""
@@ -218,11 +263,21 @@ class SteadyProblem:
             return self.pack(reaction_rate(self._system, self.unpack(x), self.t, edges=edges))
 
     def jacobian(
-        self, x: np.ndarray, transitions: Iterable[str] | None = None, *, transport: bool = True
+        self,
+        x: np.ndarray,
+        transitions: Iterable[str] | None = None,
+        *,
+        transport: bool = True,
+        sparse: bool = False,
     ) -> Linear:
-        """Return the derivative of `rate`, or of some transitions with or without the fluxes."""
+        """Return the derivative of `rate`, or of some transitions with or without the fluxes.
+
+        Many groups on a large grid would fill its factors. Their mixing is then left out of the
+        local part, as convolutions are, unless that is wanted `sparse`.
+        """
         labels = None if transitions is None else tuple(transitions)
-        arguments = (self._system, self.unpack(x), self.t, labels, transport)
+        matrix_free = not sparse and self._is_too_dense
+        arguments = (self._system, self.unpack(x), self.t, labels, transport, matrix_free)
         with np.errstate(all="ignore"):
             local, is_whole = local_jacobian(*arguments)
             whole = None if is_whole else self._restricted(whole_jacobian(*arguments), self.index)
@@ -241,6 +296,13 @@ class SteadyProblem:
             if (np.abs(jacobian.distant(probe)) <= 1e-15 * (abs(local) @ probe)).all():
                 return Linear(local)
         return jacobian
+
+    @cached_property
+    def _is_too_dense(self) -> bool:
+        if not self.model.groups or not (self.model.fluxes or self.moves_by_derivatives):
+            return False
+        work = int(self.inside.sum()) ** (1.5 if self.grid.dim == 2 else 1)
+        return self.model.groups.count**3 * work > _MOST_WORK_OF_FACTORS
 
     def cut_jacobian(self, x: np.ndarray) -> tuple[Linear, list[float], np.ndarray]:
         """Return the Jacobian that is cut open at the lags, their lengths, and each entry's block.
@@ -278,7 +340,7 @@ class SteadyProblem:
         for row in range(self.shape[0]):
             ones = (self.rows == row).astype(float)
             columns.append(self.largest(magnitudes @ ones + np.abs(jacobian.distant(ones))))
-        return np.array(columns).T
+        return np.reshape(columns, (len(columns), len(columns), -1)).max(axis=2).T
 
     def _restricted(self, whole: LinearOperator, index: np.ndarray) -> LinearOperator:
         size, count = whole.shape[0], len(index)

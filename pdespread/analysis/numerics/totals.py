@@ -6,17 +6,19 @@ zero diffusivity or the absence of infection each conserve more than the model i
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...errors import InputError
+from ...limits import check_memory
 from .linear import factorise
 from .steady_problem import SteadyProblem
 
@@ -74,40 +76,69 @@ class Totals:
         return factorise(gram + scipy.sparse.diags_array(1e-15 * gram.diagonal()))
 
 
+class _Places(NamedTuple):
+    """The `line` and the `cell` of each unknown, numbered among those that have one.
+
+    A line is one compartment in one group.
+    """
+
+    line: np.ndarray
+    cell: np.ndarray
+    lines: int
+    cells: int
+
+    @classmethod
+    def of(cls, problem: SteadyProblem) -> _Places:
+        lines, line = np.unique(problem.lines, return_inverse=True)
+        cells, cell = np.unique(problem.index % problem.places, return_inverse=True)
+        return cls(line, cell, len(lines), len(cells))
+
+    def sampled(self, draw: Callable[[], np.ndarray]) -> np.ndarray:
+        """Return a few more draws than there are lines, as [draw, line, cell]."""
+        shape = (self.lines + 3, self.lines, self.cells)
+        check_memory(40 * math.prod(shape), "The search for conserved totals")
+        samples = np.zeros(shape)
+        for sample in samples:
+            sample[self.line, self.cell] = draw()
+        return samples
+
+
 def find_totals(problem: SteadyProblem, typical: np.ndarray) -> Totals:
-    """Return every conserved sum of compartments, for each set of cells that keeps its own.
+    """Return every conserved sum over compartments and groups, for each set of cells that keeps it.
 
     The weights w of a sum satisfy Σ w·f(u) = 0, for the reactions f added up over those cells. They
     are the null space of f at some random states u.
     """
-    random, sizes = np.random.default_rng(0), problem.sizes(typical)
-    compartments = problem.shape[0]
-    samples = np.zeros((compartments + 3, compartments * problem.cells))
-    for sample in samples:
-        level = 10 ** random.uniform(-1, 0.3, compartments)[problem.rows]
-        sample[problem.index] = problem.reactions(
-            sizes * level * random.uniform(0.3, 1, len(level)), edges=True
-        )
-    rates = np.nan_to_num(samples, posinf=0, neginf=0).reshape(-1, compartments, problem.cells)
-    links = _links(problem, sizes * random.uniform(0.3, 1, len(sizes)))
+    if not len(typical):
+        return Totals(scipy.sparse.csr_array((0, 0)), np.ones(0))
+    random, sizes, at = np.random.default_rng(0), problem.sizes(typical), _Places.of(problem)
+
+    def draw() -> np.ndarray:
+        level = 10 ** random.uniform(-1, 0.3, at.lines)[at.line]
+        return problem.reactions(sizes * level * random.uniform(0.3, 1, len(level)), edges=True)
+
+    rates = np.nan_to_num(at.sampled(draw), copy=False, posinf=0, neginf=0)
+    links = _links(problem, at, sizes * random.uniform(0.3, 1, len(sizes)))
     # With the mobile ones first, elimination finds the sums of immobile compartments alone.
-    order = sorted(np.unique(problem.rows), key=lambda row: -links[row].nnz)
+    order = sorted(range(at.lines), key=lambda line: -links[line].nnz)
 
     blocks = [scipy.sparse.csr_array((0, len(problem.index)))]
-    for weights, cells in _weights(rates, order, _groups(links)):
-        groups = _groups([links[row] for row in np.flatnonzero(weights)])
-        net = _by_group(np.tensordot(weights, rates, (0, 1)), groups)
-        gross = _by_group(np.tensordot(np.abs(weights), np.abs(rates), (0, 1)), groups)
-        # Groups that trade people through a convolution conserve only their sum.
+    for weights, cells in _weights(rates, order, _islands(links)):
+        used = np.flatnonzero(weights)
+        islands, parts = (
+            _islands([links[line] for line in used]),
+            weights[used, None] * rates[:, used],
+        )
+        net, gross = (_by_island(each.sum(axis=1), islands) for each in (parts, np.abs(parts)))
+        # Islands that trade people through a convolution conserve only their sum.
         trading = (np.abs(net) > 100 * _CANCELS * gross).any(axis=1)
-        groups = np.where(trading[groups], -1, groups)
-        cell = problem.index % problem.cells
-        columns = np.flatnonzero((weights[problem.rows] != 0) & cells[cell])
-        names, rows = np.unique(groups[cell[columns]], return_inverse=True)
-        entries = (weights[problem.rows[columns]], (rows, columns))
+        islands = np.where(trading[islands], -1, islands)
+        columns = np.flatnonzero((weights[at.line] != 0) & cells[at.cell])
+        names, rows = np.unique(islands[at.cell[columns]], return_inverse=True)
+        entries = (weights[at.line[columns]], (rows, columns))
         blocks.append(scipy.sparse.csr_array(entries, shape=(len(names), len(problem.index))))
     if problem.moves_by_derivatives:
-        blocks += _weighted_totals(problem, sizes, order)
+        blocks += _weighted_totals(problem, at, sizes, order)
     totals = Totals(scipy.sparse.vstack(blocks, format="csr"), np.ones(len(problem.index)))
     if problem.has_lags and totals.count:
         _refuse_waiting(problem, totals, sizes * random.uniform(0.3, 1, len(sizes)))
@@ -131,64 +162,63 @@ def _refuse_waiting(problem: SteadyProblem, totals: Totals, x: np.ndarray) -> No
             )
 
 
-def _weighted_totals(problem: SteadyProblem, sizes: np.ndarray, order: list[int]) -> Iterator[Any]:
+def _weighted_totals(
+    problem: SteadyProblem, at: _Places, sizes: np.ndarray, order: list[int]
+) -> Iterator[Any]:
     """Yield the totals ∫ φ·Σ w·u that movement without a flux form keeps.
 
     Under d·u_xx − q·u_x, for one, φ is exp(−q·x/d). It is the left null vector of the movement.
     """
-    random, count = np.random.default_rng(0), problem.shape[0]
-    cell = problem.index % problem.cells
+    random, shares = np.random.default_rng(0), np.random.default_rng(1).random(at.cells)[at.cell]
     # Nothing moves in an even state, which leaves the sums that the reactions keep in each cell.
-    samples = np.zeros((count + 3, count * problem.cells))
-    for sample in samples:
-        even = problem.reactions(sizes * random.uniform(0.1, 1, count)[problem.rows])
-        sample[problem.index] = even * np.random.default_rng(1).random(problem.cells)[cell]
+    samples = at.sampled(
+        lambda: shares * problem.reactions(sizes * random.uniform(0.1, 1, at.lines)[at.line])
+    )
     x = sizes * random.uniform(0.3, 1, len(sizes))
-    jacobian, rate = problem.jacobian(x).local, problem.rate(x)
+    jacobian, rate = problem.jacobian(x, sparse=True).local, problem.rate(x)
     noise = 1e-13 * abs(jacobian).sum(axis=1).max() * sizes.max()
-    rates = np.where(np.abs(samples) > noise, samples, 0.0).reshape(-1, count, problem.cells)
-    for weights, _ in _weights(rates, order, np.zeros(problem.cells, dtype=int)):
-        entries = (weights[problem.rows], (cell, np.arange(len(cell))))
-        summing = scipy.sparse.csr_array(entries, shape=(problem.cells, len(cell)))
+    rates = np.where(np.abs(samples) > noise, samples, 0.0)
+    for weights, _ in _weights(rates, order, np.zeros(at.cells, dtype=int)):
+        entries = (weights[at.line], (at.cell, np.arange(len(x))))
+        summing = scipy.sparse.csr_array(entries, shape=(at.cells, len(x)))
         net, gross = summing @ rate, abs(summing) @ np.abs(rate)
         if abs(net.sum()) <= _CANCELS * gross.sum():
             continue  # the plain sum is kept, and has been found
-        blocks = {
-            row: summing @ jacobian[:, problem.rows == row] for row in np.flatnonzero(weights)
-        }
-        row = max(blocks, key=lambda each: abs(blocks[each]).sum())
-        cells = cell[problem.rows == row]
-        movement = blocks[row][cells] / weights[row]
+        blocks = {line: summing @ jacobian[:, at.line == line] for line in np.flatnonzero(weights)}
+        line = max(blocks, key=lambda each: abs(blocks[each]).sum())
+        cells = at.cell[at.line == line]
+        movement = blocks[line][cells] / weights[line]
         shift = 1e-10 * abs(movement).max() * scipy.sparse.eye_array(len(cells))
         factors, phi = factorise((shift - movement).T), np.ones(len(cells))
-        groups = _groups([abs(movement) > shift.diagonal()[0]])
+        islands = _islands([abs(movement) > shift.diagonal()[0]])
         for _ in range(4):
             phi = factors.solve(phi)
-            phi /= np.bincount(groups, np.abs(phi))[groups]
-        totals = scipy.sparse.csr_array((phi, (groups, cells)), (groups.max() + 1, problem.cells))
+            phi /= np.bincount(islands, np.abs(phi))[islands]
+        totals = scipy.sparse.csr_array((phi, (islands, cells)), (islands.max() + 1, at.cells))
         yield (totals @ summing)[np.abs(totals @ net) <= 100 * _CANCELS * (abs(totals) @ gross)]
 
 
-def _links(problem: SteadyProblem, x: np.ndarray) -> list[Any]:
-    """For each compartment, the pairs of cells between which its flux moves it."""
-    entries = problem.jacobian(x, ()).local.tocoo()
-    first, second = (problem.index[side] % problem.cells for side in (entries.row, entries.col))
-    rows, links = problem.rows[entries.row], []
-    for row in range(problem.shape[0]):
-        own = (rows == row) & (rows == problem.rows[entries.col])
-        own = (own if own.any() else rows == row) & (first != second)
+def _links(problem: SteadyProblem, at: _Places, x: np.ndarray) -> list[Any]:
+    """For each line, the pairs of cells between which its flux moves it."""
+    entries = problem.jacobian(x, (), sparse=True).local.tocoo()
+    first, second = at.cell[entries.row], at.cell[entries.col]
+    lines, links = at.line[entries.row], []
+    is_own = lines == at.line[entries.col]
+    for line in range(at.lines):
+        own = (lines == line) & is_own
+        own = (own if own.any() else lines == line) & (first != second)
         pairs = (np.ones(own.sum()), (first[own], second[own]))
-        links.append(scipy.sparse.csr_array(pairs, shape=(problem.cells, problem.cells)))
+        links.append(scipy.sparse.csr_array(pairs, shape=(at.cells, at.cells)))
     return links
 
 
-def _groups(links: list[Any]) -> np.ndarray:
+def _islands(links: list[Any]) -> np.ndarray:
     return connected_components(sum(links[1:], links[0]), directed=False)[1]
 
 
-def _by_group(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Sum over the last axis within each group. The groups become the first axis."""
-    sums = [np.bincount(groups, row) for row in values.reshape(-1, len(groups))]
+def _by_island(values: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """Sum over the last axis within each set of cells. The sets become the first axis."""
+    sums = [np.bincount(sets, row) for row in values.reshape(-1, len(sets))]
     return np.transpose(sums).reshape(-1, *values.shape[:-1])
 
 
@@ -197,10 +227,10 @@ def _weights(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield the weights that cancel the rates, with the cells on which they do."""
     everywhere = np.zeros(len(islands), dtype=int)
-    for groups in (everywhere, islands):
+    for sets in (everywhere, islands):
         if not order:
             return
-        net, gross = (_by_group(each[:, order], groups) for each in (rates, np.abs(rates)))
+        net, gross = (_by_island(each[:, order], sets) for each in (rates, np.abs(rates)))
         scales = np.where(gross.any(axis=1), gross.max(axis=1), 1.0)
         _, strengths, directions = np.linalg.svd(net / scales[:, None], full_matrices=False)
         null = directions * (strengths < _CANCELS)[..., None]
@@ -214,7 +244,7 @@ def _weights(
             for row in basis:
                 weights = np.zeros(rates.shape[1])
                 weights[order] = row
-                yield weights, np.isin(groups, found[kind.ravel() == number])
+                yield weights, np.isin(sets, found[kind.ravel() == number])
         order = [row for place, row in enumerate(order) if place not in pivots]
 
 

@@ -39,10 +39,11 @@ class Bloch(Tails):
         start = habitat.tile(fineness, copies)
         self._invasion = Invasion(start.with_data(find_disease_free(start)))
         seed = self._invasion.seed
-        kind, *cell = np.unravel_index(seed.index, seed.shape)
-        folded = np.ravel_multi_index((kind, *np.mod(cell, np.c_[own])), (seed.shape[0], *own))
+        lines = seed.free.size // seed.places  # each compartment in each group
+        kind, *cell = np.unravel_index(seed.index, (lines, *seed.grid.shape))
+        folded = np.ravel_multi_index((kind, *np.mod(cell, np.c_[own])), (lines, *own))
         _, first, self._folded = np.unique(folded, return_index=True, return_inverse=True)
-        self._jacobian = jacobian = seed.jacobian(np.zeros(len(folded)))
+        self._jacobian = jacobian = seed.jacobian(np.zeros(len(folded)), sparse=True)
         if not seed.model.kernels:
             entries = jacobian.local.tocsc()[:, first].tocoo()
         elif len(first) * len(folded) > _MOST_ENTRIES:
@@ -54,7 +55,7 @@ class Bloch(Tails):
         self._entries, self._to, self._from = entries.data, self._folded[entries.row], entries.col
         self._offsets, self._is_far = np.zeros(entries.nnz), np.zeros(entries.nnz, bool)
         for axis in np.flatnonzero(normal):
-            count = seed.shape[1 + axis]
+            count = seed.grid.shape[axis]
             steps = (cell[axis][entries.row] - cell[axis][first][entries.col] + count // 2) % count
             self._offsets += normal[axis] * seed.grid.discretization[axis] * (steps - count // 2)
             self._is_far |= np.abs(steps - count // 2) > 0.4 * count
@@ -63,7 +64,8 @@ class Bloch(Tails):
         for axis in np.flatnonzero((normal == 0) & (np.array(own) > 1) & (fineness > 1)):
             is_own = kind[entries.row] == self._compartments[entries.col]
             crosses = is_own & (cell[axis][entries.row] != cell[axis][first][entries.col])
-            _refuse_rows(seed.model, normal, set(kind) - set(kind[entries.row[crosses]]))
+            still = set(kind) - set(kind[entries.row[crosses]])
+            _refuse_rows(seed.model, normal, {line // seed.model.groups.count for line in still})
         self._kinds = self._lanes()
         links = np.zeros((self._kinds.max() + 1,) * 2)
         links[self._kinds[self._from], self._kinds[self._to]] = 1
@@ -151,8 +153,8 @@ class Bloch(Tails):
     def _healthy_outrun(self) -> bool:
         """Whether some healthy compartment leaves its cells faster than every infected one."""
         snapshot = self._invasion.snapshot
-        problem, links = snapshot.problem, snapshot.problem.jacobian(snapshot.x).local.tocoo()
-        kinds = problem.index // problem.cells
+        problem, kinds = snapshot.problem, snapshot.problem.lines
+        links = problem.jacobian(snapshot.x, sparse=True).local.tocoo()
         moves = (kinds[links.row] == kinds[links.col]) & (links.row != links.col)
         pace = np.bincount(links.col[moves], np.abs(links.data[moves]), len(kinds))
         infected = problem.among(problem.model.infected)
@@ -171,7 +173,7 @@ class Bloch(Tails):
         infected, size = problem.among(seed.model.infected), np.abs(ahead).max() or 1.0
         run = BDF(
             lambda _, x: problem.rate(x), 0.0, ahead + 1e-9 * size * infected, 100 / growth_rate,
-            jac=lambda _, x: problem.jacobian(x).local, rtol=1e-3, atol=1e-12 * size,
+            jac=lambda _, x: problem.jacobian(x, sparse=True).local, rtol=1e-3, atol=1e-12 * size,
         )  # fmt: skip
         # The lanes of the same compartments lie in different cells, so they are tested together.
         joined: dict[frozenset[int], Any] = {}
@@ -179,15 +181,15 @@ class Bloch(Tails):
             key = frozenset(self._compartments[np.isin(self._kinds, each)])
             joined[key] = joined.get(key, 0) + self._principal(each, decay)[1][self._folded]
         weights = list(joined.values())
-        cells, random = seed.index % seed.cells, np.random.default_rng(0)
+        cells, random = seed.index % seed.places, np.random.default_rng(0)
         rarities = (1.0, 1e-3) if self._healthy_outrun() else (1.0,)
         for step in range(400):
             if run.status != "running" or not np.abs(run.y).max() < 1e20 * size:
                 break
             run.step()
-            thinnings = (1.0, random.random(), random.random(seed.cells)) if step % 2 else ()
+            thinnings = (1.0, random.random(), random.random(seed.places)) if step % 2 else ()
             for share, rarity in itertools.product(thinnings, rarities):
-                shares = np.broadcast_to(np.asarray(share), seed.cells)[problem.index % seed.cells]
+                shares = np.broadcast_to(share, seed.places)[problem.index % seed.places]
                 x = ahead + shares * (np.where(infected, np.abs(run.y), run.y) - ahead)
                 x[infected] *= rarity
                 excess = problem.rate(x)[infected] - self._jacobian @ x[infected]

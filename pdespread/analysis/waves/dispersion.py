@@ -7,13 +7,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...model import Evaluator
 from .exponential_tail import DECAY
-from .linearise import Linearisation
+from .linearise import NOT_FINITE, UNIT, Linearisation
 
 _DECAYS = 2.0 ** np.arange(-60, 50)
 
@@ -44,7 +44,7 @@ class Tails(ABC):
         from scipy.sparse.csgraph import shortest_path
 
         self._least = least
-        self._feeds = np.isfinite(shortest_path(links.astype(float)))
+        self._feeds = np.isfinite(shortest_path(links.astype(float, order="C")))
         classes = {tuple(map(int, np.flatnonzero(row))) for row in self._feeds & self._feeds.T}
         self.classes = sorted(classes)
 
@@ -85,14 +85,20 @@ class Tails(ABC):
 class Dispersion(Tails):
     """The tails in uniform country, where s is the largest real root of det(L(λ, s) − s) = 0.
 
-    The linearised rates L depend on s only through lags.
+    The linearised rates L depend on s only through lags. With groups, L has a row for each
+    infected compartment in each group.
     """
 
     def __init__(self, linear: Linearisation) -> None:
         self._linear, self._transforms = linear, linear.transforms
         stand_ins = [DECAY, *self._transforms, *linear.delays.values()]
-        self._entries = Evaluator(list(linear.matrix), stand_ins)
-        links = np.array([[entry != 0 for entry in row] for row in linear.matrix.T.tolist()])
+        self._entries = linear.algebra.evaluator(list(linear.matrix), [*stand_ins, UNIT])
+        self._unit = np.eye(linear.algebra.count)
+        # Numbers at which no entry vanishes by chance.
+        self._generic = list(np.random.default_rng(0).uniform(0.5, 1.5, len(stand_ins)))
+        if not np.isfinite(self.matrix(0.0)).all():
+            raise InputError(NOT_FINITE)
+        links = self._assembled(self._generic).T != 0
         super().__init__(links, 1e-11 * np.abs(self.matrix(0.0)).max())
 
     def matrix(self, decay: float, growth: float = 0.0) -> np.ndarray:
@@ -116,14 +122,20 @@ class Dispersion(Tails):
         return math.inf
 
     def _matrices(self, decay: float) -> Callable[[float], np.ndarray]:
-        transforms = [np.float64(each(sign * decay)) for each, sign in self._transforms.values()]
+        transforms = [each(sign * decay) for each, sign in self._transforms.values()]
 
         def at(growth: float) -> np.ndarray:
             factors = map(np.float64, self._linear.delayed(growth).values())
-            entries = self._entries(np.float64(decay), *transforms, *factors)
-            return np.array(entries, dtype=float).reshape(self._linear.matrix.shape)
+            return self._assembled([np.float64(decay), *transforms, *factors])
 
         return at
+
+    def _assembled(self, stand_ins: list[Any]) -> np.ndarray:
+        count, groups = self._linear.matrix.rows, len(self._unit)
+        blocks = np.empty((count, groups, count, groups))
+        for index, entry in enumerate(self._entries(*stand_ins, self._unit)):
+            blocks[index // count, :, index % count] = entry
+        return blocks.reshape(count * groups, -1)
 
     def _growth(self, classes: Classes, decay: float) -> float:
         matrices = self._matrices(decay)
@@ -140,11 +152,15 @@ class Dispersion(Tails):
 
     def _steepest(self, classes: Classes) -> float:
         """Return the decay rate that the tails of the kernels allow."""
-        rows = self._linear.matrix[[row for each in classes for row in each], :]
-        limit = math.inf
-        for stand_in, (transform, sign) in self._transforms.items():
-            if rows.has(stand_in):
-                limit = min(limit, transform.steepest(sign))
+        rows, limit = [row for each in classes for row in each], math.inf
+        usual = self._assembled(self._generic)[rows]
+        for place, (transform, sign) in enumerate(self._transforms.values(), start=1):
+            for number, part in enumerate(transform.parts):
+                changed = self._generic.copy()
+                changed[place] *= 1 + 1e9 * (transform.chosen == number)
+                if np.array_equal(self._assembled(changed)[rows], usual):
+                    continue
+                limit = min(limit, part.steepest(sign))
                 if limit == 0:
                     raise InputError(
                         f"The kernel '{transform.name}' has a fat tail: it falls more slowly "

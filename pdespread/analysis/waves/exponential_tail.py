@@ -22,7 +22,6 @@ from ...model import (
     as_scalar,
     conv,
     convT,
-    derivative,
     grad,
     graddot,
     integral,
@@ -33,7 +32,8 @@ from ...model import (
     to_function,
 )
 from .far_field import FarField, Varying, check_uniform, varying
-from .transform import DISTANCE, OFFSETS, KernelTransform
+from .group_algebra import change_along
+from .transform import DISTANCE, OFFSETS, GroupTransform, KernelTransform
 
 DECAY = sympy.Dummy("decay", positive=True)
 # Stand for an integral over the domain without infection, and for what a tail adds to it.
@@ -48,6 +48,7 @@ class ExponentialTail:
     holds the symbol for that factor under each τ.
 
     `amplitudes` stand for the densities of the `varied` compartments. The others stay as `ahead`.
+    With groups, each stands for its value in all of them, and a `mix` stays in the algebra.
     """
 
     def __init__(
@@ -57,18 +58,18 @@ class ExponentialTail:
         ahead: Mapping[str, sympy.Expr],
         direction: np.ndarray,
         varied: Iterable[str],
-        kernels: dict[str, KernelTransform],
+        kernels: dict[str, GroupTransform],
     ) -> None:
         self._model, self._far_field, self._direction = model, far_field, direction
         # Positive, so that max(I, 0) and the like take the slope on the side of real densities.
         self.amplitudes = {name: sympy.Dummy(name, positive=True) for name in varied}
         self._gaps = {each: each - ahead.get(name, 0) for name, each in self.amplitudes.items()}
         self._no_infection = {self.amplitudes[name]: sympy.S.Zero for name in model.infected}
-        self.ahead, self.kernels = ahead, kernels
+        self.ahead, self.kernels, self.algebra = ahead, kernels, far_field.algebra
         self._symbols: dict[tuple[str, int], sympy.Symbol] = {}
         self.delays: dict[float, sympy.Symbol] = {}
 
-    def transforms_in(self, rates: sympy.Basic) -> dict[sympy.Symbol, tuple[KernelTransform, int]]:
+    def transforms_in(self, rates: sympy.Basic) -> dict[sympy.Symbol, tuple[GroupTransform, int]]:
         """Return the transform that each symbol stands for, and the sign of its λ."""
         return {
             stand_in: (self.kernels[name], sign)
@@ -88,8 +89,9 @@ class ExponentialTail:
         state, fill_in = self._state(ahead), self._far_field.fill_in
         terms = []
         for each in self._model.transitions:
-            if sign := (each.target == name) - (each.source == name):
-                terms.append(sign * self._reduce(self._scalar(each.rate), state))
+            for end, rate in ((each.source, -each.rate), (each.target, each.arrival)):
+                if end == name:
+                    terms.append(self._reduce(self._scalar(rate), state))
         along_x, vector = split_vector(fill_in(self._model.fluxes.get(name, sympy.S.Zero)))
         terms.append(-self._slope(self._reduce(along_x, state), 0))
         for potential, coefficient in vector.items():
@@ -135,8 +137,8 @@ class ExponentialTail:
 
     def _slope(self, value: sympy.Expr, axis: int) -> sympy.Expr:
         coordinate = COORDINATES[axis]
-        amplitudes = sum(gap * derivative(value, each) for each, gap in self._gaps.items())
-        slope = derivative(value, coordinate) - DECAY * float(self._direction[axis]) * amplitudes
+        fall = DECAY * float(self._direction[axis]) * change_along(value, self._gaps)
+        slope = change_along(value, {coordinate: 1}) - fall
         if any(step.has(coordinate) for step in value.atoms(*_STEPS)):
             slope += value * varying(coordinate.name)  # `derivative` overlooks a jump.
         return slope
@@ -153,11 +155,21 @@ class ExponentialTail:
             return operand
         check_uniform([operand], f"What the kernel '{name}' sums")
         if name not in self.kernels:
-            self.kernels[name] = KernelTransform(name, self._shape(name), self._direction)
+            self.kernels[name] = self._transform(name)
         transform = self._symbols.setdefault((name, sign), sympy.Dummy(name, positive=True))
-        return self._sum_over(operand, self.kernels[name].mass, transform)
+        mass = self.algebra.named(f"_{name}_mass", self.kernels[name](0.0))
+        return self._sum_over(operand, mass, transform)
 
-    def _sum_over(self, operand: sympy.Expr, mass: float, transform: sympy.Symbol) -> sympy.Expr:
+    def _transform(self, name: str) -> GroupTransform:
+        shape, columns = self._shape(name), self.algebra.columns
+        used = [each for each in columns if shape.has(each)]
+        values = np.hstack([np.zeros((self.algebra.count, 1)), *(columns[each] for each in used)])
+        distinct, chosen = np.unique(values, axis=0, return_inverse=True)
+        numbers = (dict(zip(used, map(sympy.Float, row[1:]), strict=True)) for row in distinct)
+        parts = [KernelTransform(name, shape.xreplace(each), self._direction) for each in numbers]
+        return GroupTransform(parts, chosen.reshape(-1, 1))
+
+    def _sum_over(self, operand: sympy.Expr, mass: Any, transform: sympy.Symbol) -> sympy.Expr:
         """The part of an operand that the infected make falls with them; the rest is even."""
         even = operand.xreplace(self._no_infection)
         return mass * even + transform * (operand - even)
@@ -172,6 +184,6 @@ class ExponentialTail:
             sides = {each: each.func(each.lhs - each.rhs, 0) for each in shape.atoms(Relational)}
             shape = sympy.expand(shape.xreplace(sides), power_exp=False)
         check_uniform([shape], f"The kernel '{name}'")
-        if shape.free_symbols - {DISTANCE, *OFFSETS}:
+        if shape.free_symbols - {DISTANCE, *OFFSETS, *self.algebra.columns}:
             raise InputError(f"The shape of the kernel '{name}' cannot depend on the densities.")
         return shape

@@ -10,12 +10,14 @@ import numpy as np
 import pde
 import sympy
 
-from ...compiler import UNCHANGED, evaluate
+from ...compiler import UNCHANGED, evaluate, read_value
 from ...equation import system_of
 from ...errors import InputError
 from ...model import (
     COORDINATES,
     Boundary,
+    ByGroup,
+    GroupMatrix,
     Model,
     SpatialOperator,
     T,
@@ -24,6 +26,7 @@ from ...model import (
     integral,
     lag,
     parse,
+    parts_of,
     symbol,
     to_function,
 )
@@ -109,23 +112,32 @@ class Habitat:
         model = scenario.model
         names = healthy_names(model)
         if ahead or not names:
-            return {name: _read(ahead.get(name, 0)) for name in names}
+            return {
+                name: read_value(ahead.get(name, 0), self._grid, f"ahead: '{name}'", model.groups)
+                for name in names
+            }
         snapshot = take_snapshot(scenario, None, 0.0)
         rows = [model.compartments.index(name) for name in model.infected]
-        cases = snapshot.data[rows].sum(axis=0)
-        clear = snapshot.problem.free[0] & (cases <= 1e-9 * cases.max())
+        cases = snapshot.summed[rows].sum(axis=0)
+        clear = snapshot.problem.inside & (cases <= 1e-9 * cases.max())
         if not clear.any():
             raise NotPeriodic
         found = dict(zip(model.compartments, cured(snapshot), strict=True))
         for name in names:
-            if np.ptp(even := found[name][clear]) <= _SAME * np.abs(even).max():
-                found[name] = sympy.Float(even[0])
+            even, shape = found[name][..., clear], found[name].shape
+            if np.ptp(even, axis=-1).max() <= _SAME * np.abs(even).max():
+                first = even[..., 0]
+                found[name] = (
+                    ByGroup(first.astype(object)) if first.ndim else sympy.Float(first[()])
+                )
             elif isinstance(initial.get(name), str):
                 empty = dict.fromkeys(map(symbol, model.infected), sympy.S.Zero)
                 formula = parse(initial[name]).xreplace(empty)
                 if {free.name for free in formula.free_symbols} <= {*self._values, "x", "y"}:
-                    values = evaluate(formula, self._grid, self._values, mask=self._mask)
-                    if np.allclose(np.broadcast_to(values, clear.shape)[clear], even, _SAME, 0):
+                    values = evaluate(
+                        formula, self._grid, self._values, mask=self._mask, groups=model.groups
+                    )
+                    if np.allclose(np.broadcast_to(values, shape)[..., clear], even, _SAME, 0):
                         found[name] = formula
         return {name: found[name] for name in names}
 
@@ -134,6 +146,11 @@ class Habitat:
         if isinstance(value, np.ndarray):
             self._maps[name := f"_map{id(value)}"] = value
             return symbol(name)
+        if isinstance(value, GroupMatrix):
+            return sympy.Dummy()
+        if isinstance(value, ByGroup):
+            entries = set(map(self._resolved, parts_of(value)))
+            return sympy.Dummy() + sum(sympy.Dummy() * e for e in entries if not e.is_number)
         if not isinstance(value, sympy.Basic):
             return sympy.Float(value)
         names = {free.name for free in value.free_symbols} & self._values.keys()
@@ -153,7 +170,7 @@ class Habitat:
         sides = {"*", f"{'xy'[axis]}-", f"{'xy'[axis]}+"}
         if not is_along and not whole.wraps and any(each.side in sides for each in self._sides):
             return whole
-        arrays = [np.moveaxis(each, axis, 0) for each in self._maps.values()]
+        arrays = [np.moveaxis(each, axis - grid.dim, 0) for each in self._maps.values()]
         arrays = [each.astype(float) for each in arrays if not _repeats(each, 1)]
         formulas = [each for each in self._formulas if each.has(COORDINATES[axis])]
         if not arrays and not formulas:
@@ -236,12 +253,13 @@ class Habitat:
         grid, indices = self._layout(fineness, copies)
 
         def cut(value: Any) -> Any:
-            is_map = isinstance(value, np.ndarray)
-            return (
-                value[np.ix_(*(i % n for i, n in zip(indices, value.shape, strict=True)))]
-                if is_map
-                else value
-            )
+            if isinstance(value, ByGroup):
+                entries = np.fromiter(map(cut, parts_of(value)), object)
+                return ByGroup(entries.reshape(value.entries.shape))
+            if not isinstance(value, np.ndarray):
+                return value
+            sizes = value.shape[-grid.dim :]
+            return value[..., *np.ix_(*(i % n for i, n in zip(indices, sizes, strict=True)))]
 
         equation = self._model.compile(
             grid,
@@ -251,10 +269,6 @@ class Habitat:
         )
         state = equation.state(**{name: cut(value) for name, value in self._ahead.items()})
         return take_snapshot(equation, state, None)
-
-
-def _read(given: Any) -> Any:
-    return parse(given) if isinstance(given, str) else given
 
 
 def _repeats(values: np.ndarray, shift: int) -> bool:

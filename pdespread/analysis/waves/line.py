@@ -16,7 +16,6 @@ from ...model import (
     X,
     Y,
     as_scalar,
-    derivative,
     grad,
     graddot,
     names_in,
@@ -24,6 +23,7 @@ from ...model import (
     symbol,
 )
 from .far_field import FarField
+from .group_algebra import change_along
 
 if TYPE_CHECKING:
     from ...equation import Equation
@@ -47,8 +47,9 @@ class Line:
         self._normal = [sympy.Integer(n) if n.is_integer() else sympy.Float(n) for n in normal]
         self._is_strip = len(normal) == 2 and bool(model.kernels)
         fluxes = {name: self._flux(model.fluxes.get(name, 0)) for name in model.compartments}
-        state = dict(zip(map(symbol, model.compartments), ahead, strict=True))
-        drifts = np.array([self._drift(flux, name, state) for name, flux in fluxes.items()])
+        by_name = zip(model.compartments, ahead.reshape(len(fluxes), -1), strict=True)
+        state = {symbol(n): far_field.algebra.named(f"_{n}_ahead", u) for n, u in by_name}
+        drifts = np.concatenate([self._drift(flux, name, state) for name, flux in fluxes.items()])
         self.frame = float(drifts[0]) if np.ptp(drifts) <= 1e-12 * abs(drifts[0]) else 0.0
         self.drift = float(np.abs(drifts - self.frame).max())
         if self.frame:
@@ -59,6 +60,7 @@ class Line:
             model.compartments,
             infected=model.infected,
             auxiliary=model.auxiliary,
+            groups=model.groups,
             transitions={each.label: self._rate(each.rate) for each in model.transitions},
             fluxes=fluxes,
             kernels={name: self._kernel(name, each) for name, each in model.kernels.items()},
@@ -94,8 +96,8 @@ class Line:
 
     def _rise(self, potential: sympy.Expr, heading: list[sympy.Expr]) -> sympy.Expr:
         """Return the slope that the coordinates give a potential, which is uniform."""
-        slopes = (n * derivative(potential, axis) for n, axis in zip(heading, (X, Y), strict=False))
-        return self._turned(sympy.Add(*slopes))
+        slopes = dict(zip((X, Y), heading, strict=False))
+        return self._turned(change_along(potential, slopes))
 
     def _turned(self, node: sympy.Basic) -> sympy.Expr:
         if not node.args:
@@ -110,12 +112,15 @@ class Line:
             return along.xreplace({graddot(X, X): 1}) + aside
         return node.func(*map(self._turned, node.args))
 
-    def _drift(self, flux: sympy.Expr, name: str, state: dict[sympy.Symbol, float]) -> float:
-        """Return the speed at which a compartment drifts ahead of the front."""
+    def _drift(self, flux: sympy.Expr, name: str, state: dict[sympy.Symbol, Any]) -> np.ndarray:
+        """Return the speed at which a compartment drifts ahead of the front, in each group."""
         along_x = split_vector(flux)[1].get(X, sympy.S.Zero)
         level = along_x.xreplace(dict.fromkeys(along_x.atoms(graddot), sympy.S.Zero))
-        slope = self._far_field.fill_in(derivative(level, symbol(name))).xreplace(state)
-        return float(slope) if slope.is_number and slope.is_finite else 0.0
+        slope = self._far_field.fill_in(change_along(level, {symbol(name): 1})).xreplace(state)
+        speeds = (algebra := self._far_field.algebra).numbers(slope)
+        return (
+            np.zeros(algebra.count) if speeds is None else np.where(np.isfinite(speeds), speeds, 0)
+        )
 
     def _kernel(self, name: str, kernel: Kernel) -> Kernel:
         shape = self._far_field.fill_in(kernel.shape, {*KERNEL_VARIABLES, *self._values})

@@ -9,11 +9,18 @@ import numpy as np
 import sympy
 
 from ...errors import InputError
-from ...model import Model, X, Y, derivative, hidden_carrier, terms
+from ...model import Model, Shield, X, Y, hidden_carrier, mix, terms
 from .exponential_tail import REACH, WHOLE, ExponentialTail
 from .far_field import FarField, Varying, check_uniform
+from .group_algebra import change_along
 
 _AT_REST = 1e-9
+NOT_FINITE = (
+    "A rate or its slope is not finite where there is no infection, as with sqrt(I) or with nobody "
+    "ahead, so the model has no linear spreading speed."
+)
+# With groups, an entry of the matrix is an operator, which is written as acting on this.
+UNIT = sympy.Dummy("unit", positive=True)
 
 
 class Linearisation(ExponentialTail):
@@ -32,6 +39,7 @@ class Linearisation(ExponentialTail):
     ) -> None:
         state = far_field.ahead(ahead)
         super().__init__(model, far_field, state, direction, model.infected, {})
+        self._unit = UNIT if model.groups else sympy.S.One
         self._check_requirements(state)
         rates = {name: self._terms(name, state) for name in model.compartments}
         self.matrix = sympy.Matrix([self._row(name, rates[name]) for name in model.infected])
@@ -41,29 +49,27 @@ class Linearisation(ExponentialTail):
         self._check_carriers(state)
         self.transforms = self.transforms_in(self.matrix)
 
-    def _sum_over(self, operand: sympy.Expr, mass: float, transform: sympy.Symbol) -> sympy.Expr:
-        change = sum(each * self._response(operand, each) for each in self.amplitudes.values())
+    def _sum_over(self, operand: sympy.Expr, mass: Any, transform: sympy.Symbol) -> sympy.Expr:
+        change = sum(self._response(operand, each, each) for each in self.amplitudes.values())
         return mass * self._without_infection(operand) + transform * change
 
     def _without_infection(self, value: sympy.Expr) -> sympy.Expr:
         value = value.xreplace(self._no_infection)
         if value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I):
-            raise InputError(
-                "A rate or its slope is not finite where there is no infection, as with sqrt(I) "
-                "or with nobody ahead, so the model has no linear spreading speed."
-            )
+            raise InputError(NOT_FINITE)
         return value
 
-    def _response(self, value: sympy.Expr, amplitude: sympy.Symbol) -> sympy.Expr:
-        """Return the first-order coefficient of one amplitude."""
+    def _response(self, value: sympy.Expr, amplitude: sympy.Symbol, step: sympy.Expr) -> sympy.Expr:
+        """Return the first-order change when one amplitude grows from 0 by `step`."""
         alone = value.xreplace(
             {k: zero for k, zero in self._no_infection.items() if k != amplitude}
         )
-        return self._without_infection(derivative(alone, amplitude))
+        change = self._without_infection(change_along(alone, {amplitude: UNIT}))
+        return change.xreplace({UNIT: step})
 
     def _row(self, name: str, rates: list[sympy.Expr]) -> list[sympy.Expr]:
-        row = [self._response(sympy.Add(*rates), each) for each in self.amplitudes.values()]
-        row = list(map(_cancelled, row))
+        total = sympy.Add(*rates)
+        row = [_cancelled(self._response(total, e, self._unit)) for e in self.amplitudes.values()]
         check_uniform(row, f"The growth or movement of '{name}'")
         return row
 
@@ -71,7 +77,10 @@ class Linearisation(ExponentialTail):
         """Return a compartment's rate of change without infection, or 0 if that is rounding."""
         total = _cancelled(sympy.Add(*map(self._without_infection, rates)))
         check_uniform([total], f"Ahead of the front, the change of '{name}'")
-        return float(total) if total and abs(total) > _AT_REST * self._gross(name) else 0.0
+        values = self.algebra.numbers(total)
+        assert values is not None
+        worst = float(values[np.abs(values).argmax()])
+        return worst if worst and not abs(worst) <= _AT_REST * self._gross(name) else 0.0
 
     def _gross(self, name: str) -> float:
         """Return the sum of a compartment's gains and losses, also within one net rate."""
@@ -81,7 +90,8 @@ class Linearisation(ExponentialTail):
         parts = (number * term for rate in rates for term, number in terms(rate).items())
         state = self._state(self.ahead)
         values = [self._reduce(part, state).xreplace(self._no_infection) for part in parts]
-        return sum(abs(float(value)) for value in values if value.is_number and value.is_finite)
+        known = [each for each in map(self.algebra.numbers, values) if each is not None]
+        return sum(float(np.abs(each).max()) for each in known if np.isfinite(each).all())
 
     def _refuse_integrals(self, rates: sympy.Basic) -> None:
         if self.matrix.has(REACH):
@@ -98,7 +108,9 @@ class Linearisation(ExponentialTail):
     def _check_requirements(self, ahead: Mapping[str, sympy.Expr]) -> None:
         for condition, message in self._model.requires.items():
             holds = self._reduce(self._scalar(condition), self._state(ahead))
-            if holds is sympy.false or holds.xreplace(self._no_infection) is sympy.false:
+            holds = holds.xreplace(self._no_infection)
+            by_group = self.algebra.numbers(holds) if self._model.groups else None
+            if holds is sympy.false or (by_group is not None and not by_group.all()):
                 raise InputError(f"Ahead of the front, {condition} does not hold. {message}")
 
     def _check_at_rest(self, name: str, rates: list[sympy.Expr]) -> None:
@@ -114,10 +126,15 @@ class Linearisation(ExponentialTail):
         for other in (name for name, value in ahead.items() if value == 0):
             for name in self._model.infected:
                 rates = self._terms(name, {**ahead, other: sympy.Float(0.7)})
-                if sympy.Add(*rates).xreplace(self._no_infection).is_positive:
+                alone = sympy.Add(*rates).xreplace(self._no_infection)
+                by_group = self.algebra.numbers(alone)
+                if alone.is_positive or (by_group is not None and (by_group > 0).any()):
                     raise hidden_carrier(other, name)
 
 
 def _cancelled(value: sympy.Expr) -> sympy.Expr:
     """Remove coordinates that stand in a value only because of how it was derived."""
-    return sympy.cancel(value) if value.has(X, Y) and not value.has(Varying) else value
+    if not value.has(X, Y) or value.has(Varying):
+        return value
+    shield = Shield(lambda node: isinstance(node, mix))
+    return shield.reveal(sympy.cancel(shield.hide(value)))

@@ -24,12 +24,15 @@ def large_outbreak(model: Model, full: FullRates, matrix: np.ndarray) -> np.ndar
     ahead, rows, rates = full.state, full.rows, full.at(0.0)
     assert rates is not None
     sources = {each.source for each in model.transitions if each.target in model.infected}
-    is_source = np.array([name in sources for name in model.compartments]) & (ahead > 0)
+    count = model.groups.count
+    is_source = np.repeat([name in sources for name in model.compartments], count) & (ahead > 0)
     pool = ahead[is_source].sum()
+    by_group = (ahead * is_source).reshape(-1, count).sum(axis=0) if pool else np.ones(count)
+    shares = np.tile(by_group, len(model.infected))
     sizes = pool * np.r_[1:0.1:-0.05, _SIZES[_SIZES < 0.1]] if pool else _SIZES
     for others in (ahead, ahead * is_source):
         starts = others[:, None] * (1 - np.outer(is_source, sizes / (pool or 1)))
-        starts[rows] = sizes / len(rows)
+        starts[rows] = np.outer(shares / shares.sum(), sizes)
         change = rates(starts)[rows]
         excess = change - matrix @ starts[rows] - 1e-6 * (np.abs(matrix) @ starts[rows])
         (hopeful,) = np.nonzero((excess > 0).any(axis=0) & np.isfinite(change).all(axis=0))
@@ -74,7 +77,7 @@ def scales(full: FullRates, path: np.ndarray) -> tuple[float, float]:
         return np.full(states.shape, 1e100) if rates is None else rates(states)
 
     for transform, sign in full.transforms_in(full.rates).values():
-        if transform.steepest(sign) == 0:
+        if any(part.steepest(sign) == 0 for part in transform.parts):
             raise ComputationError(f"the kernel '{transform.name}' has a fat tail")
     still = change_at(0.0)
     rate = 4 * pace(still, full.rows)

@@ -18,7 +18,7 @@ from collections.abc import Callable
 import numpy as np
 import sympy
 
-from ...model import Evaluator, Model
+from ...model import Model
 from .dispersion import Dispersion
 from .exponential_tail import DECAY, ExponentialTail
 from .far_field import FarField, check_uniform
@@ -40,6 +40,7 @@ class FullRates(ExponentialTail):
     """The rates of all compartments, with nothing linearised.
 
     `state` holds the densities ahead of the front, and `rows` the places of the infected in it.
+    It runs over the compartments, and within each over the groups.
     """
 
     def __init__(
@@ -49,22 +50,35 @@ class FullRates(ExponentialTail):
         super().__init__(model, far_field, linear.ahead, direction, names, linear.kernels)
         self.rates = sympy.Tuple(*(sympy.Add(*self._terms(name, {})) for name in names))
         check_uniform([self.rates, *linear.ahead.values()], "A rate")
-        self.state = np.array([float(linear.ahead.get(name, 0)) for name in names])
-        self.rows = np.array([names.index(name) for name in model.infected])
+        ahead: list[Any] = [self.algebra.numbers(linear.ahead.get(n, sympy.S.Zero)) for n in names]
+        self.state = np.concatenate(ahead)
+        places = np.arange(len(self.state)).reshape(len(names), -1)
+        self.rows = places[[names.index(name) for name in model.infected]].ravel()
 
     def at(self, decay: float, growth: float = 0.0) -> Rates | None:
         """Return them as a function of states, or None if a kernel allows no tail this steep."""
         values = {DECAY: decay, **self.delayed(growth)}
-        for stand_in, (transform, sign) in self.transforms_in(self.rates).items():
-            values[stand_in] = transform(sign * decay)
-        if not np.isfinite(list(values.values())).all():
+        transforms = {k: each(s * decay) for k, (each, s) in self.transforms_in(self.rates).items()}
+        if not all(np.isfinite(each).all() for each in (*values.values(), *transforms.values())):
             return None
         # An exact 0 drops the movement, whose slopes may have no value in empty cells.
         numbers = {
             key: sympy.Float(value) if value else sympy.S.Zero for key, value in values.items()
         }
-        rates = Evaluator(list(self.rates.xreplace(numbers)), list(self.amplitudes.values()))
-        return lambda states: np.array(np.broadcast_arrays(states[0], *rates(*states))[1:], float)
+        symbols, shape = (
+            [*transforms, *self.amplitudes.values()],
+            (len(self.rates), self.algebra.count),
+        )
+        rates = self.algebra.evaluator(list(self.rates.xreplace(numbers)), symbols)
+
+        def apply(states: np.ndarray) -> np.ndarray:
+            by_group = states.reshape(*shape, -1)
+            result = np.empty(by_group.shape)
+            for row, rate in enumerate(rates(*transforms.values(), *by_group)):
+                result[row] = rate
+            return result.reshape(states.shape)
+
+        return apply
 
 
 def find_push(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import ComputationError, InputError, PdespreadWarning
-from ...model import Model, as_table, refuse_groups, with_values
+from ...model import Model, as_table, with_values
 from ...scenario import Scenario
 from .bloch import periodic_speed
 from .dispersion import Dispersion, NoGrowth
@@ -48,6 +48,7 @@ def spreading_speed(
         system: A model, or a scenario, which brings its parameters, densities and dimension.
         parameters: Numbers or expressions. They replace those of a scenario, zones included.
         ahead: The density of each uninfected compartment ahead of the front; 0 if left out.
+            Like a parameter, it may be a table by group.
         dimensions: 1 or 2. By default, that of the scenario or of `direction`, or else 1.
         direction: The front's normal: "+x" (the default), "-x", "+y", "-y", or a vector.
         measure: Whether to run a front that may not be pulled, which takes some seconds.
@@ -86,7 +87,6 @@ def find_speed(
             "Get one from pdespread.catalog.model or pdespread.load."
         )
     model, scenario = (system, None) if isinstance(system, Model) else (system.model, system)
-    refuse_groups(model, "A spreading speed")
     if not model.infected:
         raise InputError("A spreading speed needs the model's infected compartments. List them.")
     if scenario:
@@ -130,7 +130,7 @@ def find_speed(
 def _in_habitat(model: Model, habitat: Habitat, normal: np.ndarray) -> SpreadingSpeed:
     try:
         tail, error, push = periodic_speed(
-            habitat, normal, len(model.infected), bool(model.kernels)
+            habitat, normal, len(model.infected) * model.groups.count, bool(model.kernels)
         )
     except NoGrowth as fading:
         raise InputError(

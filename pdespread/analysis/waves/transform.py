@@ -30,6 +30,18 @@ def _clenshaw_curtis(count: int) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
+class GroupTransform:
+    """A kernel's transform in each group, where `chosen` says which of the `parts` each has."""
+
+    def __init__(self, parts: list[KernelTransform], chosen: np.ndarray) -> None:
+        self.name, self.parts, self.chosen = parts[0].name, parts, chosen
+
+    def __call__(self, decay: float) -> np.float64 | np.ndarray:
+        """Return M(decay) as a number if all groups share it, and else as a column."""
+        values = np.array([part(decay) for part in self.parts])
+        return values[self.chosen] if len(values) > 1 else values[0]
+
+
 class KernelTransform:
     """M(λ) = ∫ K(s) exp(−λ n·s) ds over the line or the plane, for a unit vector n.
 
@@ -49,7 +61,6 @@ class KernelTransform:
         ray, radius, log_weight = self._quadrature(self._width())
         self._reach = self._cosines[ray] * radius
         self._log_weight = log_weight + np.log(measure)
-        self.mass = self(0.0)
 
     def __call__(self, decay: float) -> float:
         """Return M(decay), which may overflow to inf."""

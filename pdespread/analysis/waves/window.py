@@ -73,7 +73,8 @@ class Window:
         equation = trial.line.equation(back + forth, spacing)
         share = np.clip(0.5 - (np.arange(back + forth) - back) * spacing / trial.length / 2, 0, 1)
         self._data = trial.ahead[:, None] + np.outer(trial.behind - trial.ahead, share)
-        self._shape = (len(trial.ahead), *equation.grid.shape)
+        model = equation.model
+        self._shape = (len(model.compartments), *model.groups.shape, *equation.grid.shape)
         self._run = equation.integrator(self._data.reshape(self._shape), rtol=_RTOL)
         self._cost = self._data.size * (6**equation.grid.dim if equation.model.kernels else 1)
         self._highest = self._data[trial.rows].max(axis=1)
