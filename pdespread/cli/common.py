@@ -39,7 +39,9 @@ def read_overrides(args: argparse.Namespace) -> dict[str, Any]:
 
     overrides = {}
     for setting in args.set:
-        name, _, value = setting.partition("=")
+        # A label in brackets may hold the sign too, as in I[dose=1].
+        name = next(re.finditer(r"(?:\[[^][]*\]|[^=])*", setting))[0]
+        value = setting[len(name) + 1 :]
         if not name.strip() or not value.strip():
             raise InputError(f"--set {setting}: write it as NAME=VALUE, such as --set beta=0.4.")
         overrides[name.strip()] = read_value(value)

@@ -6,11 +6,13 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from ..errors import InputError, naming
-from ..model import Groups
-from .by_group import OTHERS
+import numpy as np
+
+from ..errors import InputError, naming, suggest
+from ..model import ByGroup, Groups, is_matrix
+from .by_group import OTHERS, is_by_group
 from .checks import Table
-from .document import lookup, plain, split_path
+from .document import SECTIONS, lookup, plain, split_path
 from .group_files import as_source
 
 _BRACKETS = re.compile(r"(.+)\[([^][]+)\]\s*")
@@ -35,11 +37,15 @@ def for_all_groups(
             return old
         return 0 if parts[0] == "initial" else defaults.get(parts[1])
 
-    value = plain(value)
+    value = plain(_as_table(value.entries, [*groups.axes]) if isinstance(value, ByGroup) else value)
     whole, chosen = _split(path, tables, groups, names)
     old = present(whole)
     if not chosen:
-        return path, value if old is None else _completed(value, old, groups)
+        return whole, value if old is None else _completed(value, old, groups)
+    if whole.isidentifier() and whole not in names:
+        raise InputError(f"{path}: there is no parameter '{whole}'.{suggest(whole, names)}")
+    if isinstance(old, dict) and isinstance(old.get(next(iter(chosen))), list) and is_matrix(old):
+        raise InputError(f"{path}: '{whole}' is a matrix. Replace it whole, or scale it in a zone.")
     if old is None or value is None:
         fault = (
             "it has no value for the other groups" if old is None else "every group needs a value"
@@ -62,18 +68,37 @@ def _split(
             with naming(path):
                 return found[1], groups.read(found[2])
     parts = split_path(path)
-    start = 2 if parts[0] in _SECTIONS else 1 if parts[0] in names else len(parts)
+    start = 2 if parts[0] in _SECTIONS else 1 if parts[0] in {*names} - {*SECTIONS} else len(parts)
     whole, rest = ".".join(parts[:start]), parts[start:]
+    if start == 1 and rest:  # Below a plain name, a path goes on as it would below its table.
+        section = "maps" if whole in tables.get("maps", {}) else "parameters"
+        return _split(f"{section}.{path}", tables, groups, ())
     if len(rest) == 2 and rest[0] in groups.axes:
         own = lookup(tables, f"{whole}.{rest[0]}")
         is_key = as_source(own, ()) or (isinstance(own, list) and rest[1].lstrip("-").isdigit())
         if rest[1] in groups.axes[rest[0]] or not (is_key or rest[1] == OTHERS):
             with naming(path):
                 return whole, groups.read("=".join(rest))
-    if len(rest) == 1 and any(rest[0] in labels for labels in groups.axes.values()):
+    is_option = len(rest) == 1 and (
+        rest[0] in groups.axes or _takes_keys(lookup(tables, whole), groups)
+    )
+    if len(rest) == 1 and (any(rest[0] in own for own in groups.axes.values()) or not is_option):
         with naming(path):
             return whole, groups.read(rest[0])
     return path, {}
+
+
+def _takes_keys(value: Any, groups: Groups) -> bool:
+    """Tell whether a path may go on into a value, as into a schedule or a list of cells."""
+    return value is None or (isinstance(value, list | dict) and not is_by_group(value, groups))
+
+
+def _as_table(entries: np.ndarray, axes: list[str]) -> Any:
+    """Return a value that has been read, such as one of `Scenario.parameters`, as it is written."""
+    if not axes:
+        return entries
+    parts = [_as_table(part, axes[1:]) for part in entries]
+    return {axes[0]: parts} if len(parts) > 1 else parts[0]
 
 
 def _is_by_label(entries: Any, labels: Collection[str]) -> bool:

@@ -79,7 +79,14 @@ def _with_sums(
     for name in sorted(needs(names_in(measure), values)):
         if isinstance(values.get(name), sympy.Expr):
             values[name] = summed(values[name])
-    return summed(measure), values
+    measure = summed(measure)
+    for name in sorted(needs(names_in(measure), values)):
+        if isinstance(values.get(name), ByGroup):
+            raise InputError(
+                f"{key}: '{name}' differs by group, and the measure must be one number. Add up "
+                f"over the groups, as in sum_groups({name}*{model.compartments[-1]})."
+            )
+    return measure, values
 
 
 def watched_zones(environment: Environment) -> list[Zone]:

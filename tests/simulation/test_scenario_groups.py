@@ -1,12 +1,14 @@
 """Groups in scenarios, against the same scenario written out and against exact final sizes."""
 
 import pickle
+from argparse import Namespace
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 import pdespread as ps
+from pdespread.cli.common import read_overrides
 
 AGES = ["child", "adult", "old"]
 HOME = np.array([[3.0, 4, 1], [2, 7, 1], [1, 2, 3]])
@@ -123,6 +125,14 @@ def test_three_groups_give_the_scenario_written_out(tmp_path):
     assert resumed.data.reshape(9, 20) == pytest.approx(theirs.data, rel=1e-10, abs=1e-11)
 
 
+def test_a_stored_run_with_groups_resumes(tmp_path):
+    scenario = three_groups_and_their_copy()[0].with_overrides({"run.every": 5})
+    scenario.with_overrides({"run.until": 10}).run(out=tmp_path / "ages.nc")
+    resumed = scenario.run(out=tmp_path / "ages.nc", resume=True)
+    totals = run_to(scenario).data.sum(axis=(1, 2)) * 0.5
+    assert [*resumed.summary()["total"].values()] == pytest.approx(totals, rel=1e-10)
+
+
 def final_sizes(next_generation, seeded):
     """Solve 1 − z = (1 − seeded)·exp(−K·z) by iteration from above."""
     z = np.ones(len(next_generation))
@@ -192,7 +202,8 @@ def test_two_axes_take_values_outbreaks_and_overrides():
     )
     state = scenario.initial_state()
     assert (state["S[old,no]"].integral, state["S[old,yes]"].integral) == pytest.approx((240, 10))
-    changed = scenario.with_overrides({"initial.I[adult,no]": 7, "initial.I[old,yes]": 5})
+    settings = ["initial.I[adult,no]=7", "initial.I[age=old,vaccine=yes]=5"]
+    changed = scenario.with_overrides(read_overrides(Namespace(set=settings)))
     assert infected(changed) == pytest.approx([0, 10, 70, 20, 0, 50])
 
 
@@ -213,6 +224,25 @@ def test_an_override_changes_one_group(form, override, tmp_path):
     scenario = by_age(parameters={"gamma": {"age": form}}, initial={"I": "gamma", "S": "100*share"})
     scenario.with_overrides(override).save(tmp_path / "changed.toml")
     assert infected(ps.load(tmp_path / "changed.toml")) == pytest.approx([2, 5, 1])
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [
+        ("gamma[kid]", "'kid' is not a group"),
+        ("gamma.kid", "'kid' is not a group"),
+        ("gama[old]", "no parameter 'gama'.*'gamma'"),
+        ("home[old]", "'home' is a matrix"),
+    ],
+)
+def test_an_override_of_no_group_is_refused(path, message):
+    with pytest.raises(ps.InputError, match=message):
+        by_age().with_overrides({path: 1})
+
+
+def test_values_that_were_read_can_be_given_again():
+    scenario = by_age()
+    assert scenario.with_values(**scenario.parameters).to_toml() == scenario.to_toml()
 
 
 def test_a_catalog_model_takes_groups_and_a_default_changes_in_one():
