@@ -192,7 +192,8 @@ def _report_groups(axes: str, parts: dict[str, Result]) -> Iterator[str]:
         "peak": lambda part: part.peak().total,
         "peak time": lambda part: part.peak().time,
     }
-    columns, reasons = {}, {}
+    columns: dict[str, list[str]] = {}
+    reasons: dict[str, None] = {}
     for title, measure in measures.items():
         try:
             columns[title] = [_number(measure(part)) for part in parts.values()]

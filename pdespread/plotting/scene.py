@@ -109,7 +109,7 @@ class Scene:
         """Return the labels of the chosen groups."""
         kept = {}
         for k, (axis, labels) in enumerate(self.groups.axes.items()):
-            is_used = np.moveaxis(chosen, k, 0).reshape(len(labels), -1).any(axis=1)
+            is_used: Any = np.moveaxis(chosen, k, 0).reshape(len(labels), -1).any(axis=1)
             kept[axis] = list(compress(labels, is_used))
         return Groups(kept)
 

@@ -59,10 +59,10 @@ def figure(
         chosen = series.scene.choose(compartments, ())
         picture = new_figure(shown=path is None)
         if by:
-            names = chosen or [series.scene.lead]
+            added = chosen or [series.scene.lead]
             if index is None:
-                index = int(np.argmax(sum(series.totals[name] for name in names)))
-            _by_group(picture, frames, by, names, [index], log).show(index)
+                index = int(np.argmax(sum(series.totals[name] for name in added)))
+            _by_group(picture, frames, by, added, [index], log).show(index)
         elif index is None:
             arrival = None if chosen else _arrival(frames)
             draw_overview(picture, series, chosen, series.wants_log(log), arrival)
@@ -162,7 +162,7 @@ def _series(frames: Frames) -> Series:
         scene,
         frames.times,
         totals,
-        lambda name, index: frames.field(index, *scene.rows([name])),
+        lambda name, index: frames.field(index, scene.rows([name])[0]),
         Borders(frames.header.regions, frames.header.zones),
         frames.zones_on(),
     )

@@ -75,3 +75,27 @@ def test_a_saved_session_replays_every_group(ages, tmp_path):
         last = list(csv.DictReader(file))[-1]
     assert float(last["R"]) == approx(session.data[2].sum())
     assert float(last["R[<b>adult,no]"]) == approx(session.data[2, 1, 0].sum())
+
+
+STRAINS = """
+groups.strain = ["none", "a"]
+grid = { bounds = [[0, 4]], cells = [4] }
+maps.population = "1 + x"
+initial.S.strain = ["population", 0]
+run.until = 1
+[model]
+compartments = ["S", "I"]
+infected = ["I"]
+transitions = { "S[none] -> I[a]" = "S*I[a]" }
+fluxes = { S = "-population*grad(S/population)" }
+"""
+
+
+def test_tools_follow_the_groups_of_an_infection_and_the_residents(tmp_path):
+    (tmp_path / "strains.toml").write_text(STRAINS)
+    session = Session(tmp_path / "strains.toml")
+    session.seed(2.5, share=0.2)
+    assert session.data[1, :, 2] == approx([0, 0.2 * 3.5])
+    session.add_people("x < 1", density=2)
+    assert session.data[0, :, 0] == approx([3.5, 0])
+    assert session.scenario.plan.tables["changes"][-1]["add"]["population"] == approx(2)
