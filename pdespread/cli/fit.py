@@ -13,6 +13,8 @@ from typing import Any
 from ..errors import InputError
 from .common import add_scenario_arguments, check_output, load_scenario, print_json
 
+# A name may hold "=" in square brackets, as beta[dose=1] does.
+_PAIR = r"((?:\[\w+=[^][=]*\]|[^=])*(?:\[\w+=[^][=]*\]|[^=<>!\s]))\s*=(?!=)(.*)"
 _EXAMPLES = """\
 examples:
   pdespread fit school.toml flu.csv --vary beta=0.5:5 --vary gamma=0.1:2 \\
@@ -26,6 +28,7 @@ what a column can measure:
   incidence, incidence(E -> I)      new cases since the row before
   cumulative, cumulative(I -> D)    new cases since time 0
   'rho*incidence in north'          with a parameter of its own, and in one region
+  'incidence[old]', 'I[0-4,5-9]'    in some groups; a column of ages is matched without this
   rows=incidence                    the rows themselves, in a list with a row for each case"""
 
 
@@ -45,7 +48,7 @@ def add_parser(subparsers: Any) -> None:
         action="append",
         required=True,
         metavar="NAME=LOW:HIGH[:GUESS]",
-        help="a parameter or dotted path to fit, with its bounds; repeatable",
+        help="a parameter or dotted path to fit, or beta[age] for each group; repeatable",
     )
     add(
         "--observe",
@@ -66,7 +69,7 @@ def add_parser(subparsers: Any) -> None:
         action="append",
         default=[],
         metavar="NAME=[REGION]",
-        help="the scenario's region for a name in the table, or none to leave it out; repeatable",
+        help="the region or group for a name in the table, or none to leave it out; repeatable",
     )
     add("--period", help="the time that a row of incidence counts, or 'previous'")
     add("--until", metavar="TIME", help="the last time or date to fit")
@@ -166,7 +169,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 def _pairs(settings: Sequence[str], option: str, example: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for setting in settings:
-        if not (found := re.fullmatch(r"([^=]*[^=<>!\s])\s*=(?!=)(.*)", setting, re.DOTALL)):
+        if not (found := re.fullmatch(_PAIR, setting, re.DOTALL)):
             raise InputError(f"{option} {setting}: write it like {option} {example}.")
         if (name := found[1].strip()) in pairs:
             raise InputError(f"{option} {name} is given twice.")
@@ -175,7 +178,7 @@ def _pairs(settings: Sequence[str], option: str, example: str) -> dict[str, str]
 
 
 def _read_observe(settings: Sequence[str]) -> str | dict[str, str] | None:
-    if len(settings) == 1 and not re.search(r"(?<![=<>!])=(?!=)", settings[0]):
+    if len(settings) == 1 and not re.search(r"(?<![=<>!])=(?!=)(?![^[]*\])", settings[0]):
         return settings[0]
     return _pairs(settings, "--observe", "cases=incidence") or None
 

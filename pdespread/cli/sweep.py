@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 from typing import TYPE_CHECKING, Any
 
 from ..errors import ComputationError, InputError
@@ -23,6 +24,8 @@ observables:
   mean_S, total_S, min_S, max_S, time     at the end; always reported
   peak, peak_time, peak_I, attack_rate, cumulative, cumulative(I -> D)
   infected, prevalence                    all the infected at the end: number, and share
+  R0                                      at time 0
+  'peak(I[old])', 'attack_rate[child]'    in some groups; otherwise all groups are added up
   mean(I/(S + I)), peak(E + I)            of any expression
   'share=total_I/(total_S + total_I)'     named, and combined
   'attack_rate in north'                  within one of the scenario's regions"""
@@ -140,7 +143,8 @@ def _read_points(args: argparse.Namespace) -> Points:
         return points_in(read_table(args.points, **options))
     axes = {}
     for setting in args.vary:
-        name, _, values = map(str.strip, setting.partition("="))
+        # A name may hold "=" in square brackets, as beta[dose=1] does.
+        name, values, *_ = map(str.strip, [*re.split(r"=(?![^[]*\])", setting, maxsplit=1), ""])
         if not name or not values:
             raise InputError(f"--vary {setting}: write it like --vary beta=0.1:0.5:21.")
         if name in axes:

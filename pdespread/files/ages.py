@@ -30,6 +30,7 @@ _FORMS = {
 def age_band(label: str) -> Band | None:
     """Return the ages that a label stands for, or None if it is no age band."""
     text = unicodedata.normalize("NFKC", label).casefold()
+    text = re.sub(r"(?<![^\s-])a(?=\d\d)", "", text)  # as in Germany's "A00-A04"
     text = " ".join(_FILLER.sub(" ", text).split()).strip(" _'")
     for form, ages in _FORMS.items():
         if len(text) < 40 and (found := re.fullmatch(form, text)):
@@ -48,10 +49,10 @@ def age_bands(labels: Sequence[str]) -> list[Band] | None:
     if len(bands) < len(labels):
         return None
     starts = sorted(first for first, _ in bands)
-    following = dict(zip(starts, [*starts[1:], math.inf], strict=True))
+    following = dict(zip(starts, [*starts[1:], math.inf], strict=False))
     if all(first == last for first, last in bands):
         return [(first, following[first] - 1) for first, _ in bands]
-    if len(bands) > 1 and all(following[first] in (last, math.inf) for first, last in bands):
+    if len(following) > 1 and all(following[first] in (last, math.inf) for first, last in bands):
         return [(first, last - 1) for first, last in bands]
     return bands
 

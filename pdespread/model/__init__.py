@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from .functions import CONDITIONS, as_condition, as_number, check_cases, check_depth
     from .grammar import COMPARISONS, Step, exact, is_name
     from .group_formulas import with_formulas
+    from .group_moves import crossing_groups, feeding, moves_between_groups
     from .group_values import ByGroup, GroupMatrix, is_matrix, parts_of, read_by_group, read_matrix
     from .groups import Groups, check_group_use, matrix_across
     from .infections import Split, hidden_carrier, named_infections, split_rates

@@ -10,20 +10,19 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import sympy
 
 from ..errors import InputError
 from ..model import (
     Across,
-    Groups,
     Model,
     Transition,
+    crossing_groups,
     crossing_of,
     definitions_in,
+    feeding,
     infection_arrows,
     matrix_across,
-    mix,
-    names_in,
+    moves_between_groups,
     with_values,
 )
 from ..plotting import position
@@ -51,8 +50,7 @@ def new_infections(
     for arrow in _counted_infections(whole_of(frames).header, among):
         source = totals
         if frames.chosen is not None and arrow.move is not None:
-            feeds = frames.chosen.ravel() @ matrix_across(header.scene.groups, arrow.move) > 0
-            source = frames.totals(region, feeds.reshape(frames.chosen.shape))
+            source = frames.totals(region, feeding(arrow, header.scene.groups, frames.chosen))
         counts.append(source[..., transition_row(header, arrow.label)])
     total = np.sum(counts, axis=0)
     return total - total[0]
@@ -64,7 +62,7 @@ def check_closed(frames: Frames) -> None:
         return
     header = whole_of(frames).header
     for label, matrix, is_counted in _moves(header):
-        if not (sources := _crossing(frames.chosen, matrix)).any():
+        if not (sources := crossing_groups(frames.chosen, matrix)).any():
             continue
         if is_counted and not frames.totals(None, sources)[:, transition_row(header, label)].any():
             continue
@@ -80,58 +78,27 @@ def check_at_risk(frames: Frames) -> None:
     if frames.chosen is None:
         return
     header = whole_of(frames).header
-    groups, infected = header.scene.groups, header.scene.infected
-    for arrow in _read(header)[0].transitions:
+    infected = header.scene.infected
+    for arrow, matrix in moves_between_groups(_read(header)[0]):
         infects = arrow.target in infected and arrow.source not in infected
-        if infects and arrow.move and _crossing(frames.chosen, _matrix(arrow, groups)).any():
+        if infects and arrow.move and crossing_groups(frames.chosen, matrix).any():
             raise InputError(
                 f"These groups have no infected share, since '{arrow.label}' changes people's "
                 "group as it infects them. Mark an arrival by a density."
             )
 
 
-def _matrix(arrow: Transition, groups: Groups) -> np.ndarray:
-    """Return 1 at [to, from] for each pair of groups between which an arrow moves people."""
-    assert arrow.move is not None
-    return matrix_across(groups, arrow.move) * groups.select(arrow.leaves or {}).ravel()
-
-
-def _crossing(chosen: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """Return the groups from which a matrix [to, from] leads into the chosen ones, or out."""
-    flat = chosen.ravel()
-    return np.reshape(((matrix != 0) & (flat[:, None] != flat)).any(axis=0), chosen.shape)
-
-
 def _moves(header: Header) -> Iterator[tuple[str, np.ndarray, bool]]:
     """Yield what may take people between groups: its label, its matrix, and if it is counted."""
     model, _, tables = _read(header)
-    groups, people = model.groups, header.scene.people
-    for arrow in model.transitions:
-        if arrow.target not in people:
-            continue
-        if arrow.move:
-            yield arrow.label, _matrix(arrow, groups), arrow.label in header.transitions
-        elif arrow.source is None:
-            for matrix in _taken_from_others(arrow.rate, model):
-                yield arrow.label, matrix, False
+    groups = model.groups
+    for arrow, matrix in moves_between_groups(model):
+        yield arrow.label, matrix, bool(arrow.move) and arrow.label in header.transitions
     later = [each["outbreak"] for each in tables.get("changes", ()) if "outbreak" in each]
     for text in {str(each.get("move")) for each in (*tables.get("outbreaks", ()), *later)}:
         if found := re.fullmatch(r"\s*\w+\s*(?:\[(.+)\])?\s*(?:->|→)\s*\w+\s*\[(.+)\]\s*", text):
             leaving = groups.select(found[1] or {}).ravel()
             yield text, matrix_across(groups, Across("move", found[2])) * leaving, False
-
-
-def _taken_from_others(rate: sympy.Expr, model: Model) -> Iterator[np.ndarray]:
-    """Yield the matrix of each gain such as a*S[age-1], which is how equations write a move."""
-    states = set(model.compartments)
-    for term in sympy.Add.make_args(sympy.expand_mul(rate)):
-        factors = [each for each in sympy.Mul.make_args(term) if names_in(each) & states]
-        if len(factors) == 1 and isinstance(factors[0], mix):
-            matrix = factors[0].args[0]
-            if not isinstance(matrix, Across):
-                yield np.ones((model.groups.count,) * 2)
-            elif matrix.kind != "sum":  # which is how they write births
-                yield matrix_across(model.groups, matrix)
 
 
 def _check_counted(header: Header) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -12,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, PdespreadWarning, naming
-from ..model import Model, with_values
+from ..model import GroupMatrix, Model, with_values
 from . import checks, outbreaks
+from .by_group import in_groups
 from .changes import Event, NewValues, ScheduleRow, Wall, read_change, read_time
 from .checks import Table
 from .contacts import settle_contacts
-from .document import SECTIONS, plain, words
+from .document import SECTIONS, lookup, plain, words
 from .domain import FIRST_RELEASE, Domain, read_domain
 from .matrices import read_matrix
 from .model_table import read_model
@@ -61,7 +63,30 @@ class Plan:
     def is_quick(self, name: str, value: Any) -> bool:
         """Tell whether a run can restart with this value, without reading the scenario again."""
         is_finite = checks.is_number(value) and abs(value) < 1e308
-        return is_finite and name in self.declared and name not in self.fixed
+        whole = self.split_entry(name)[0]
+        is_plain = whole == name or not isinstance(self.values.get(whole), GroupMatrix)
+        return is_finite and is_plain and whole in self.declared and whole not in self.fixed
+
+    def quick_values(self, given: Mapping[str, float]) -> dict[str, Value]:
+        """Return the parameters that quick values change. Those of single groups come last."""
+        values: dict[str, Value] = {}
+        for name in sorted(given, key=lambda name: name not in self.declared):
+            whole, labels = self.split_entry(name)
+            if labels:
+                with naming(name):
+                    chosen = self.model.groups.select(labels)
+                values[whole] = in_groups(
+                    chosen, given[name], values.get(whole, self.values[whole])
+                )
+            else:
+                values[name] = given[name]
+        return values
+
+    def split_entry(self, name: str) -> tuple[str, str]:
+        """Return the whole value and the labels in a name such as "gamma[old]"."""
+        found = re.fullmatch(r"(.+)\[([^][]+)\]\s*", name) if self.model.groups else None
+        is_index = found and isinstance(lookup(self.tables, found[1]), list)
+        return (found[1], found[2].strip()) if found and not is_index else (name, "")
 
     def with_tables(self, tables: Table) -> Plan:
         """Return the plan of other tables, reading no file that this one has read."""

@@ -124,8 +124,9 @@ class Run:
             if not (same_model and new.domain is plan.domain and new.run == plan.run):
                 raise InputError("A restart keeps the model, the grid and [run]. Make a new run.")
         with naming(plan.name):
-            environment = Environment(new, values, walls=self._walls)
-            same_start = quick and plan.initial_needs.isdisjoint(values)
+            changed = plan.quick_values(values)
+            environment = Environment(new, changed, walls=self._walls)
+            same_start = quick and plan.initial_needs.isdisjoint(changed)
             data = self._begin(
                 environment, self._initial if same_start else environment.initial_data()
             )

@@ -1,4 +1,4 @@
-"""Observables: formulas in the totals, extremes and peaks of a run."""
+"""Observables: formulas in the totals, extremes and peaks of a run, and in its R0."""
 
 from __future__ import annotations
 
@@ -9,43 +9,46 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from ..compiler import evaluate
-from ..errors import InputError, naming, suggest
-from ..model import Evaluator, parse
+from ..errors import ComputationError, InputError, naming, suggest
+from ..model import Evaluator, check_group_use, parse
 from ..scenario import Scenario, Simulation
+from .choices import Choice, cell_values, check_closed, chosen, lines_of, number_of
 from .quantities import (
     EVERYWHERE,
     Call,
-    counter_rows,
+    counter_lines,
     in_totals,
     infected_rows,
     integrate,
     parse_calls,
     people_at_risk,
+    read_terms,
     split_region,
 )
 
 Observable = str | Callable[[Any], float]
 SUMMARIES = ("mean", "total", "min", "max")
 _OF_FIELDS = (*SUMMARIES, "peak", "peak_time")
-_BARE = ("time", "peak", "peak_time", "cumulative", "attack_rate")
+_BARE = ("time", "peak", "peak_time", "cumulative", "attack_rate", "R0")
 _SHORT = re.compile(r"(peak_time|peak|total|mean|min|max)_(\w+)")
 
 
 class Field(NamedTuple):
-    """A sum of rows of the state, or any expression, within a region."""
+    """A sum of lines of the state, or any expression, within a region and some groups."""
 
     what: tuple[int, ...] | sympy.Expr
     region: str | None
+    choice: Choice = ()
 
     def cells(self, simulation: Simulation, data: np.ndarray) -> np.ndarray:
         if isinstance(self.what, tuple):
-            return data[self.what[0]] if len(self.what) == 1 else data[list(self.what)].sum(axis=0)
-        cells = simulation.equation.evaluate(self.what, data, simulation.t)
+            lines = data.reshape(-1, *simulation.equation.grid.shape)
+            return lines[self.what[0]] if len(self.what) == 1 else lines[[*self.what]].sum(axis=0)
+        cells = cell_values(self.what, self.choice, simulation, data)
         return cells if simulation.mask is None else np.where(simulation.mask, cells, 0.0)
 
     def total(self, simulation: Simulation, scenario: Scenario, data: np.ndarray) -> float:
-        return float(integrate(self.cells(simulation, data)[None], scenario, self.region)[0])
+        return float(integrate(self.cells(simulation, data), scenario, self.region)[0])
 
 
 class Measure(NamedTuple):
@@ -101,13 +104,12 @@ class Formulas:
     def _read(self, text: str) -> tuple[Evaluator, list[Measure]]:
         text, region = split_region(text, self._scenario.plan.regions)
         expression, calls = parse_calls(text, (*_OF_FIELDS, "cumulative"))
-        expression = in_totals(expression, self._scenario, "total_")
-        symbols = sorted(expression.free_symbols, key=str)
+        expression, terms = read_terms(expression, self._scenario, prefix="total_")
         measures = [
-            self._measure(calls.get(each.name) or self._spell_out(each.name), region)
-            for each in symbols
+            self._measure(calls.get(name) or self._spell_out(name), region, choice)
+            for name, choice in terms.values()
         ]
-        return Evaluator([expression], symbols), measures
+        return Evaluator([expression], list(terms)), measures
 
     def _spell_out(self, name: str) -> Call:
         declared, compartments = self._scenario.plan.declared, self._scenario.model.compartments
@@ -123,21 +125,29 @@ class Formulas:
         known += [f"{kind}_{each}" for kind in _OF_FIELDS for each in compartments]
         raise InputError(f"'{name}' is not a measure or a parameter.{suggest(name, known)}")
 
-    def _measure(self, call: Call, region: str | None) -> Measure:
+    def _measure(self, call: Call, region: str | None, choice: Choice) -> Measure:
         model, plan = self._scenario.model, self._scenario.plan
+        selected = chosen(model.groups, choice)
         what: Any
         if call.name in ("cumulative", "attack_rate"):
-            what = tuple(counter_rows(model, call.argument, plan.values))
+            what = tuple(counter_lines(self._scenario, call.argument, choice))
             if call.name == "attack_rate":
                 people_at_risk(model)
+                check_closed(self._scenario, choice)
+        elif call.name == "R0":
+            if region or choice:
+                raise InputError("R0 belongs to the whole scenario, not to a region or a group.")
+            what = ()
+            infected_rows(model)
         elif call.name == "time":
             what = ()
         elif call.name in ("peak", "peak_time") and not call.argument:
-            what = tuple(infected_rows(model))
+            what = tuple(lines_of(infected_rows(model), selected))
         elif call.argument in model.compartments:
-            what = (model.compartments.index(call.argument),)
+            what = tuple(lines_of([model.compartments.index(call.argument)], selected))
         else:
             what = parse(call.argument)
+            check_group_use(what, model.groups, f"'{call.argument}'")
             if "prevalence" in {*map(str, what.free_symbols)} - plan.declared - {
                 *model.compartments
             }:
@@ -151,11 +161,20 @@ class Formulas:
                 raise InputError(f"unknown name '{name}'.{suggest(name, known)}")
             if call.name == "parameter" and call.argument in self._scenario.maps:
                 raise InputError(f"{what} is a map. Use mean({what}) or the like.")
-        return Measure(call.name, Field(what, region))
+        return Measure(call.name, Field(what, region, choice))
 
-    def at_end(self, ending: Ending) -> dict[Measure, float]:
-        """Return every measure but the peaks."""
-        return {m: _take(m, ending) for m in self.measures if m.kind not in ("peak", "peak_time")}
+    def at_end(self, ending: Ending, faults: list[str] | None = None) -> dict[Measure, float]:
+        """Return every measure but the peaks. Given `faults`, a failure of R0 goes there."""
+        measured = {}
+        for each in (m for m in self.measures if m.kind not in ("peak", "peak_time")):
+            try:
+                measured[each] = _take(each, ending)
+            except (InputError, ComputationError) as error:
+                if each.kind != "R0" or faults is None:
+                    raise
+                measured[each] = np.nan
+                faults.append(str(error))
+        return measured
 
     def values(self, measured: Mapping[Measure, float]) -> dict[str, float]:
         """Return the observables, given all measures."""
@@ -174,11 +193,15 @@ def _take(measure: Measure, ending: Ending) -> float:
     (kind, field), (simulation, scenario, first, last) = measure, ending
     if kind == "time":
         return simulation.t
+    if kind == "R0":
+        from ..analysis import reproduction_number
+
+        return reproduction_number(simulation.scenario).value
     if kind == "parameter":
-        value = evaluate(field.what, scenario.grid, simulation.values, t=simulation.t)
-        if np.ndim(value):
+        value = number_of(str(field.what), field.choice, scenario, simulation)
+        if value is None:
             raise InputError(f"{field.what} varies in space. Use mean({field.what}) or the like.")
-        return float(value)
+        return value
     if kind in ("min", "max"):
         cells = field.cells(simulation, last)[_shares(ending, field.region) > 0]
         return float(getattr(cells, kind)()) if cells.size else np.nan
@@ -186,8 +209,10 @@ def _take(measure: Measure, ending: Ending) -> float:
     if kind == "mean":
         whole = _shares(ending, field.region).sum() * scenario.plan.domain.cell_volume
     elif kind == "attack_rate":
-        rows = list(map(scenario.model.compartments.index, people_at_risk(scenario.model)))
-        whole = integrate(first[rows], scenario, field.region).sum()
+        model = scenario.model
+        rows = map(model.compartments.index, people_at_risk(model))
+        lines = lines_of(rows, chosen(model.groups, field.choice))
+        whole = integrate(first, scenario, field.region)[lines].sum()
     else:
         return total
     return float(total / whole) if whole > 0 else np.nan

@@ -1,10 +1,11 @@
-"""The words that studies share: `cumulative(S -> I)`, and `... in north`."""
+"""The words that studies share: `cumulative(S -> I)`, `prevalence`, and `... in north`."""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -12,8 +13,17 @@ import sympy
 from ..errors import InputError, suggest
 from ..files import fold
 from ..limits import MAX_EXPRESSION_CHARACTERS
-from ..model import Model, definitions_in, infection_arrows, parse, symbol, with_case_counters
+from ..model import (
+    Model,
+    definitions_in,
+    feeding,
+    infection_arrows,
+    parse,
+    symbol,
+    with_case_counters,
+)
 from ..scenario import Scenario
+from .choices import Choice, check_at_risk, chosen, lines_of, with_choices
 
 EVERYWHERE = "everywhere"
 _CALL = re.compile(r"(?<!\w)(\w+)\s*\(")
@@ -29,7 +39,7 @@ class Call(NamedTuple):
 
 def split_region(text: str, regions: Collection[str]) -> tuple[str, str | None]:
     """Split "peak in north" into the expression and the region."""
-    expression, *rest = re.split(r"\s+in\s+", text.strip(), maxsplit=1)
+    expression, *rest = re.split(r"\s+in\s+(?![^[]*\])", text.strip(), maxsplit=1)
     if not rest:
         return expression, None
     if (region := find_region(rest[0], regions)) is None:
@@ -76,12 +86,36 @@ def _end_of_only_argument(text: str, start: int) -> int | None:
     """`max(I)` is a measure, and `max(a, b)` the usual function."""
     depth = 0
     for index in range(start, len(text)):
-        depth += (text[index] == "(") - (text[index] == ")")
+        depth += (text[index] in "([") - (text[index] in ")]")
         if depth < 0:
             return index
         if depth == 0 and text[index] == ",":
             break
     return None
+
+
+def read_terms(
+    expression: sympy.Expr,
+    scenario: Scenario,
+    choice: Choice = (),
+    *,
+    prefix: str = "",
+    fitted: Collection[str] = (),
+) -> tuple[sympy.Expr, dict[sympy.Symbol, tuple[str, Choice]]]:
+    """Return an expression in totals, and the name and the groups that each symbol stands for."""
+    terms: dict[tuple[str, Choice], sympy.Symbol] = {}
+    parameters = {*scenario.plan.declared, *fitted}
+
+    def term(name: str, choice: Choice) -> sympy.Expr:
+        if (written := in_totals(symbol(name), scenario, prefix)) == symbol(name):
+            return terms.setdefault((name, choice), symbol(f"{_STAND_IN}term_{len(terms)}"))
+        if name == "prevalence":
+            check_at_risk(scenario.model, choice)
+        return with_choices(written, scenario, choice, term, parameters)
+
+    expression = with_choices(expression, scenario, choice, term, parameters)
+    used = sorted(terms.items(), key=lambda each: each[0])
+    return expression, {sign: key for key, sign in used if sign in expression.free_symbols}
 
 
 def in_totals(expression: sympy.Expr, scenario: Scenario, prefix: str = "") -> sympy.Expr:
@@ -113,38 +147,43 @@ def infected_rows(model: Model) -> list[int]:
     return [model.compartments.index(name) for name in model.infected]
 
 
-def counter_rows(
-    model: Model, transition: str = "", values: Mapping[str, Any] | None = None
-) -> list[int]:
-    """Return the row that counts a transition, or by default the rows of all new infections.
+def counter_lines(scenario: Scenario, transition: str, choice: Choice) -> list[int]:
+    """Return the lines that count a transition, or without one those of all new infections.
 
-    The scenario's `values` show the terms that a parameter's definition holds.
+    A transition is counted in the group that people leave, and a case in the one that it enters.
     """
+    model, values = scenario.model, scenario.plan.values
+    selected = chosen(model.groups, choice)
     first, labels = len(model.compartments), [each.label for each in model.transitions]
     labels += [each.label for each in model.boundaries if not each.is_closed]
     if transition:
         label = " -> ".join(map(str.strip, transition.strip("'\"").replace("→", "->").split("->")))
         if label.strip() not in labels:
             raise InputError(f"The model has no transition '{transition}'.{suggest(label, labels)}")
-        return [first + labels.index(label.strip())]
-    arrows = infection_arrows(model, definitions_in(values or {}))
+        return lines_of([first + labels.index(label.strip())], selected)
+    arrows = infection_arrows(model, definitions_in(values))
     if any(arrow.note for arrow in arrows):
-        labels = list(with_case_counters(model, values or {}).counters)
-    rows = [first + labels.index(arrow.label) for arrow in arrows]
-    if not rows:
+        labels = list(with_case_counters(model, values).counters)
+    if not arrows:
         raise InputError(
             "No transition leads into an infected compartment. List those under `infected` in the "
             "model, or name a transition, as in cumulative(S -> I)."
         )
-    return rows
+    return [
+        line
+        for arrow in arrows
+        for line in lines_of(
+            [first + labels.index(arrow.label)], feeding(arrow, model.groups, selected)
+        )
+    ]
 
 
 def integrate(data: np.ndarray, scenario: Scenario, region: str | None) -> np.ndarray:
-    """Return the integral of each row of `data` over a region, or over the whole domain.
+    """Return the integral of each line of `data` over a region, or over the whole domain.
 
     It is V·Σᵢ wᵢ·uᵢ, where V is a cell's length or area and wᵢ is cell i's share in the region.
     """
-    plan, flat = scenario.plan, data.reshape(len(data), -1)
+    plan, flat = scenario.plan, data.reshape(-1, math.prod(scenario.grid.shape))
     regions: Mapping = plan.regions
     if region is None or (region == EVERYWHERE and region not in regions):
         return flat.sum(axis=1) * plan.domain.cell_volume

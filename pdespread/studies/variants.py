@@ -30,12 +30,12 @@ def check_names(scenario: Scenario, samples: Sequence[Point]) -> None:
     """Refuse a name that could not be varied, whatever its value."""
     plan = scenario.plan
     for name in samples[0]:
+        if (whole := plan.split_entry(name)[0]) in plan.declared - plan.used:
+            raise InputError(
+                f"Nothing in the scenario uses '{whole}', so varying it would change nothing."
+                f"{suggest(whole, plan.used & plan.declared)}"
+            )
         if name in plan.declared:
-            if name not in plan.used:
-                raise InputError(
-                    f"Nothing in the scenario uses '{name}', so varying it would change nothing."
-                    f"{suggest(name, plan.used & plan.declared)}"
-                )
             continue
         errors = []
         for point in samples:

@@ -58,10 +58,12 @@ def fit(
     Args:
         scenario: A scenario, its file, or its name in the catalog.
         data: A CSV, .xlsx or .ods file, a data frame or a dict of columns.
-        vary: `(low, high)` or `(low, high, guess)` for each parameter or dotted path.
+        vary: `(low, high)` or `(low, high, guess)` for each parameter or dotted path. With
+            groups, "beta[old]" is one group's value, and "beta[age]" one for each group of an axis.
         observe: What each column measures: "I", "infected", "prevalence", "rho*incidence",
             "cumulative(I -> D) in north". One expression serves for the only column, or for all
-            if they are named after regions. The column "rows" counts the rows of a line list.
+            if they are named after regions or groups. The column "rows" counts the rows of a
+            line list.
         loss: "least_squares", "poisson" or "negative_binomial".
         level: The confidence level of the intervals.
         starts: The number of local searches. The first is from the guess, or the scenario's values.
@@ -69,7 +71,8 @@ def fit(
             two columns.
         region: The column of regions in a long table, if it is not called "region".
         rename: The scenario's region for a name in the table, or None to leave that out. Names
-            with the same region are added up. "*" is any unknown name.
+            with the same region are added up. "*" is any unknown name. It also gives a label in
+            the table its group of the model.
         period: The time that a row of incidence counts, or "previous" for all since the row
             before. Evenly spaced rows need none.
         until: The last time or date to fit.
@@ -106,8 +109,7 @@ def fit(
         elif shows_progress(progress):
             print(reading, file=sys.stderr)
         noise = Noise(loss, series, table.path)
-    observed = {name for each in series for name in each.quantity.numbers}
-    own = (observed & set(space.names)) - scenario.plan.declared
+    observed, own = _in_observations(space.names, series, scenario)
     guesses = (space.position(space.start), 0.5, 0.1, 0.9)
     check_names(scenario, [_without(observed, space.point(np.array(each))) for each in guesses])
     if len(noise.observed) <= (unknowns := len(space.names) + len(noise.dispersions)):
@@ -148,6 +150,16 @@ def _check_options(level: Any, starts: Any) -> None:
         raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
     if not (isinstance(starts, numbers.Integral) and 1 <= int(starts) <= MAX_STARTS):
         raise InputError(f"starts must be from 1 to {MAX_STARTS:,}, not {starts!r}.")
+
+
+def _in_observations(
+    fitted: Sequence[str], series: Sequence[Series], scenario: Scenario
+) -> tuple[set[str], set[str]]:
+    """Return the fitted names that observed expressions use, and those that only they know."""
+    plan = scenario.plan
+    used = {plan.split_entry(name)[0] for each in series for name in each.quantity.numbers}
+    wholes = {name: whole for name in fitted if (whole := plan.split_entry(name)[0]) in used}
+    return set(wholes), {name for name, whole in wholes.items() if whole not in plan.declared}
 
 
 def _without(names: set[str], point: Mapping[str, float]) -> dict[str, float]:

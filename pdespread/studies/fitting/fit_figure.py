@@ -90,7 +90,8 @@ def _draw_series(
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(matplotlib.dates.DateFormatter(_date_format(series)))
     columns = {each.column for each in fit.noise.series}
-    title = series.region if series.region and len(columns) == 1 else series.label
+    where = ", ".join(filter(None, [series.region, series.within]))
+    title = where if where and len(columns) == 1 else series.label
     axes.set_title(plain(title), fontsize="medium")
     axes.set_xlabel(f"date, from {origin:%Y}" if origin else "time")
     text = series.quantity.text
@@ -105,7 +106,8 @@ def _date_format(series: Series) -> str:
 
 def _colour(series: Series, model: Model) -> str:
     """Return the colour of the compartment that is counted, or entered."""
-    rows = [what[-1] for _, what in series.quantity.terms if not isinstance(what, str)]
+    lines = [what[-1] for _, what, _ in series.quantity.terms if not isinstance(what, str)]
+    rows = [line // model.groups.count for line in lines]
     names = [*model.compartments, *(each.target or each.source for each in model.transitions)]
     names += [each.compartment for each in model.boundaries if not each.is_closed]
     counted = [str(names[row]) for row in rows]

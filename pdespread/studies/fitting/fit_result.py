@@ -93,13 +93,16 @@ class Fit:
 
         Args:
             path: The CSV file. Its columns are time, date (for dated data), column, region,
-                observed and fitted.
+                group (for a model with groups), observed and fitted.
             force: Replace the file if it exists.
         """
         header = ["time", *(["date"] if self._origin else []), "column", "region"]
+        has_groups = bool(self.scenario.model.groups)
+        header += ["group"] * has_groups
         rows = (
-            [time, *([self._date(time)] if self._origin else []), each.column, each.region, *pair]
+            [time, *([self._date(time)] if self._origin else []), *names, *pair]
             for each, fitted in zip(self._noise.series, self._fitted, strict=True)
+            for names in [[each.column, each.region, *[each.within] * has_groups]]
             for time, *pair in zip(each.times.tolist(), each.values, fitted, strict=True)
         )
         write_csv(path, [*header, "observed", "fitted"], rows, force=force)

@@ -28,7 +28,10 @@ _IF_ZEROS = "If those stand for no new cases, give --gaps zero (gaps= in Python)
 
 @dataclass(frozen=True)
 class Series:
-    """One quantity in one region. A value of incidence counts from its `begins` to its time."""
+    """One quantity in one region, and `within` some groups or all.
+
+    A value of incidence counts from its `begins` to its time.
+    """
 
     column: str
     region: str | None
@@ -37,11 +40,13 @@ class Series:
     begins: np.ndarray
     values: np.ndarray
     lines: np.ndarray
+    within: str = ""
 
     @property
     def label(self) -> str:
         is_plain = self.region is None or fold(self.region) == fold(self.column)
-        return self.column if is_plain else f"{self.column} in {self.region}"
+        name = f"{self.column}[{self.within}]" if self.within else self.column
+        return name if is_plain else f"{name} in {self.region}"
 
     def only(self, rows: np.ndarray) -> Series:
         arrays = ("times", "begins", "values", "lines")
@@ -128,7 +133,8 @@ def _added(group: Group, cells: SortedTable, gaps: str | None, reading: Reading)
     for axis, name in enumerate(cells.strata, 1):
         if len({part.labels[axis] for part in parts}) > 1:
             reading.note(f"rows that differ in '{name}' are added up")
-    series = Series(column, group.region, group.quantity, times, times, total, lines).only(used)
+    series = Series(column, group.region, group.quantity, times, times, total, lines, group.within)
+    series = series.only(used)
 
     has_strata = len({part.labels[0] for part in parts}) < len(parts)
     if gaps is None and has_strata and "incidence" in kinds:
@@ -169,6 +175,7 @@ def _check_everywhere(found: list[Series], cells: SortedTable, reading: Reading)
         if whole.region != EVERYWHERE or is_named or group.quantity.is_prevalence:
             continue
         alike = [s for s in found if s.quantity.text == whole.quantity.text and s is not whole]
+        alike = [s for s in alike if s.within == whole.within]
         times = whole.times[~np.isnan(whole.values)]
         regional = sum(np.nansum(s.values[np.isin(s.times, times)]) for s in alike if s.region)
         if np.nansum(whole.values) < 0.9 * regional and "/" not in whole.quantity.text:

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...compiler import evaluate
 from ...errors import InputError, naming
+from ...model import GroupMatrix
 from ...scenario import Scenario
 from ...schema import is_schedule, lookup, needs
+from ..choices import DiffersByGroup, number_of
 
 MAX_PARAMETERS = 50
 
@@ -61,6 +62,7 @@ def read_space(vary: Any, scenario: Scenario) -> Space:
     """Read `{name: (low, high)}`. A third number is the first guess, in place of the scenario's."""
     if not isinstance(vary, Mapping) or not vary or not all(isinstance(n, str) for n in vary):
         raise InputError('Give each parameter to fit its bounds, as in {"beta": (0.1, 2)}.')
+    vary = _for_each_group(vary, scenario)
     if len(vary) > MAX_PARAMETERS:
         raise InputError(
             f"{len(vary):,} parameters are to be fitted; the limit is {MAX_PARAMETERS}."
@@ -74,6 +76,21 @@ def read_space(vary: Any, scenario: Scenario) -> Space:
         usable = present is not None and low <= present <= high
         rows.append((low, high, given[0] if given else present if usable else middle))
     return Space(tuple(vary), *np.array(rows, dtype=float).T)
+
+
+def _for_each_group(vary: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
+    """Write "beta[age]" out as "beta[child]" and so on. An entry's own bounds come first."""
+    groups, written = scenario.model.groups, {}
+    labels = [label for each in groups.axes.values() for label in each]
+    for name, bounds in vary.items():
+        whole, axis = scenario.plan.split_entry(name)
+        if axis not in groups.axes or axis in labels:
+            written[name] = bounds
+            continue
+        for label in groups.axes[axis]:
+            entry = f"{whole}[{label if labels.count(label) == 1 else f'{axis}={label}'}]"
+            written[entry] = vary.get(entry, bounds)
+    return written
 
 
 def _read_bounds(bounds: Any) -> list[float]:
@@ -98,13 +115,23 @@ def _read_bounds(bounds: Any) -> list[float]:
 
 def _present_value(name: str, scenario: Scenario) -> float | None:
     """Return the scenario's own number for a name or a path, if it has one."""
-    plan = scenario.plan
+    plan, (name, labels) = scenario.plan, scenario.plan.split_entry(name)
+    scenario.model.groups.select(labels or {})
     if name in plan.declared:
+        if isinstance(plan.values[name], GroupMatrix):
+            raise InputError("it is a matrix. Fit a factor in front of it, as k in mix(k*C, I).")
         is_timed = is_schedule(scenario.plan.tables.get("parameters", {}).get(name))
         if not is_timed and needs([name], plan.values) <= plan.declared:
-            value = evaluate(plan.values[name], scenario.grid, plan.values, mask=plan.mask)
-            if not np.ndim(value):
-                return float(value)
+            try:
+                value = number_of(name, (labels,) if labels else (), scenario)
+            except DiffersByGroup:
+                axis = next(iter(scenario.model.groups.axes))
+                raise InputError(
+                    "it differs by group, and a fit would make it one number. Fit a value for each "
+                    f"group, as in {name}[{axis}], or a factor in front of it."
+                ) from None
+            if value is not None:
+                return value
         raise InputError(
             "it varies in space or time, and a fit would make it one number. Fit a parameter "
             "in its definition instead, or set it to a number first."

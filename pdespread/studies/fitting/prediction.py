@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...compiler import evaluate
 from ...errors import ComputationError, InputError
-from ...model import symbol
 from ...scenario import Scenario, Simulation
+from ..choices import Choice, number_of
 from ..quantities import integrate
 from ..variants import Variants
 from .observations import Series
@@ -26,7 +25,10 @@ class Predictor:
         times = np.concatenate([np.r_[each.times, each.begins] for each in series])
         self._times = np.unique(times)
         self._regions = list(dict.fromkeys(each.region for each in series))
-        self._names = sorted({name for each in series for name in each.quantity.numbers} - own)
+        terms = [term for each in series for term in each.quantity.terms if term.kind == "number"]
+        self._names = sorted(
+            {(str(term.what), term.choice) for term in terms if term.what not in own}
+        )
         counters = any(each.quantity.kinds != {"total"} for each in series)
         self._variants = Variants(scenario, counters=counters)
 
@@ -38,10 +40,10 @@ class Predictor:
             at, since = (np.searchsorted(self._times, t) for t in (series.times, series.begins))
             local = totals[:, self._regions.index(series.region)]
             arguments = []
-            for kind, what in series.quantity.terms:
+            for kind, what, choice in series.quantity.terms:
                 if isinstance(what, str):
                     arguments.append(
-                        np.float64(point[what]) if what in self._own else numbers[what][at]
+                        np.float64(point[what]) if what in self._own else numbers[what, choice][at]
                     )
                 else:
                     total = local[:, what].sum(axis=1)
@@ -52,22 +54,20 @@ class Predictor:
             predictions.append(values)
         return predictions
 
-    def _run(self, point: Mapping[str, float]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    def _run(
+        self, point: Mapping[str, float]
+    ) -> tuple[np.ndarray, dict[tuple[str, Choice], np.ndarray]]:
         simulation, scenario = self._variants.start(point)
         totals, numbers = [], []
         for time in self._times.tolist():
             simulation.advance(time)
             data = simulation.data
             totals.append([integrate(data, scenario, region) for region in self._regions])
-            numbers.append([_number(name, simulation, scenario) for name in self._names])
+            numbers.append([_number(*each, scenario, simulation) for each in self._names])
         return np.array(totals), dict(zip(self._names, np.array(numbers).T, strict=True))
 
 
-def _number(name: str, simulation: Simulation, scenario: Scenario) -> float:
-    values = simulation.values
-    if isinstance(value := values.get(name, simulation.t), float):
-        return value
-    value = evaluate(symbol(name), scenario.grid, values, t=simulation.t, mask=simulation.mask)
-    if np.ndim(value):
+def _number(name: str, choice: Choice, scenario: Scenario, simulation: Simulation) -> float:
+    if (value := number_of(name, choice, scenario, simulation)) is None:
         raise InputError(f"'{name}' varies in space, so it cannot be part of what is observed.")
-    return float(value)
+    return value

@@ -25,6 +25,7 @@ class Reading:
         self.first: str | float = ""
         self.last: str | float = ""
         self.regions: dict[str, list[str]] = {}
+        self.groups: dict[str, dict[str, Any]] = {}
         self.totals: dict[str, float] = {}
         self.monotone: list[dict[str, Any]] = []
         self.notes: dict[str, None] = {}
@@ -68,21 +69,23 @@ class Reading:
         return {
             "file": str(self.path),
             **{name: getattr(self, name) for name in names},
+            **({"groups": self.groups} if self.groups else {}),
             "notes": list(self.notes),
             "monotone": self.monotone,
             "left_out": {reason: sorted(lines) for reason, lines in self._left_out.items()},
         }
 
     def __repr__(self) -> str:
-        regions = [
-            region if names == [region] else f"{region} (from {listed(names, 3)})"
-            for region, names in self.regions.items()
-        ]
+        regions = _with_sources(self.regions)
         entries = {
             "time": [" and ".join(self.time)],
             "interval": [self.interval],
             "dates" if isinstance(self.first, str) else "times": [f"{self.first} to {self.last}"],
             "regions": [f"{len(regions)}: {listed(regions)}" if regions else "the whole domain"],
+            "groups": [
+                f"{axis}, by {found['column']}: {listed(_with_sources(found['matched']), 24)}"
+                for axis, found in self.groups.items()
+            ],
             "total": [f"{total:,.10g} {what}" for what, total in self.totals.items()],
             "note": list(self.notes),
             "changed": [self._monotone_text()] if self.monotone else [],
@@ -108,6 +111,13 @@ def listed(items: Iterable[str], most: int = _MOST_SHOWN) -> str:
     """Join the first few of some items, and count the rest."""
     items = list(items)
     return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" * (len(items) > most))
+
+
+def _with_sources(sources: dict[str, list[str]]) -> list[str]:
+    return [
+        name if names == [name] else f"{name} (from {listed(names, 3)})"
+        for name, names in sources.items()
+    ]
 
 
 def _lines(lines: set[int]) -> str:

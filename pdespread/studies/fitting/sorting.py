@@ -1,11 +1,12 @@
-"""Sort a table's cells by quantity, region and stratum."""
+"""Sort a table's cells by quantity, region, group and stratum."""
 
 from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...errors import InputError
 from ...files import Row, Table, fold, is_missing, is_suppressed, is_total
 from ...scenario import Scenario
 from .columns import ROWS, RegionNames, observed_columns, region_column
+from .group_columns import Matched, TableGroups
 from .layout import (
     ALL,
     Layout,
@@ -23,7 +25,7 @@ from .layout import (
     wanted_values,
 )
 from .quantity import Quantity
-from .reading import Reading
+from .reading import Reading, listed
 from .reshaping import named, turned, with_ranges_split
 from .strata import Part, divides_people, same_time_error
 from .time_columns import calendar_columns, says, time_columns
@@ -34,10 +36,11 @@ _RATE = re.compile(r"%|\b(?:rates?|percent\w*|pct|share|per \d+\w*|inzidenz|taux
 
 @dataclass
 class Group:
-    """The parts whose sum is one series."""
+    """The parts whose sum is one series. `within` names the model's groups that it counts."""
 
     quantity: Quantity
     region: str | None
+    within: str = ""
     columns: dict[str, None] = field(default_factory=dict)
     parts: list[Part] = field(default_factory=list)
 
@@ -58,12 +61,13 @@ class SortedTable:
         reading: Reading,
     ) -> None:
         self._reading, start = reading, scenario.start_date
-        table = with_ranges_split(named(table))
+        self._by_group = by_group = TableGroups(scenario, layout.rename, reading)
+        whole = table = by_group.lengthened(with_ranges_split(named(table)), layout.observe)
         wanted = {
             column_of(table, c): wanted_values(v) for c, v in layout.where.items() if c != ALL
         }
         table = selected(table, layout.where, reading)
-        names = RegionNames(layout.rename, scenario.plan.regions, table)
+        names = RegionNames(by_group.rename, scenario.plan.regions, table)
         self.named = {*names.targets, *(name_key(v) for each in wanted.values() for v in each)}
         added = [column for column, values in wanted.items() if ALL in values]
         region = region_column(table, layout, added, scenario.plan.regions)
@@ -85,9 +89,16 @@ class SortedTable:
         # Without a year, a name such as "cases per week" is more likely one of counts.
         taken = {name for name in parts.values() if "year" in parts or says(name, "number")}
         taken |= {*times, *wanted, region or ""}
-        texts = observed_columns(table, observe, times[-1], taken, names, scenario)
+        explicit = map(table.find, map(str, observe)) if isinstance(observe, Mapping) else ()
+        grouping = by_group.find(table, {*times, *added, region or "", *filter(None, explicit)})
+        texts = observed_columns(table, observe, times[-1], {*taken, *grouping}, names, scenario)
+        by_group.check_observed(texts, table.path)
         check_size(table, len(texts))
-        self._quantities = {c: Quantity(text, scenario, fitted) for c, text in texts.items()}
+        self._read = cache(lambda text, choice: Quantity(text, scenario, fitted, choice))
+        for text in (text for text in texts.values() if not isinstance(text, str)):
+            raise InputError(f'observe: expected an expression such as "I", not {text!r}.')
+        self._texts = texts
+        self._quantities = {c: self._read(texts[c], None if grouping else ()) for c in texts}
         kinds = {kind for quantity in self._quantities.values() for kind in quantity.kinds}
         self.is_list = ROWS in texts and not table.find(ROWS)
         self.records = self.is_list or ALL in layout.where
@@ -102,7 +113,9 @@ class SortedTable:
         groups = None if self.is_list else self._names
         self.timetable = Timetable(table, times, layout, start, kinds, groups)
         reading.time = times
-        names.check_used({*(self._names if region else ()), *texts})
+        by_group.read(table, whole, self.is_list, self.records or layout.gaps == "zero")
+        self.named |= set(map(name_key, by_group.labels))
+        names.check_used({*(self._names if region else ()), *texts, *by_group.labels})
         is_wide = isinstance(observe, str) and len(texts) > 1
         first_lines = dict(zip(self._names[::-1], table.lines[::-1], strict=True))
         self._places = names.match(dict(reversed(first_lines.items()))) if region else {}
@@ -133,15 +146,15 @@ class SortedTable:
                 for name in ([] if self.is_list else [*self.strata, *others])
                 if divides_people(name) or any(map(is_total, set(table.cells(name))))
             ]
+        self.strata += [name for name in self._by_group.columns if name not in self.strata]
         spelling: dict[tuple[str, str | None], str] = {}
         same = {
             name: spelling.setdefault((name_key(name), self._places.get(name)), name)
             for name in dict.fromkeys(self._names)
         }
         while True:
-            keys = list(
-                zip(map(same.get, self._names), *map(table.texts, self.strata), strict=True)
-            )
+            labels = (self._by_group.texts(table, name) for name in self.strata)
+            keys = list(zip(map(same.get, self._names), *labels, strict=True))
             rows_of = defaultdict(list)
             for index in np.argsort(times, kind="stable").tolist():
                 rows_of[keys[index]].append(index)
@@ -189,8 +202,10 @@ class SortedTable:
     def _groups(
         self, rows_of: dict[tuple[str, ...], list[int]], region: str | None, names: RegionNames
     ) -> list[Group]:
-        groups: dict[tuple[str, str | None], Group] = {}
+        groups: dict[tuple[str, str | None, Matched], Group] = {}
         times, lines = self.timetable.times, np.array(self._table.lines)
+        used = [key for key in rows_of if not region or self._places[key[0]] != ""]
+        matches = self._by_group.match(used, self.strata)
         for column, quantity in self._quantities.items():
             if region and quantity.region:
                 raise InputError(
@@ -199,6 +214,7 @@ class SortedTable:
                 )
             values, hidden = self._values(column)
             for (name, *labels), rows in rows_of.items():
+                matched = matches.get((name, *labels), Matched())
                 name = name if region else column
                 place = quantity.region or self._places.get(name, names.find(name))
                 if place == "":
@@ -208,10 +224,29 @@ class SortedTable:
                     else:
                         self._reading.note(f"the column '{name}' is not fitted: it is {why}")
                     continue
+                if isinstance(matched, str):
+                    self._by_group.leave_out(matched, lines[rows])
+                    continue
                 # In a wide table, the columns to add up are those renamed to the same region.
                 key = quantity.text if place and not region and not quantity.region else column
-                group = groups.setdefault((key, place), Group(quantity, place))
+                group = groups.setdefault(
+                    (key, place, matched),
+                    Group(self._read(self._texts[column], matched.choice), place, matched.label),
+                )
                 group.columns[column] = None
                 part = Part((name, *labels), times[rows], values[rows], lines[rows], hidden[rows])
                 group.parts.append(part)
+        for name in self._by_group.columns:
+            self._check_sums(groups.values(), name)
         return list(groups.values())
+
+    def _check_sums(self, groups: Iterable[Group], column: str) -> None:
+        """Refuse to add up the rates of bands that are finer than the model's groups."""
+        place = 1 + self.strata.index(column)
+        sums = (labels for g in groups if len(labels := {p.labels[place] for p in g.parts}) > 1)
+        if (labels := next(sums, None)) and not self.records and not self._are_counts():
+            raise InputError(
+                f"{self._table.path}: {listed(map(repr, sorted(labels)), 4)} of '{column}' make up "
+                "one group of the model, but only whole counts can be added up. Fit counts, or "
+                "give the model the table's groups."
+            )

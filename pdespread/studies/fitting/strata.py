@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...files import Table, fold, is_number, is_total, name_key
+from ...files import Table, fold, is_missing, is_number, is_total, name_key
 from ...limits import check_memory
 from .reading import Reading, listed
 
@@ -24,7 +24,13 @@ _OF_PEOPLE = re.compile(
 )
 # In such a column, these stand for everybody. Elsewhere they may name what is counted.
 _EVERYBODY = ("persons", "people", "personen", "beide", "ensemble", "ambos", "ambos sexos")
-_UNKNOWN = re.compile(r"|.*(?:unknown|missing|other|refused|not (?:stated|reported)).*|n/?a")
+_OF_AGES = re.compile(
+    r"(?:age|âge|alter|et[àa]|edad)s? ?(?:group|band|class|range|category|gruppe)?"
+)
+_UNKNOWN = re.compile(
+    r"|.*(?:unknown|missing|other|refused|not (?:stated|reported)|unbekannt|inconnu|desconocid).*"
+    r"|n/?a|unk"
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,21 @@ class Part:
 def divides_people(column: str) -> bool:
     """Say whether a column's name is that of ages, sexes or the like."""
     return bool(_OF_PEOPLE.fullmatch(fold(column)))
+
+
+def is_of_ages(column: str) -> bool:
+    """Say whether a column's name is that of ages."""
+    return bool(_OF_AGES.fullmatch(fold(column)))
+
+
+def is_everybody(label: str) -> bool:
+    """Say whether a label stands for all groups of people together."""
+    return is_total(label) or fold(label) in _EVERYBODY
+
+
+def is_unknown(label: str) -> bool:
+    """Say whether a label is for people whose group was not reported."""
+    return is_missing(label) or bool(_UNKNOWN.fullmatch(fold(label)))
 
 
 def same_time_error(
@@ -78,7 +99,7 @@ def without_overlap(
         totals = {
             label
             for label in {part.labels[axis] for part in parts}
-            if is_total(label) or (of_people and fold(label) in _EVERYBODY)
+            if (is_everybody if of_people else is_total)(label)
         }
         # Each region may have a total of its strata, or not.
         owners = {part.labels[: min(axis, 1)] for part in parts if part.labels[axis] in totals}

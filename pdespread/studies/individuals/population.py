@@ -91,6 +91,8 @@ def _check_supported(scenario: Scenario) -> None:
     if not isinstance(scenario, Scenario):
         raise InputError("Individuals need a Scenario, such as pdespread.load('nonlocal-sir').")
     model, tables = scenario.model, scenario.to_dict()
+    if model.groups:
+        raise InputError("Individuals cannot have [groups]: they all move and meet alike.")
     if model.boundaries:
         raise InputError("Individuals cannot follow [boundaries]: they are reflected at each wall.")
     if model.replace(fluxes={}) != catalog.model("sir_nonlocal").replace(fluxes={}):

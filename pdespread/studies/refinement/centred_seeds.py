@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...compiler import evaluate
-from ...model import as_number, parse
+from ...model import as_number, parse, parts_of
 from ...scenario import Scenario
 from ...schema import Outbreak, Plan
 
@@ -32,10 +32,14 @@ def small_outbreaks(plan: Plan) -> list[str]:
         each = next(event for event in outbreaks if event.key == f"outbreaks.{index}")
         # A disc draws on its cells by their people, which is even only in an untouched constant.
         is_first = each.time == 0 and sum(event.time == 0 for event in plan.events) == 1
-        is_even = not each.source or (is_first and isinstance(plan.initial[each.source], float))
+        is_even = not each.source or (is_first and _is_constant(plan.initial[each.source]))
         if len(each.cells) <= _MOST_CELLS and (is_even or not entry.get("radius")):
             keys.append(each.key)
     return keys
+
+
+def _is_constant(density: Any) -> bool:
+    return all(isinstance(part, float) for part in parts_of(density))
 
 
 def centred(scenario: Scenario, keys: list[str]) -> Scenario:
@@ -60,7 +64,7 @@ def _parts(entry: dict[str, Any], plan: Plan) -> Iterator[dict[str, Any]]:
 
     def number(name: str) -> float:
         value = as_number(parse(str(entry.get(name, 0))))
-        return float(np.ravel(evaluate(value, grid, plan.values))[0])
+        return float(np.ravel(evaluate(value, grid, plan.values, groups=plan.model.groups))[0])
 
     radius, people = number("radius"), number("people")
     across = (2 * np.arange(_SAMPLES) + 1) / _SAMPLES - 1 if radius else np.zeros(1)

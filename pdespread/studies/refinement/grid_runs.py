@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ...limits import check_memory
 from ...scenario import Scenario
+from ..choices import chosen, lines_of
 from ..formulas import Ending, Field, Formulas, Measure
 from ..notices import collected_warnings, progress_bar
 from ..peaks import Peak, show_state
@@ -34,13 +35,18 @@ class Measurer:
     def __init__(self, scenario: Scenario, observe: Mapping[str, str], progress: bool | None):
         model = scenario.model
         self._formulas, self._progress = Formulas(observe, scenario), progress
-        self._totals = {name: Field((row,), None) for row, name in enumerate(model.compartments)}
+
+        def field(names: Iterable[str]) -> Field:
+            rows = map(model.compartments.index, names)
+            return Field(tuple(lines_of(rows, chosen(model.groups, ()))), None)
+
+        self._totals = {name: field([name]) for name in model.compartments}
         self._peaks = {name: self._totals[name] for name in model.infected or model.compartments}
         if len(model.infected) > 1:
-            rows = tuple(map(model.compartments.index, model.infected))
-            self._peaks[" + ".join(model.infected)] = Field(rows, None)
+            self._peaks[" + ".join(model.infected)] = field(model.infected)
         self._watched = {*self._peaks.values(), *self._formulas.peaks}
         self._rows = len(self._totals) + len(model.transitions) * self._formulas.need_counters
+        self._rows *= model.groups.count
 
     def check_fits(self, cells: int) -> None:
         """Refuse a run that would not fit in memory, with the states kept round each peak."""

@@ -17,7 +17,7 @@ from sympy.core.relational import Relational
 
 from ...compiler import evaluate
 from ...errors import InputError
-from ...model import SpatialOperator, as_number, parse
+from ...model import ByGroup, SpatialOperator, as_number, parse, parts_of
 from ...scenario import Scenario
 from ...schema import Outbreak, Plan, Wall, names_in, needs
 from ..notices import collected_warnings
@@ -83,19 +83,27 @@ def _moments(plan: Plan) -> Moments:
 def _fields(plan: Plan) -> Iterator[tuple[str, str, Any]]:
     """Yield the key, a name and the values of each thing that varies in space, but not in time."""
     grid, varying = plan.domain.grid, {"x", "y"}
-    varying |= {name for name, value in plan.values.items() if isinstance(value, np.ndarray)}
+    groups = plan.model.groups
+    for name, value in plan.values.items():
+        varying.update(name for part in parts_of(value) if isinstance(part, np.ndarray))
     for key, value in entries(plan.tables):
         section, _, name = key.partition(".")
         read = {"parameters": plan.values, "maps": plan.values, "initial": plan.initial}
-        field = read.get(section, {}).get(name)
-        if isinstance(field, np.ndarray):
-            is_drawn = isinstance(value, dict) and "where" in value
-            yield key, "drawn" if is_drawn else "raster", field
-        for part in _parts(value, is_field=field is not None):
+        fields = read.get(section, {})
+        arrays = [each for each in parts_of(fields.get(name)) if isinstance(each, np.ndarray)]
+        if arrays:
+            is_drawn = any(inner.endswith("where") for inner, _ in entries(value))
+            yield key, "drawn" if is_drawn else "raster", np.stack(np.broadcast_arrays(*arrays))
+        is_entry = isinstance(fields.get(name.partition(".")[0]), ByGroup)
+        for part in _parts(value, is_field=name in fields or is_entry):
             needed = needs(names_in(part), plan.values)
             if needed & varying and needed <= {"x", "y", *plan.values} - plan.scheduled:
                 with suppress(InputError):
-                    yield key, str(part), evaluate(as_number(part), grid, plan.values)
+                    yield (
+                        key,
+                        str(part),
+                        evaluate(as_number(part), grid, plan.values, groups=groups),
+                    )
     if plan.domain.place is not None:
         yield "grid.population", "raster", plan.domain.place.population
     if plan.mask is not None:

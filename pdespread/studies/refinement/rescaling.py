@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...model import is_matrix
 from ...scenario import Scenario
 
 _FEWEST_CELLS = 4
@@ -70,15 +71,20 @@ def entries(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 
 def _is_array(value: Any) -> bool:
     if isinstance(value, list) and value:
-        return isinstance(value[0], int | float) or _is_array(value[0])
+        # A value by group may mix numbers, expressions and tables.
+        return all(isinstance(each, int | float) or _is_array(each) for each in value)
     return isinstance(value, np.ndarray)
 
 
 def _refuse_tied_inputs(scenario: Scenario) -> None:
     """On another grid these would be refused, or would silently mean other places."""
+    groups = scenario.model.groups
     for key, value in entries(scenario.plan.tables):
         *above, name = ["", *(part for part in key.split(".") if not part.isdigit())]
-        if _is_array(value) and (above[-1] in _FIELDS or name in _REGIONS):
+        if name in groups.axes and _holds_cells(value, scenario):
+            what = "has a number for each cell"
+            mend = "Give each group an expression in x and y, a shape or a map file."
+        elif _is_array(value) and (above[-1] in _FIELDS or name in _REGIONS):
             what = "has a number for each cell"
             mend = "Give it as an expression in x and y, a shape or a map file."
         elif name == "cells" and isinstance(value, str) and above[-1] not in _FIELDS:
@@ -90,6 +96,15 @@ def _refuse_tied_inputs(scenario: Scenario) -> None:
         else:
             continue
         raise InputError(f"{key}: it {what}, so it has no meaning on another grid. {mend}")
+
+
+def _holds_cells(entries: Any, scenario: Scenario) -> bool:
+    """Tell whether the entries of a value by group hold an array, and are no matrix's rows."""
+    if isinstance(entries, Mapping):
+        entries = list(entries.values())
+    if not isinstance(entries, list | np.ndarray) or is_matrix({"": entries}, scenario.grid.shape):
+        return False
+    return any(map(_is_array, entries))
 
 
 def _with_fixed_pixels(scenario: Scenario) -> Scenario:

@@ -24,10 +24,12 @@ def _summary_names(compartments: tuple[str, ...]) -> list[str]:
 
 
 def summarise(ending: Ending) -> dict[str, float]:
-    """Return the time, and each compartment's mean, total, minimum and maximum."""
+    """Return the time, and each compartment's mean, total, minimum and maximum, groups added."""
     simulation, scenario = ending.simulation, ending.scenario
     compartments, mask = scenario.model.compartments, simulation.mask
     data = ending.last[: len(compartments)]
+    if scenario.model.groups:
+        data = data.reshape(len(data), -1, *scenario.grid.shape).sum(axis=1)
     inside = data.reshape(len(data), -1) if mask is None else data[:, mask]
     sums, volume = inside.sum(axis=1).tolist(), scenario.plan.domain.cell_volume
     values = [each / inside.shape[1] for each in sums] + [each * volume for each in sums]

@@ -113,7 +113,7 @@ class Runner:
         has_stopped, result = self._advance(simulation, scenario, list(peaks.values()))
 
         ending = Ending(simulation, scenario, first, simulation.data)
-        values, measured = summarise(ending), formulas.at_end(ending)
+        values, measured = summarise(ending), formulas.at_end(ending, notes)
         for field, peak in peaks.items():
             with collected_warnings():
                 found = peak.find()

@@ -10,6 +10,7 @@ from ...errors import InputError, suggest
 from ...scenario import Scenario, Simulation
 from ...simulation import last_switch
 from ...trackers import EndCriterion, SteadyCriterion
+from ..choices import chosen, lines_of
 from ..quantities import infected_rows
 
 # The status of a point that met the rule, and of one that ran out of time first.
@@ -35,13 +36,15 @@ class Stopper:
     def __init__(
         self, stop: str, tolerance: float, simulation: Simulation, scenario: Scenario
     ) -> None:
-        self._until, self._rows = scenario.until, len(scenario.model.compartments)
+        model, self._until = scenario.model, scenario.until
+        # Each group must settle by its own size, so it counts as a compartment.
+        self._rows = len(model.compartments) * model.groups.count
         self._after = last_switch(scenario.plan, simulation)
         self._criterion: SteadyCriterion | EndCriterion
         if stop == "steady":
             self._criterion = SteadyCriterion(tolerance, after=self._after)
         else:
-            rows = infected_rows(scenario.model)
+            rows = lines_of(infected_rows(model), chosen(model.groups, ()))
             self._criterion = EndCriterion(rows, fraction=tolerance, after=self._after)
         self._simulation, self.next_time = simulation, 0.0
         self._seen = np.zeros((self._rows, math.prod(scenario.grid.shape)))
@@ -49,7 +52,7 @@ class Stopper:
 
     def look(self, t: float, data: np.ndarray) -> bool:
         """Take the state at `next_time`, choose the next, and return whether the run may stop."""
-        data = data[: self._rows].reshape(self._rows, -1)
+        data = data.reshape(-1, self._seen.shape[1])[: self._rows]
         self._largest = np.maximum(self._largest, np.abs(data).max(axis=1))
         changes_much = (np.abs(data - self._seen).max(axis=1) > _MUCH * self._largest).any()
         self._seen = data
@@ -64,8 +67,8 @@ class Stopper:
     def _first_interval(self, data: np.ndarray) -> float:
         """Return 0.3·min(max|u| / max|∂u/∂t|) over compartments, at most 1% of the time left."""
         simulation, sizes = self._simulation, np.abs(data).max(axis=1)
-        rate = simulation.equation.rate(simulation.data, simulation.t)[: self._rows]
-        speeds = np.abs(rate).reshape(self._rows, -1).max(axis=1)
+        rate = simulation.equation.rate(simulation.data, simulation.t)
+        speeds = np.abs(rate).reshape(-1, data.shape[1])[: self._rows].max(axis=1)
         moving = (sizes > 0) & (speeds > 0)
         quickest = (sizes[moving] / speeds[moving]).min(initial=math.inf)
         left = self._until - self._after
