@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .delays import delays_of
 from .derived import DerivedField
-from .jacobian import _by_slots, argument_slopes
+from .jacobian import _by_slots, chain_slopes
 from .system import System
 
 
@@ -29,7 +29,7 @@ def cut_jacobian(system: System, data: np.ndarray, t: float) -> tuple[Any, Any, 
     states, size = len(scheme.states), data[0].size
     inputs = [*scheme.states, *taus]
     direct = _by_slots(system, cells, None, True)
-    chain = list(scheme.once(argument_slopes)(cells))
+    chain = chain_slopes(system, data, t, cells)
 
     def block(name: Any) -> Any:
         offset = size * inputs.index(name)
@@ -41,9 +41,9 @@ def cut_jacobian(system: System, data: np.ndarray, t: float) -> tuple[Any, Any, 
         total = wrap(scipy.sparse.csr_array((size * len(inputs),) * 2))
         for slot, field in enumerate(scheme.moving_fields, start=states):
             argument = wrap(scipy.sparse.csr_array(slots[0].shape))
-            for (row, column), slope in chain:
+            for row, column, slope in chain:
                 if row == slot:
-                    diagonal = scipy.sparse.diags_array(1.0 * system.geometry.inside(slope).ravel())
+                    diagonal = scipy.sparse.diags_array(1.0 * slope.ravel())
                     argument = argument + wrap(diagonal) @ slots[column]
             if field.symbol in taus:
                 total = total + wrap(block(field.symbol).T) @ argument

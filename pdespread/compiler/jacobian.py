@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .discrete import Discretisation, Entries, Formula
+from .reference_rate import numpy_rate
 from .system import System
 
 
@@ -39,6 +40,24 @@ def argument_slopes(scheme: Discretisation) -> Slopes:
     return Slopes(scheme, scheme.slopes(enumerate(arguments, start=len(scheme.states))))
 
 
+def chain_slopes(
+    system: System, data: np.ndarray, t: float, cells: Mapping[str, Any]
+) -> list[tuple[int, int, np.ndarray]]:
+    """Return the values of `argument_slopes`, each after its row and its column.
+
+    I/N has no slope where N = 0. That does not matter in a cell or a group that nobody can enter,
+    so the slope is 0 there.
+    """
+    slopes = system.scheme.once(argument_slopes)(cells)
+    chain = [(row, column, system.geometry.inside(slope)) for (row, column), slope in slopes]
+    if not data.any() or all(np.isfinite(slope).all() for *_, slope in chain):
+        return chain
+    is_peopled = data.any(axis=0)
+    mixed = np.abs(data).max() * np.random.default_rng(0).random(data.shape) * is_peopled
+    is_used = is_peopled | numpy_rate(system, mixed, t).any(axis=0)
+    return [(i, j, np.where(is_used | np.isfinite(slope), slope, 0.0)) for i, j, slope in chain]
+
+
 def whole_jacobian(
     system: System,
     data: np.ndarray,
@@ -57,10 +76,7 @@ def whole_jacobian(
     fields = system.scheme.moving_fields
     if not fields:
         return direct
-    chain = [
-        (row, column, system.geometry.inside(slope))
-        for (row, column), slope in system.scheme.once(argument_slopes)(cells)
-    ]
+    chain = chain_slopes(system, data, t, cells)
     if matrix_free or any(field.is_integral for field in fields):
         return _matrix_free(system, direct, chain, t)
     return direct @ _slots_by_states(system, chain)
@@ -108,7 +124,9 @@ def _by_slots(
                 parts.append((row * size + after, column * size + cause, values))
     rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
     shape = (len(scheme.states) * size, len(scheme.slots) * size)
-    return scipy.sparse.csr_array((values, (rows, columns)), shape=shape)
+    matrix = scipy.sparse.csr_array((values, (rows, columns)), shape=shape)
+    matrix.eliminate_zeros()  # What a rate does not feel may have an infinite slope.
+    return matrix
 
 
 def _slots_by_states(system: System, chain: list[tuple[int, int, np.ndarray]]) -> Any:
@@ -140,8 +158,9 @@ def _matrix_free(
         slots = np.zeros((len(scheme.slots), *shape))
         slots[:states] = vector.reshape(states, *shape)
         for slot, (apply, _) in operators.items():
-            parts = [slope * slots[column] for row, column, slope in chain if row == slot]
-            slots[slot] = apply(sum(parts, np.zeros(shape)), t)
+            with np.errstate(invalid="ignore"):
+                parts = [slope * slots[column] for row, column, slope in chain if row == slot]
+                slots[slot] = apply(sum(parts, np.zeros(shape)), t)
         return direct @ slots.ravel()
 
     def backward(vector: np.ndarray) -> np.ndarray:
@@ -150,7 +169,7 @@ def _matrix_free(
             pulled = transposed(slots[slot], t)
             for row, column, slope in chain:
                 if row == slot:
-                    slots[column] += slope * pulled
+                    slots[column] += np.where(pulled != 0, slope, 0.0) * pulled
         return slots[:states].ravel()
 
     def also_complex(product: Any) -> Any:

@@ -208,6 +208,24 @@ def test_ageing_without_births_is_pointed_out():
         assert reproduction_number(eq, {"S": "share"}).value == pytest.approx(0.03 * 3 / GAMMA[2])
 
 
+@pytest.mark.parametrize("most_work", [np.inf, 0], ids=["sparse", "matrix-free"])
+def test_empty_groups_and_cells(most_work, monkeypatch):
+    monkeypatch.setattr(steady_problem, "_MOST_WORK_OF_FACTORS", most_work)
+    model = sis().replace(fluxes={"I": "-d*grad(I)"})
+    eq = grouped(pde.UnitGrid([2]), model, beta=0.03, d=0)
+    found = reproduction_number(eq, {"S": {"age": ["x < 1", "3*(x < 1)", 0]}})
+    assert found.value == pytest.approx(radius((0.03 * C / GAMMA)[:2, :2]))
+
+    # Cases that stray into the empty cell infect nobody there.
+    eq = grouped(pde.UnitGrid([2]), model, beta=0.03)
+    stay = (GAMMA + D) / (GAMMA * (GAMMA + 2 * D))
+    found = reproduction_number(eq, {"S": "x < 1"})
+    assert found.value == pytest.approx(radius(0.03 * C * stay))
+    # But one case that is all of its group would infect as a whole group does.
+    with pytest.raises(ps.ComputationError, match="cases enter an empty place or group"):
+        reproduction_number(eq, {"S": {"age": [1, 1, "x < 1"]}})
+
+
 def test_a_lag():
     eq = grouped(POINT, sis("beta*S*lag(mix(C, I/share), 4)"), beta=0.03)
 

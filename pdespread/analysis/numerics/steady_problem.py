@@ -45,6 +45,17 @@ _SMALLEST_SHARE = 1e-9
 _MOST_WORK_OF_FACTORS = 2e7
 
 
+def _finite(jacobian: Linear) -> Linear:
+    with np.errstate(all="ignore"):
+        if not np.isfinite(jacobian @ np.ones(jacobian.size)).all():
+            raise ComputationError(
+                "The rates have no finite derivative at this state, as happens to a root such as "
+                "sqrt(I) at I = 0, or to I/N where cases enter an empty place or group. Use rates "
+                "that are smooth there."
+            )
+    return jacobian
+
+
 class SteadyProblem:
     """The unknowns are the `free` entries of a state, flattened. The others stay as in `fixed`.
 
@@ -284,12 +295,7 @@ class SteadyProblem:
         if len(self.index) < local.shape[0]:
             local = local[self.index][:, self.index]
         local.eliminate_zeros()
-        if not np.isfinite(local.data).all():
-            raise ComputationError(
-                "The rates have no finite derivative at this state, as happens to a root such as "
-                "sqrt(I) at I = 0. Use rates that are smooth there."
-            )
-        jacobian = Linear(local, whole)
+        jacobian = _finite(Linear(local, whole))
         if whole is not None:
             # The convolutions may act on none of these unknowns, as on the healthy alone.
             probe = np.random.default_rng(0).random(jacobian.size)
@@ -315,7 +321,7 @@ class SteadyProblem:
         lags = self.cells * (self.shape[0] + np.arange(len(taus)))[:, None] + inside
         index = np.r_[self.index, lags.ravel()]
         whole = None if whole is None else self._restricted(whole, index)
-        return Linear(local[index][:, index], whole), taus, index // self.cells
+        return _finite(Linear(local[index][:, index], whole)), taus, index // self.cells
 
     def pace(self, x: np.ndarray) -> float:
         """Return the rate of the fastest process that can make a disturbance grow or oscillate.
