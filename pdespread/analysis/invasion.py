@@ -75,11 +75,11 @@ def find_invasion(snapshot: Snapshot) -> Invasion:
     return Invasion(snapshot.with_data(final))
 
 
-def _emptied_groups(model: Model, before: np.ndarray, after: np.ndarray) -> list[str]:
+def _emptied_groups(model: Model, before: Any, after: Any) -> list[str]:
     """Return the groups that lose all their people, given which lines hold any."""
     is_people = ~np.isin(model.compartments, model.auxiliary)
     had, has = (each.reshape(len(is_people), -1)[is_people].any(axis=0) for each in (before, after))
-    return list(compress(model.groups.labels(), had & ~has)) if model.groups else []
+    return list(compress(model.groups.labels(), np.ravel(had & ~has))) if model.groups else []
 
 
 def _infects(snapshot: Snapshot, data: np.ndarray) -> bool:

@@ -28,7 +28,8 @@ def well_mixed_radius(seed: SteadyProblem, split: Split, people: np.ndarray) -> 
     # With a small leak, those who never leave give a huge number, and only if they infect anybody.
     leak = 1e-14 * (np.abs(losses).max() or np.abs(new).max() or 1.0) * np.eye(len(lines))
     generations = np.linalg.solve(losses + leak, new)
-    radii = np.abs(np.linalg.eigvals(generations[:, *np.ix_(*[new.any(axis=(0, 1))] * 2)]))
+    infectious = new.any(axis=(0, 1))
+    radii = np.abs(np.linalg.eigvals(generations[:, infectious][:, :, infectious]))
     result = np.zeros(seed.grid.shape)
     result[seed.inside] = radii.max(axis=1, initial=0.0)
     return np.where(result > 1e9, np.inf, result)

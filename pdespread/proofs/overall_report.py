@@ -13,7 +13,7 @@ from ..model import COORDINATES, Model, T, lag, mix, refuse_groups, symbol
 from .check import Check
 from .decide import check_equal
 from .expansion import expand_convolutions
-from .ill_posedness import diffusion_blocks
+from .ill_posedness import DiffusionBlock, diffusion_blocks
 from .problem import Problem, setting_of
 from .report import Report
 from .setting import Setting
@@ -28,6 +28,7 @@ def conservation(problem: Problem) -> Report:
     checks = tuple(
         _over_groups(problem) if model.groups else map(problem.check_conserved, model.conserved)
     )
+    blocks: list[DiffusionBlock]
     if setting_of(problem).with_values(sympy.Tuple(*model.fluxes.values())).has(mix):
         blocks, notes = [], ["A flux follows other groups, so the diffusion matrix is left out."]
     else:

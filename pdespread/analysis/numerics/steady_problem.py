@@ -96,7 +96,7 @@ class SteadyProblem:
     @cached_property
     def inside(self) -> np.ndarray:
         """The cells of the grid that have an unknown."""
-        return self.free.reshape(-1, *self.grid.shape).any(axis=0)
+        return np.logical_or.reduce(self.free.reshape(-1, *self.grid.shape))
 
     def over_groups(self, data: np.ndarray) -> np.ndarray:
         """Return an array of [..., *groups, *grid] with its groups on one axis."""

@@ -189,7 +189,7 @@ class Bloch(Tails):
             run.step()
             thinnings = (1.0, random.random(), random.random(seed.places)) if step % 2 else ()
             for share, rarity in itertools.product(thinnings, rarities):
-                shares = np.broadcast_to(share, seed.places)[problem.index % seed.places]
+                shares = np.full(seed.places, share)[problem.index % seed.places]
                 x = ahead + shares * (np.where(infected, np.abs(run.y), run.y) - ahead)
                 x[infected] *= rarity
                 excess = problem.rate(x)[infected] - self._jacobian @ x[infected]
