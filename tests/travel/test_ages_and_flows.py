@@ -38,6 +38,10 @@ FORCES = {
     "mix(C, conv(K, I/N + integral(I)/1e5))": lambda W, I, t: (
         C @ (I / N + I.sum(axis=1, keepdims=True) / 1e5) @ W.T
     ),
+    # An integral reads the flows, so NumPy computes them.
+    "mix(C, integral(conv(K, I/N))/250)": lambda W, I, t: (
+        C @ (I / N @ W.T).sum(axis=1, keepdims=True) / 250
+    ),
 }
 
 

@@ -14,6 +14,7 @@ from .native import (
     load_index,
     multiply,
     multiply_add,
+    prefetch,
     repeat,
     store,
     zeros,

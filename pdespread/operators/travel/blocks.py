@@ -21,6 +21,7 @@ from ..convolution import (
     load_index,
     multiply,
     multiply_add,
+    prefetch,
     repeat,
     store,
     zeros,
@@ -28,6 +29,8 @@ from ..convolution import (
 
 # Each band of rows has sums of its own, so the result does not depend on the number of threads.
 _BAND = 8
+# A row reads too few weights for the processor to fetch the next by itself.
+_AHEAD = 32 * LANES
 # The integers of a plan: four sizes, and the addresses of the blocks, the weights and the buffers.
 _FIELDS, _COLUMNS, _PATCHES, _DISTRICTS, _FIRSTS, _BLOCKS, _OWNERS = range(7)
 _READ, _WRITTEN, _KEPT, _INDPTR, _INDICES, _DATA, _SUMS, _TOTALS = range(7, 15)
@@ -117,9 +120,12 @@ def _floats(plan: Any, index: int) -> Any:
     return pointer(to_bits(plan[index]))
 
 
-def _gather(plan: Any, lines: Any, pitch: int, row: int, start: int, n: int) -> None:
+@inline
+def _gather_fields(
+    plan: Any, lines: Any, pitch: int, row: int, start: int, n: int, fields: int
+) -> None:
     """Add a row's weighted values to the sums of its patches, lane by lane."""
-    fields, firsts, blocks = to_bits(plan[_FIELDS]), to_bits(plan[_FIRSTS]), to_bits(plan[_BLOCKS])
+    firsts, blocks = to_bits(plan[_FIRSTS]), to_bits(plan[_BLOCKS])
     read, sums = _floats(plan, _READ), _floats(plan, _SUMS)
     # Past the grid a line may hold NaN, which a weight of 0 would not remove.
     for column in range(to_bits(plan[_COLUMNS]) - start, n):
@@ -127,6 +133,7 @@ def _gather(plan: Any, lines: Any, pitch: int, row: int, start: int, n: int) -> 
             lines[k * pitch + column] = 0.0
     for b in range(load_index(firsts, row), load_index(firsts, row + 1)):
         column = load_index(blocks, 3 * b) - start
+        prefetch(read, b * LANES + _AHEAD)
         if 0 <= column < n:
             weights, own = load(read, b * LANES), load_index(blocks, 3 * b + 1) * fields
             for k in range(fields):
@@ -161,13 +168,18 @@ def _exchange(plan: Any) -> None:
         _multiply(shift(met, first), indptr, indices, data, shift(given, first), districts)
 
 
-def _spread(plan: Any, lines: Any, pitch: int, row: int, start: int, n: int) -> None:
+@inline
+def _spread_fields(
+    plan: Any, lines: Any, pitch: int, row: int, start: int, n: int, fields: int
+) -> None:
     """Replace a row's values by what stays and what travel adds."""
-    fields, firsts, blocks = to_bits(plan[_FIELDS]), to_bits(plan[_FIRSTS]), to_bits(plan[_BLOCKS])
+    firsts, blocks = to_bits(plan[_FIRSTS]), to_bits(plan[_BLOCKS])
     written, kept = _floats(plan, _WRITTEN), _floats(plan, _KEPT)
     met, districts = _floats(plan, _TOTALS), to_bits(plan[_DISTRICTS])
     for b in range(load_index(firsts, row), load_index(firsts, row + 1)):
         column = load_index(blocks, 3 * b) - start
+        prefetch(kept, b * LANES + _AHEAD)
+        prefetch(written, b * LANES + _AHEAD)
         if 0 <= column < n:
             stay, share = load(kept, b * LANES), load(written, b * LANES)
             owner = load_index(blocks, 3 * b + 2)
@@ -175,6 +187,21 @@ def _spread(plan: Any, lines: Any, pitch: int, row: int, start: int, n: int) -> 
                 stays = multiply(stay, load(lines, k * pitch + column))
                 added = multiply_add(share, repeat(met, k * districts + owner), stays)
                 store(lines, k * pitch + column, added)
+
+
+def _gather(plan: Any, lines: Any, pitch: int, row: int, start: int, n: int) -> None:
+    # A single field gets a copy of the code with no loop over fields.
+    if to_bits(plan[_FIELDS]) == 1:
+        _gather_fields(plan, lines, pitch, row, start, n, np.int64(1))
+    else:
+        _gather_fields(plan, lines, pitch, row, start, n, to_bits(plan[_FIELDS]))
+
+
+def _spread(plan: Any, lines: Any, pitch: int, row: int, start: int, n: int) -> None:
+    if to_bits(plan[_FIELDS]) == 1:
+        _spread_fields(plan, lines, pitch, row, start, n, np.int64(1))
+    else:
+        _spread_fields(plan, lines, pitch, row, start, n, to_bits(plan[_FIELDS]))
 
 
 @cache
