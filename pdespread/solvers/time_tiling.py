@@ -20,11 +20,11 @@ from .row_operations import extremes, neighbours, run_kernel
 from .screen import screen_row
 
 # Each step spoils one more column of a strip's overlap, which is LANES wide.
-MOST_STEPS = LANES
+STEPS_IN_STRIPS = LANES
 # Three rows of a ring, and two buffers for the fluxes between rows.
 LINES_PER_STEP = 5
 # The entries of a plan: two registers, the rings, and the shape of the work.
-SOURCE, TARGET, RINGS, RING_PITCH, STRIP, STEPS, MEASURE, SCREENED = range(8)
+SOURCE, TARGET, RINGS, RINGS_SIZE, RING_PITCH, STRIP, STEPS, MEASURE, SCREENED, SIZE = range(10)
 
 
 @cached_jit()
@@ -42,7 +42,7 @@ def run_strips(
     states, wrap_rows, wraps = frame[at.STATES], frame[at.WRAP_ROWS], frame[at.WRAP_COLUMNS]
     steps, ring_pitch, row_size = plan[STEPS], plan[RING_PITCH], states * pitch
     width, ring_row = (columns + LANES - 1) // LANES * LANES, states * ring_pitch
-    rings = shift(pointer(plan[RINGS]), part * MOST_STEPS * LINES_PER_STEP * row_size)
+    rings = shift(pointer(plan[RINGS]), part * plan[RINGS_SIZE])
     along = shift(pointer(frame[at.WORK]), part * frame[at.WORK_SIZE] + 3 * row_size)
     first_row, end_row = rows * part // parts, rows * (part + 1) // parts
     for strip in range(0, width, plan[STRIP]):

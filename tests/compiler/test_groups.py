@@ -242,6 +242,21 @@ def test_identical_groups_give_the_model_without_groups(sir, count):
         assert_same(run.data, alone.data[:, None] * shares[:, None, None])
 
 
+@pytest.mark.parametrize(("rows", "periodic"), [(20, False), (120, False), (120, True)])
+def test_euler_takes_the_same_steps_however_many_go_into_a_pass(sir, rows, periodic):
+    """With 18 groups, a pass has 4 steps on the small grid and 16 on the large one."""
+    grid = pde.UnitGrid([rows, 80], periodic=periodic)
+    contacts = np.random.default_rng(0).random((18, 18))
+    values = {"beta": 0.1, "gamma": 0.2, "d": 0.5, "C": {"age": contacts}}
+    eq = sir.replace(groups={"age": range(18)}).compile(grid, parameters=values)
+    state = some_state(eq)
+    run = eq.integrator(state, solver="euler", dt=0.125)
+    run.advance(19 * 0.125)
+    for _ in range(19):
+        state = state + 0.125 * eq.rate(state)
+    assert_same(run.data, state)
+
+
 @pytest.mark.parametrize(
     "options",
     [
