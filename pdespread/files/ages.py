@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 # The first and the last whole year of age.
 Band = tuple[float, float]
@@ -16,7 +16,7 @@ _FILLER = re.compile(
 )
 _TO = r"(?:[-‐‑–—−_:~ ]+|\.{1,3}|\s*(?:to|bis|a|à|t)\s*)"
 _OVER = r"\+|\.|plus|p|(?:and|or|&) (?:over|older|above|more|up)|e (?:più|oltre)|et plus|und älter"
-_FORMS = {
+_FORMS: dict[str, Callable[..., Band]] = {
     rf"(\d+){_TO}(\d+)|\[(\d+)[,;] ?(\d+)\]": lambda a, b: (a, b),
     r"\[(\d+)[,;] ?(\d+)[)\[]|(\d+) ?(?:bis unter|to under|-<) ?(\d+)": lambda a, b: (a, b - 1),
     r"\((\d+)[,;] ?(\d+)\]": lambda a, b: (a + 1, b),

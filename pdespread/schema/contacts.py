@@ -128,7 +128,7 @@ def _warn_if_lopsided(
     if own < _FAR and not is_flipped:
         return
     contacts = people[:, None] * matrix
-    i, j = np.unravel_index(np.argmax(contacts - contacts.T), matrix.shape)
+    i, j = divmod(int(np.argmax(contacts - contacts.T)), len(matrix))
     mend = (
         "Its transpose would fit, so its rows may be the people who are met. If so, add "
         "transpose = true."

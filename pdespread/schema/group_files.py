@@ -78,7 +78,7 @@ def read_source(spec: Table, key: str, labels: Sequence[str], reader: Reader) ->
             'people = "FILE".'
         )
     weights = members * _people(spec["people"], f"{key}.people", bands, len(owners), reader)
-    for empty in np.flatnonzero(weights.sum(axis=1) == 0):
+    for empty in np.flatnonzero(weights.sum(axis=1) == 0).tolist():
         raise InputError(f"{key}.people: the bands of the group '{labels[empty]}' have nobody.")
     means = weights / weights.sum(axis=1, keepdims=True) @ numbers
     return means if numbers.ndim == 1 else means @ members.T
@@ -172,7 +172,7 @@ def _written(rows: Any, key: str) -> Labelled:
         if (
             type(row) is not type(first)
             or len(row) != len(first)
-            or (columns and row.keys() != {*columns})
+            or (columns and {*row} != {*columns})
         ):
             raise InputError(
                 f"{key}.{labels[k] if labels else k}: it does not match the first row."

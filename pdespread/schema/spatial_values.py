@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ def read_field(value: Any, key: str, reader: Reader, also: Collection[str] = ())
     With groups, it may also be a matrix, or a table with one of these for each group.
     """
     if is_by_group(value, reader.model.groups):
-        return read_grouped(value, key, reader, lambda *entry: read_field(*entry, reader, also))
+        return read_grouped(value, key, reader, partial(read_field, reader=reader, also=also))
     if isinstance(value, np.ndarray | list):
         return reader.array(value, key, by_group=True)
     if isinstance(value, dict) and "where" in value:

@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -150,7 +151,7 @@ def _scale(value: Any, key: str, reader: Reader, flows: Collection[str]) -> dict
 
 def _factor(value: Any, key: str, reader: Reader) -> Any:
     if is_by_group(value, reader.model.groups):
-        factors = read_grouped(value, key, reader, lambda *entry: _factor(*entry, reader))
+        factors = read_grouped(value, key, reader, partial(_factor, reader=reader))
         if isinstance(factors, GroupMatrix):
             raise InputError(
                 f"{key}: a factor cannot be a matrix. Give each setting's contacts a matrix of "

@@ -353,7 +353,7 @@ def test_a_zone_for_one_group_acts_on_the_fine_map():
     zone = {"where": "abs(x - y/3 - 2) < 3", "scale": {"d": 0.05}}
     scenarios = (
         on_a_real_map(**common, groups={"age": ["young", "old"]}, zones=[zone | {"groups": "old"}]),
-        on_a_real_map(**common),
+        on_a_real_map(**common, zones=[zone | {"scale": {"d": 1}}]),
         on_a_real_map(**common, zones=[zone]),
     )
     both, free, slowed = (s.equation().rate(s.initial_state())[0] for s in scenarios)
