@@ -27,7 +27,7 @@ from .numerics import (
     factorise,
     perron_root,
 )
-from .snapshot import Snapshot, take_snapshot
+from .snapshot import take_snapshot
 from .well_mixed import well_mixed_radius
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class ReproductionNumber:
 
     def __init__(self, invasion: Invasion, named: list[Transition] | None) -> None:
         self._invasion = invasion
-        self._snapshot = snapshot = invasion.snapshot
+        self._snapshot = invasion.snapshot
         self._seed = seed = invasion.seed
         self._split = split = split_rates(seed.model, named, seed.definitions, seed.span)
         self._edge = edge = EdgeInfections(seed, wanted=named is None)
@@ -64,7 +64,7 @@ class ReproductionNumber:
                 self.value, self._infected, self._cases = math.inf, None, None
             else:
                 self._gains, (self.value, self._infected, self._cases) = _settled_radius(
-                    edge, self._gains, losses, _people(snapshot, seed)
+                    edge, self._gains, losses, seed.like_people()
                 )
         except NoConvergence as failure:
             raise ComputationError(
@@ -128,7 +128,7 @@ class ReproductionNumber:
     @cached_property
     def well_mixed(self) -> np.ndarray:
         """For each cell, the R0 of a well-mixed population that has its people and its values."""
-        return well_mixed_radius(self._seed, self._split, _people(self._snapshot, self._seed))
+        return well_mixed_radius(self._seed, self._split, self._seed.like_people())
 
     @property
     def growth_rate(self) -> float:
@@ -242,14 +242,6 @@ def _settled_radius(
             return gains, found
         value = found[0]
     raise NoConvergence("the infections on the edge did not settle")
-
-
-def _people(snapshot: Snapshot, seed: SteadyProblem) -> np.ndarray:
-    """A first generation that follows the population, and misses no cell."""
-    is_people = ~np.isin(snapshot.model.compartments, snapshot.model.auxiliary)
-    people = seed.summed(np.abs(snapshot.data[is_people])).sum(axis=0)
-    people = seed.pack(np.broadcast_to(people, seed.shape))
-    return np.maximum(people / people.max(), 1e-100) if people.any() else np.ones(len(people))
 
 
 def _ways_out(seed: SteadyProblem) -> list[str]:

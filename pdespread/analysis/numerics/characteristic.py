@@ -33,7 +33,8 @@ def rightmost_roots(
     """Return up to `count` roots at the steady state `x`, among disturbances that keep `totals`."""
     pace = problem.pace(x)
     if not problem.has_lags:
-        return rightmost(problem.jacobian(x), totals, pace, count)
+        start = problem.like_people() if problem.model.groups else None
+        return rightmost(problem.jacobian(x), totals, pace, count, start)
     cut = _Cut(problem, x)
     if not np.any(cut.is_active):
         return rightmost(problem.jacobian(x), totals, pace, count)

@@ -33,12 +33,18 @@ class Spectrum(NamedTuple):
     error: float
 
 
-def rightmost(jacobian: Linear, totals: Totals | None, pace: float, count: int) -> Spectrum:
+def rightmost(
+    jacobian: Linear,
+    totals: Totals | None,
+    pace: float,
+    count: int,
+    start: np.ndarray | None = None,
+) -> Spectrum:
     """Return up to `count` eigenvalues. `pace` is the fastest rate of growth or oscillation.
 
     A cooperative Jacobian goes to Noda's iteration, and a small one to LAPACK. For others,
     Arnoldi's iteration on an implicit step finds the place σ of the rightmost, and on (σ − J)⁻¹
-    refines it.
+    refines it. A positive `start` is a guess at a seed's own mode.
     """
     size, rounding = jacobian.size, 1e-9 * pace + 1e-14 * jacobian.norm
     totals = totals if totals is not None and totals.count else None
@@ -48,21 +54,26 @@ def rightmost(jacobian: Linear, totals: Totals | None, pace: float, count: int) 
     if jacobian.norm == 0:
         return Spectrum(np.zeros(min(count, dimension), dtype=complex), np.zeros(size), rounding)
     if jacobian.whole is not None or not (tame := tamed(jacobian.local, totals)):
-        return _search(jacobian, totals, pace, count, rounding)
+        return _search(jacobian, totals, pace, count, rounding, start)
     found, one = (
         _search(Linear(tame[0]), tame[1], pace, count, rounding),
         scipy.sparse.eye_array(size),
     )
     value = found.values[0] if found.values[0].imag else found.values[0].real
-    start = found.vector if found.values[0].imag else found.vector.real
+    guess = found.vector if found.values[0].imag else found.vector.real
     vector = downstream_vector(
-        lambda gap: (value + gap * jacobian.norm) * one - jacobian.local, one, start
+        lambda gap: (value + gap * jacobian.norm) * one - jacobian.local, one, guess
     )
     return found._replace(vector=vector)
 
 
 def _search(
-    jacobian: Linear, totals: Totals | None, pace: float, count: int, rounding: float
+    jacobian: Linear,
+    totals: Totals | None,
+    pace: float,
+    count: int,
+    rounding: float,
+    start: np.ndarray | None = None,
 ) -> Spectrum:
     size = jacobian.size
     dimension = size - (totals.count if totals else 0)
@@ -75,7 +86,7 @@ def _search(
     if size <= (_DENSE_UP_TO if jacobian.whole is None else _DENSE_MATRIX_FREE_UP_TO):
         found = dense_spectrum(jacobian, totals)
     elif jacobian.whole is not None:
-        found = _matrix_free(jacobian, totals, pace, min(count, dimension))
+        found = _matrix_free(jacobian, totals, pace, min(count, dimension), start)
     else:
         found = _sparse(jacobian, totals, pace, min(count, dimension))
     return Spectrum(leading(found.values, count), found.vector, found.error + rounding)
@@ -194,7 +205,9 @@ def _scout(
     return found
 
 
-def _matrix_free(jacobian: Linear, totals: Totals | None, pace: float, count: int) -> Spectrum:
+def _matrix_free(
+    jacobian: Linear, totals: Totals | None, pace: float, count: int, start: np.ndarray | None
+) -> Spectrum:
     """Without factors, a shift near the spectrum is too dear, so tighten the first search."""
     lift = 2 * jacobian.norm
 
@@ -210,7 +223,9 @@ def _matrix_free(jacobian: Linear, totals: Totals | None, pace: float, count: in
         and not is_stiff
         and (jacobian.distant(np.random.default_rng(0).random(jacobian.size) ** 8) >= 0).all()
     ):
-        value, vector = perron.dominant_root(lifted, np.ones(jacobian.size))
+        value, vector = perron.dominant_root(
+            lifted, np.ones(jacobian.size) if start is None else start
+        )
         missed = np.linalg.norm(lifted(vector) - value * vector) / np.linalg.norm(vector)
         return Spectrum(np.array([complex(value - lift)]), vector, float(missed))
     attempts = ((count, 1e-8, 6 if is_stiff else 20), (1, 1e-6, 20), (1, _LOOSE, 100))

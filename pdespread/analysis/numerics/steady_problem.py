@@ -237,6 +237,13 @@ class SteadyProblem:
         """Return which unknowns belong to some compartments."""
         return np.isin(self.model.compartments, list(names))[self.rows]
 
+    def like_people(self) -> np.ndarray:
+        """Return unknowns that follow the people of the fixed state, and miss no cell."""
+        is_people = ~np.isin(self.model.compartments, self.model.auxiliary)
+        people = self.summed(np.abs(self._fixed[is_people])).sum(axis=0)
+        people = self.pack(np.broadcast_to(people, self.shape))
+        return np.maximum(people / people.max(), 1e-100) if people.any() else np.ones(len(people))
+
     def pack(self, data: np.ndarray) -> np.ndarray:
         """Return the unknowns of a state."""
         return data.reshape(-1)[self.index]
