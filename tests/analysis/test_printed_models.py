@@ -9,8 +9,7 @@ from scipy.integrate import solve_ivp
 import pdespread as ps
 from pdespread.analysis import disease_free_state, reproduction_number
 from pdespread.live.roles import find_roles
-from pdespread.model import parse, with_case_counters
-from pdespread.studies.quantities import counter_rows
+from pdespread.model import infection_arrows, parse, with_case_counters
 from pdespread.symbolic import well_mixed_reproduction_number
 
 VALUES = {"b": 0.9, "c": 0.4, "g": 0.25, "h": 2, "k": 0.5, "m": 0.05, "p": 0.3}
@@ -128,8 +127,9 @@ def test_results_and_studies_count_the_new_infections_in_a_net_rate(tmp_path):
 
 
 def counted(model):
-    labels = list(with_case_counters(model, {}).counters)
-    return [labels[row - len(model.compartments)] for row in counter_rows(model)]
+    labels = [arrow.label for arrow in infection_arrows(model, {})]
+    assert set(labels) <= set(with_case_counters(model, {}).counters)
+    return labels
 
 
 @pytest.mark.parametrize(
