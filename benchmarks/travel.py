@@ -6,6 +6,7 @@ map of that size.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
@@ -108,12 +109,14 @@ def added_to_a_step(quick: bool) -> Iterator[Row]:
     name, place = ("Italy", italy()) if DATA.is_dir() else ("a map", generated(230, 107, 30, 0.26))
     most = numba.get_num_threads()
     for ages, is_stored in product((AGES, 0), (True,) if quick else (True, False)):
-        steps = 2 if ages else 10
+        steps, repeats = (1, 12) if ages else (5, 60)
         works = [stepping(infection, place, is_stored, ages, steps) for infection in BY_AGE]
         run = f"{ages or 'no'} ages, {'with' if is_stored else 'no'} counters"
         for threads in sorted({1, most}):
             numba.set_num_threads(threads)
-            local, *others = (1e3 * each / steps for each in take_turns(*works, repeats=20))
+            clock = time.process_time if threads == 1 else time.perf_counter
+            times = take_turns(*works, repeats=repeats, clock=clock)
+            local, *others = (1e3 * each / steps for each in times)
             for what, ours in zip(("conv", "conv of convT"), others, strict=True):
                 work = f"A step on {name} at 5 km, 107 regions, {run}, {what}, threads: {threads}"
                 reach = 1 / 1.25 if what == "conv" else None
@@ -123,11 +126,13 @@ def added_to_a_step(quick: bool) -> Iterator[Row]:
 
 def growth(quick: bool) -> Iterator[Row]:
     sizes, times = [], []
-    for side in (256, 512) if quick else (256, 512, 1024, 2048):
+    for side in (256, 512) if quick else (256, 512, 1024):
         for nearest in (10, 100) if quick else (10, 100, 1000):
             grid, population, _, travel = generated(side, 3000, nearest)
             visits = travel.operator(None, "K")
-            (seconds,) = take_turns(lambda v=visits, p=population: v.apply(p))
+            (seconds,) = take_turns(
+                lambda v=visits, p=population: v.apply(p), clock=time.process_time
+            )
             cells, rows = grid.num_cells, len(travel.timetable.tables[0].people)
             sizes.append((cells, rows))
             times.append(seconds)
