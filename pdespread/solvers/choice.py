@@ -54,9 +54,14 @@ def _method(system: System, solver: str, options: Options) -> type[Stepper]:
             "The solver 'rosenbrock' cannot take a model with groups. Use 'auto', which turns to "
             "'rkc' where the model is stiff."
         )
+    if solver == Rosenbrock.name and system.settings.grid.dim > 1:
+        raise InputError(
+            "The solver 'rosenbrock' is for 1D models, so it takes no 2D grid, tensor, real map or "
+            "subgrid. Use 'auto' or 'rkc'."
+        )
     if solver == Rosenbrock.name and not is_banded:
         raise InputError(
-            "The solver 'rosenbrock' is for 1D models with no conv, laplace, integral or lag in "
-            "them, and not for the limited scheme. Use 'auto' or 'rkc'."
+            "The solver 'rosenbrock' is for 1D models with no kernel, flows, laplace, integral or "
+            "lag in them, and not for the limited scheme. Use 'auto' or 'rkc'."
         )
     return TiledEuler if solver == Euler.name and is_local else _BY_NAME[solver]

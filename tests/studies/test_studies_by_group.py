@@ -386,6 +386,7 @@ def test_ages_are_matched_however_they_are_spelt(read, bands):
                 "counts[20-64 to 65+] in East": [8],
             },
         ),
+        ("t,n|1,0.4|2,0.9", {}, {"n": [0.4, 0.9]}),
         ("t,age,West,East|1,65+,1,2", {}, {"West[65+]": [1], "East[65+]": [2]}),
         ("t,West 65+,East 65+|1,1,2", {}, {"West[65+]": [1], "East[65+]": [2]}),
         (
@@ -400,7 +401,7 @@ def test_ages_are_matched_however_they_are_spelt(read, bands):
             {"the counts[0-9]": [1, 2], "the counts[65+]": [4, 8]},
         ),
         (
-            "onset,age|2020-03-01,3|2020-03-01,8|2020-03-02,70|2020-03-02,101|2020-03-02,9",
+            "onset,age|2020-03-01,0.25|2020-03-01,8|2020-03-02,70|2020-03-02,101|2020-03-02,9",
             {"observe": "incidence"},
             {"rows[0-9]": [2, 1], "rows[65+]": [0, 2]},
         ),

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from ...errors import InputError
-from ...files import age_band, age_bands, fold, name_key
+from ...files import age_band, age_bands, fold, is_number, name_key
 from .reading import listed
 from .strata import is_everybody, is_of_ages, is_unknown
 
@@ -22,12 +22,13 @@ UNKNOWN = "the group of '{}' is unknown"
 
 _OLDEST = 99  # A last band that reaches this age is as good as open.
 _KINDS = ("group", "status", "type", "class", "category", "name")
-_VAGUE = re.compile(r"yes|no|y|n|true|false|none|\d+")
+_VAGUE = re.compile(r"yes|no|y|n|true|false|none")
+_YEARS = re.compile(r"(\d{1,3})(?:[.,]\d+)?")
 
 
 def is_vague(label: str) -> bool:
     """Say whether a label, such as "yes" or "2", could belong to anything."""
-    return bool(_VAGUE.fullmatch(name_key(label)))
+    return is_number(label) or bool(_VAGUE.fullmatch(name_key(label)))
 
 
 class Axis:
@@ -82,7 +83,9 @@ class GroupColumn:
         self.name, self.axis, self._path, self._is_sparse = name, axis, path, is_sparse
         texts = [text for text in dict.fromkeys(texts) if axis.own(text) or not is_everybody(text)]
         spelt = {text: axis.spelling(text) or text for text in texts if axis.bands}
-        found = _bands({each for each in spelt.values() if age_band(each)}, are_years=is_list)
+        years = {each: _YEARS.fullmatch(each) for each in spelt.values() if is_list}
+        found = {each: (float(year[1]), float(year[1])) for each, year in years.items() if year}
+        found |= _bands({each for each in spelt.values() if each not in found and age_band(each)})
         self._bands = {text: found[each] for text, each in spelt.items() if each in found}
         first: dict[object, str] = {}
         self.same = {
@@ -175,14 +178,14 @@ class GroupColumn:
             )
 
 
-def _bands(labels: Collection[str], *, are_years: bool = False) -> dict[str, Band]:
+def _bands(labels: Collection[str]) -> dict[str, Band]:
     """Return the first and the last age of labels that are all bands."""
-    labels = list(labels)
-    are_bare = all(label.strip().isdigit() for label in labels)
-    found = list(map(age_band, labels)) if are_years and are_bare else age_bands(labels)
+    # Only bare numbers mark the starts of bands: "<1" alone does not run on for ever.
+    is_alone = len(labels := list(labels)) == 1 and not labels[0].isdigit()
+    found = [age_band(labels[0])] if is_alone else age_bands(labels)
     bands = {label: band for label, band in zip(labels, found or (), strict=True) if band}
     top = max((last for _, last in bands.values()), default=0)
-    if top < _OLDEST or (are_years and are_bare):
+    if top < _OLDEST:
         return bands
     return {label: (a, math.inf if b == top else b) for label, (a, b) in bands.items()}
 

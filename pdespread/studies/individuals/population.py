@@ -12,7 +12,7 @@ from ... import catalog
 from ...analysis import FarField
 from ...errors import InputError
 from ...limits import check_memory
-from ...model import symbol, to_function
+from ...model import integral, lag, symbol, to_function
 from ...scenario import Scenario
 
 NAMES = ("S", "I", "R")
@@ -95,18 +95,17 @@ def _check_supported(scenario: Scenario) -> None:
         raise InputError("Individuals cannot have [groups]: they all move and meet alike.")
     if model.boundaries:
         raise InputError("Individuals cannot follow [boundaries]: they are reflected at each wall.")
-    if model.replace(fluxes={}) != catalog.model("sir_nonlocal").replace(fluxes={}):
-        raise InputError(
-            "Individuals exist only for the model 'sir_nonlocal', with its own kernel."
-        )
-    forms = list(map(model.flux_form, NAMES))
+    forms = list(map(model.flux_form, model.compartments))
+    written = sympy.Tuple(*(each.rate for each in model.transitions), *model.fluxes.values())
+    subgrid = scenario.plan.domain.subgrid
     unsupported = {
-        "a drift, or fluxes that differ between compartments": any(
-            form.drift or form.other or form.diffusion != forms[0].diffusion for form in forms
-        ),
+        "a tensor": any(form.axes for form in forms),
+        "a lag": written.has(lag),
+        "an integral": written.has(integral),
         "flows between regions": bool(scenario.plan.flows),
         "a matrix of visits": bool(scenario.plan.kernels),
         "a mask": scenario.mask is not None and not scenario.mask.all(),
+        "water within the cells of a subgrid": subgrid is not None and subgrid.land.min() < 0.999,
         "a periodic grid": any(scenario.grid.periodic),
         "zones, roads or changes": any(map(tables.get, ("zones", "roads", "changes"))),
         "schedules or later outbreaks": bool(scenario.event_times),
@@ -114,5 +113,15 @@ def _check_supported(scenario: Scenario) -> None:
     for what, is_present in unsupported.items():
         if is_present:
             raise InputError(f"Individuals walk freely in a box, and cannot have {what}.")
+    if model.replace(fluxes={}) != catalog.model("sir_nonlocal").replace(fluxes={}):
+        raise InputError(
+            "Individuals exist only for the model 'sir_nonlocal', with its own kernel."
+            + " Name it, in place of printed equations." * ("equations" in tables["model"])
+        )
+    if any(form.drift or form.other or form.diffusion != forms[0].diffusion for form in forms):
+        raise InputError(
+            "Individuals walk freely in a box, and cannot have a drift, or fluxes that differ "
+            "between compartments."
+        )
     if scenario.until == 0:
         raise InputError("run.until is 0, so there is nothing to simulate.")
