@@ -285,7 +285,7 @@ def test_a_wide_table_of_unions_gives_a_factor_and_reported_shares(town):
     assert list(result.values.values()) == pytest.approx([0.4, 0.2, 0.5, 0.9], rel=1e-4)
     assert "0-9 + 10-19 (from under 20)" in str(result.reading)
     titles = [axes.get_title() for axes in result.plot().axes]
-    assert titles == ["0-9 to 10-19", "20-64", "65+"]
+    assert titles == ["0-19", "20-64", "65+"]
 
 
 @pytest.mark.parametrize(
@@ -364,7 +364,7 @@ def test_ages_are_matched_however_they_are_spelt(read, bands):
 @pytest.mark.parametrize(
     ("text", "options", "expected"),
     [
-        ("t,age,n|1,0-4,1|1,5-9,2|1,10-64,4", {}, {"n[0-9]": [3], "n[10-19 to 20-64]": [4]}),
+        ("t,age,n|1,0-4,1|1,5-9,2|1,10-64,4", {}, {"n[0-9]": [3], "n[10-64]": [4]}),
         ("t,age,n|1,0-9,1|2,00-09,2|1,All ages,9|2,All ages,9", {}, {"n[0-9]": [1, 2]}),
         ("t,age,n|1,0-9,1|1,Total,9", {"where": {"age": "Total"}}, {"n": [9]}),
         ("t,age,n|1,0-9,1|1,10+,2", {"where": {"age": "0-9"}}, {"n[0-9]": [1]}),
@@ -380,10 +380,10 @@ def test_ages_are_matched_however_they_are_spelt(read, bands):
             "t,region,0-19,20+|1,West,1,2|1,East,4,8",
             {},
             {
-                "counts[0-9 to 10-19] in West": [1],
-                "counts[20-64 to 65+] in West": [2],
-                "counts[0-9 to 10-19] in East": [4],
-                "counts[20-64 to 65+] in East": [8],
+                "counts[0-19] in West": [1],
+                "counts[20+] in West": [2],
+                "counts[0-19] in East": [4],
+                "counts[20+] in East": [8],
             },
         ),
         ("t,n|1,0.4|2,0.9", {}, {"n": [0.4, 0.9]}),

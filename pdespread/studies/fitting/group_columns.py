@@ -135,7 +135,7 @@ class TableGroups:
                     found[key] = labels.format(name)
                     continue
                 own = ",".join(f"{axis.name}={label}" for label in labels)
-                shown = labels[0] if len(labels) == 1 else f"{labels[0]} to {labels[-1]}"
+                shown = axis.title(labels)
                 found[key] = Matched((*before.choice, own), f"{before.label},{shown}".lstrip(","))
             self._account(column, matches.values())
         return found

@@ -54,6 +54,13 @@ class Axis:
         """Say whether a text is a label of this axis, or a band of ages if it has those."""
         return bool(self.own(text) or (self.is_age and age_band(self.spelling(text))))
 
+    def title(self, labels: tuple[str, ...]) -> str:
+        """Return the name of a group, or of neighbouring bands together."""
+        if len(labels) == 1:
+            return labels[0]
+        ends = [end for label in labels for end in self.bands[label]]
+        return f"{min(ends):g}-{max(ends):g}".replace("-inf", "+")
+
     def is_named(self, column: str) -> bool:
         """Say whether a column's name is that of this axis."""
         if self.is_age:

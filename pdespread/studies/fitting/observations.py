@@ -131,7 +131,7 @@ def _added(group: Group, cells: SortedTable, gaps: str | None, reading: Reading)
     if gaps == "zero":
         reading.note("where there is no row or no value, there are no new cases")
     for axis, name in enumerate(cells.strata, 1):
-        if len({part.labels[axis] for part in parts}) > 1:
+        if len({part.labels[axis] for part in parts}) > 1 and name not in cells.grouping:
             reading.note(f"rows that differ in '{name}' are added up")
     series = Series(column, group.region, group.quantity, times, times, total, lines, group.within)
     series = series.only(used)

@@ -49,7 +49,8 @@ class SortedTable:
     """Holds the `groups`, the `timetable`, and the columns of `strata` that are added up.
 
     In a table of `records`, such as a line list, any number of rows may share a time.
-    `named` has the labels that the user asked for one by one.
+    `named` has the labels that the user asked for one by one. The strata in `grouping` hold the
+    model's groups, and are added up only within each.
     """
 
     def __init__(
@@ -90,7 +91,9 @@ class SortedTable:
         taken = {name for name in parts.values() if "year" in parts or says(name, "number")}
         taken |= {*times, *wanted, region or ""}
         explicit = map(table.find, map(str, observe)) if isinstance(observe, Mapping) else ()
-        grouping = by_group.find(table, {*times, *added, region or "", *filter(None, explicit)})
+        self.grouping = grouping = by_group.find(
+            table, {*times, *added, region or "", *filter(None, explicit)}
+        )
         texts = observed_columns(table, observe, times[-1], {*taken, *grouping}, names, scenario)
         by_group.check_observed(texts, table.path)
         check_size(table, len(texts))
@@ -244,7 +247,7 @@ class SortedTable:
         """Refuse to add up the rates of bands that are finer than the model's groups."""
         place = 1 + self.strata.index(column)
         sums = (labels for g in groups if len(labels := {p.labels[place] for p in g.parts}) > 1)
-        if (labels := next(sums, None)) and not self.records and not self._are_counts():
+        if (labels := next(sums, set())) and not self.records and not self._are_counts():
             raise InputError(
                 f"{self._table.path}: {listed(map(repr, sorted(labels)), 4)} of '{column}' make up "
                 "one group of the model, but only whole counts can be added up. Fit counts, or "
