@@ -38,7 +38,15 @@ if TYPE_CHECKING:
     from .grammar import COMPARISONS, Step, exact, is_name
     from .group_formulas import with_formulas
     from .group_moves import crossing_groups, feeding, moves_between_groups
-    from .group_values import ByGroup, GroupMatrix, is_matrix, parts_of, read_by_group, read_matrix
+    from .group_values import (
+        ByGroup,
+        GroupMatrix,
+        is_matrix,
+        parts_of,
+        read_by_group,
+        read_matrix,
+        with_row_labels,
+    )
     from .groups import Groups, check_group_use, matrix_across
     from .infections import Split, hidden_carrier, named_infections, split_rates
     from .literals import HeldConstant, HeldPower, held_if_delicate, is_sign_blind

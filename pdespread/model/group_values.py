@@ -95,6 +95,18 @@ def _square(groups: Groups, axis: str, given: Any) -> np.ndarray:
     return matrix
 
 
+def with_row_labels(frame: Any) -> Any:
+    """Return a square pandas table with the labels of its rows as its index, as a file has them.
+
+    They may stand in a first column. Rows without labels are in the order of labelled columns.
+    """
+    count, width = frame.shape
+    if width == count + 1 and all(isinstance(cell, str) for cell in frame.iloc[:, 0]):
+        return frame.set_index(frame.columns[0])
+    is_plain = [type(each).__name__ == "RangeIndex" for each in (frame.index, frame.columns)]
+    return frame.set_axis(frame.columns) if count == width and is_plain == [True, False] else frame
+
+
 def _frame_rows(frame: Any) -> Any:
     """Return the rows of a pandas table, by label wherever it has labels."""
 
@@ -102,6 +114,7 @@ def _frame_rows(frame: Any) -> Any:
         is_plain = type(index).__name__ == "RangeIndex" or not index.is_unique
         return list(entries) if is_plain else dict(zip(index, entries, strict=True))
 
+    frame = with_row_labels(frame)
     return labelled(frame.index, [labelled(frame.columns, row) for row in frame.to_numpy()])
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .reader import Reader, Value
 OTHERS = "*"
 # The keys that tell the other forms of a value, which an axis therefore cannot be called.
 FORM_KEYS = frozenset({"file", "where", "inside", "outside", "times", "values", "interpolation"})
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".ods")
 ReadEntry = Callable[[Any, str], Value]
 
 
@@ -29,6 +31,10 @@ def read_grouped(value: Table, key: str, reader: Reader, read_entry: ReadEntry) 
     """Read a matrix, or a value by group with `read_entry` applied to each entry and its key."""
     groups = reader.model.groups
     for axis in value:
+        for own in (own for own in groups.axes if axis in {*groups.axes[own]} - {*groups.axes}):
+            raise InputError(
+                f"{key}.{axis}: name the axis first, as in {{ {own} = {{ {axis} = ... }} }}."
+            )
         checks.choice(axis, f"{key}.{axis}", groups.axes, "axis of groups")
     read = {axis: _resolved(given, axis, f"{key}.{axis}", reader) for axis, given in value.items()}
     if _is_matrix(read, reader):
@@ -59,6 +65,22 @@ def read_grouped(value: Table, key: str, reader: Reader, read_entry: ReadEntry) 
         own = groups.along(axis, np.arange(len(groups.axes[axis])) == index)
         entries = np.where(own, _entries(found[label]), entries)
     return ByGroup(entries)
+
+
+@contextmanager
+def offering_groups(entry: Any, key: str, groups: Groups) -> Iterator[None]:
+    """Where a table file fails as a schedule or a map, say how to read it by group."""
+    try:
+        yield
+    except InputError as error:
+        file = (as_source(entry, ()) or {}).get("file")
+        is_table = isinstance(file, str) and file.lower().endswith(_TABLE_SUFFIXES)
+        if not (groups and is_table and key.count(".") == 1):
+            raise
+        raise InputError(
+            f"{error} If the file holds a matrix or a value for each group, write "
+            f'{{ {next(iter(groups.axes))} = "{file}" }}.'
+        ) from None
 
 
 def _resolved(given: Any, axis: str, key: str, reader: Reader) -> Any:

@@ -52,7 +52,7 @@ def settle_contacts(
                 contacts = counts[:, None] * by_axis[axis]
                 by_axis[axis] = (contacts + contacts.T) / (2 * counts[:, None])
                 reader.fixed |= needs(set().union(*map(names_in, initial.values())), reader.values)
-            elif axis in by_axis.keys() - asked.keys() and name in of_contacts and counts.all():
+            elif axis in by_axis.keys() - asked.keys() and name in of_contacts and min(counts) > 0:
                 _warn_if_lopsided(by_axis[axis], counts, labels, f"{key}.{axis}")
         values[name] = read_matrix(groups, by_axis, key)
 
@@ -120,6 +120,10 @@ def _imbalance(matrix: np.ndarray, people: np.ndarray) -> float:
     return float(np.abs(contacts - contacts.T).sum() / (2 * contacts.sum() or 1))
 
 
+def _rounded(count: float) -> str:
+    return f"{count:,.0f}" if count >= 100 else f"{count:.3g}"
+
+
 def _warn_if_lopsided(
     matrix: np.ndarray, people: np.ndarray, labels: Sequence[str], key: str
 ) -> None:
@@ -137,8 +141,9 @@ def _warn_if_lopsided(
     )
     warnings.warn(
         f"{key}: the matrix is far from reciprocal for the people of [initial]. The group "
-        f"'{labels[i]}' has {contacts[i, j]:.3g} contacts with '{labels[j]}', which has "
-        f"{contacts[j, i]:.3g} in return. {mend} To keep it as it is, add reciprocal = false.",
+        f"'{labels[i]}' has {_rounded(contacts[i, j])} contacts with '{labels[j]}', which has "
+        f"{_rounded(contacts[j, i])} in return. {mend} To keep it as it is, add "
+        "reciprocal = false.",
         PdespreadWarning,
         stacklevel=2,
     )

@@ -16,7 +16,7 @@ import sympy
 
 from ..errors import InputError, suggest
 from ..files import named_path
-from ..model import GroupMatrix
+from ..model import GroupMatrix, with_row_labels
 from .checks import Table, shown
 from .run_table import RUN_KEYS
 
@@ -65,6 +65,7 @@ def _without_pandas(value: Any) -> Any:
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(value, pandas.Series | pandas.DataFrame):
         return value
+    value = with_row_labels(value) if value.ndim == 2 else value
     if not value.index.is_unique:
         raise InputError(
             f"A table has the label '{value.index[value.index.duplicated()][0]}' twice."

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from collections.abc import Sequence
 from itertools import pairwise, takewhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError, naming, suggest
+from ..errors import InputError, PdespreadWarning, naming, suggest
 from . import checks
 from .checks import Table
 from .document import is_file_name
@@ -21,6 +23,10 @@ if TYPE_CHECKING:
 _TEXT_KEYS = ("file", "encoding", "decimal", "sheet")
 _FILE_KEYS = (*_TEXT_KEYS, "column", "where")
 _KEYS = (*_FILE_KEYS, "rows", "bands", "merge", "people", "transpose", "reciprocal")
+# The names of values that are plainly people, or shares of them.
+_OF_PEOPLE = re.compile(
+    r"(?i)^initial\.|\bn(?![a-z])|pop|people|person|resident|inhabit|count|size|share|frac|prop"
+)
 
 
 def as_source(given: Any, labels: Sequence[str]) -> Table | None:
@@ -72,6 +78,14 @@ def read_source(spec: Table, key: str, labels: Sequence[str], reader: Reader) ->
         return numbers[np.ix_(*[np.argsort(owners)] * numbers.ndim)]
     if "people" not in spec:
         if numbers.ndim == 1 and _adds_up(numbers):
+            if not _OF_PEOPLE.search(f"{key} {spec.get('column', '')}"):
+                warnings.warn(
+                    f"{key}: the bands' values look like head counts or shares, and are added up. "
+                    "If they are rates or durations, give 'people' to average them. Otherwise "
+                    "put 'people' or 'share' into the name of the value.",
+                    PdespreadWarning,
+                    stacklevel=2,
+                )
             return members @ numbers
         raise InputError(
             f"{key}.people: a merge weighs each band by its people. Give them as a list, or as "
@@ -129,10 +143,21 @@ def _banded(
         numbers, own = _aligned(table)
         if bands is not None and len(bands) != len(numbers):
             raise InputError(f"it has {len(numbers)} bands, and 'bands' lists {len(bands)}.")
-        own = None if of_people is False else bands or own
+        own = bands or own
+        merge = spec.get("merge", False)
+        by_position = isinstance(merge, list) or isinstance(spec.get("people"), list | np.ndarray)
+        if own and (by_position or of_people is False):
+            _check_order(own)
+        if of_people is False:
+            if len(numbers) != len(labels):
+                raise InputError(
+                    f"it has {len(numbers)} rows, and there are {len(labels)} bands to merge. "
+                    "Those have no labels to match it by, so list them as bands = [...]."
+                )
+            own = None
         is_by_year = of_people and own is None and len(numbers) > max(len(labels), 60)
         own = [*map(str, range(len(numbers)))] if is_by_year else own
-        merge = spec.get("merge", bool(of_people and own))
+        merge = merge or bool(of_people and own)
         _check_entries(numbers, own or (labels if len(labels) == len(numbers) else None))
         return numbers, _owners(own, len(numbers), labels, merge), own
 
@@ -189,6 +214,8 @@ def _aligned(table: Labelled) -> tuple[np.ndarray, list[str] | None]:
     if numbers.ndim == 1:
         return numbers, rows
     if rows and columns:
+        for twice in (row for k, row in enumerate(rows) if row in rows[:k]):
+            raise InputError(f"two rows are called '{twice}'. Keep one.")
         places = _places(columns, rows)
         for k, column in enumerate(columns):
             if places[k] is None:
@@ -212,6 +239,21 @@ def _check_entries(numbers: np.ndarray, labels: Sequence[str] | None) -> None:
             f"the entry in row {names[row]} and column {names[column]} is negative: "
             f"{numbers[row, column]:g}."
         )
+
+
+def _check_order(bands: list[str]) -> None:
+    """Refuse to count off bands by their position if they stand as text sorts: 45-49, 5-9."""
+    from ..files import age_bands
+
+    for (one, earlier), (other, later) in pairwise(
+        zip(age_bands(bands) or (), bands, strict=False)
+    ):
+        if other < one:
+            raise InputError(
+                f"the band '{later}' follows '{earlier}', so it is unclear which band is meant by "
+                "a position. Sort the rows by age, or go by labels, with merge = true and a file "
+                "of people."
+            )
 
 
 def _places(given: Sequence[str], labels: Sequence[str]) -> list[int | None]:
@@ -246,10 +288,12 @@ def _only(
 
 
 def _hint(label: str, labels: Sequence[str]) -> str:
-    from ..files import is_month_spelt
+    from ..files import age_band, is_month_spelt
 
     if is_month_spelt(label):
         return " A spreadsheet may have turned an age band into this date. Store labels as text."
+    if age_band(label):  # Other ages are no slip of the pen, however alike they are spelt.
+        return f" Known: {', '.join(labels[:20])}{', ...' * (len(labels) > 20)}."
     return suggest(label, labels)
 
 
@@ -307,6 +351,12 @@ def _by_ages(bands: list[str], labels: Sequence[str]) -> list[int]:
         if start != end + 1:
             fault = "overlap" if start <= end else "leave a gap"
             raise InputError(f"the bands '{one}' and '{other}' {fault}.")
+    if all(band.isdecimal() for band in bands):
+        # A bare number starts a band, but between single years a longer one is a lost row.
+        widths = [last - first + 1 for (first, last), _ in in_order]
+        for k in range(1, len(widths) - 1):
+            if widths[k - 1] == widths[k + 1] == 1 < widths[k]:
+                raise InputError(f"it has no row for the age {in_order[k][0][0] + 1:g}.")
     owners = []
     for band, (first, last) in zip(bands, fine, strict=True):
         within = [k for k, (low, high) in enumerate(coarse) if low <= first and last <= high]

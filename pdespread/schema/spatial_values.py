@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError, naming
 from . import checks
-from .by_group import is_by_group, read_grouped
+from .by_group import is_by_group, offering_groups, read_grouped
 from .document import is_file_name
 from .reader import SCHEDULE_HINT, Reader, Value, names_in, needs
 from .where import read_region
@@ -37,7 +37,8 @@ def read_field(value: Any, key: str, reader: Reader, also: Collection[str] = ())
         people = {f"initial.{name}" for name in also if name not in reader.model.auxiliary}
         on_land = ".".join(key.split(".")[:2]) in people and reader.domain.subgrid is not None
         kind = "people" if on_land else "map"
-        return reader.on_grid(kind, value, lambda: _map_file(value, key, reader, on_land))
+        with offering_groups(value, key, reader.model.groups):
+            return reader.on_grid(kind, value, lambda: _map_file(value, key, reader, on_land))
     return reader.expression(value, key, also)
 
 

@@ -15,7 +15,7 @@ from ..errors import InputError, PdespreadWarning, naming, suggest
 from ..limits import MAX_CHAIN
 from ..model import RESERVED_NAMES, Groups, is_name, symbol
 from . import checks
-from .by_group import is_by_group, read_grouped, schedule_by_group
+from .by_group import is_by_group, offering_groups, read_grouped, schedule_by_group
 from .checks import Table
 from .document import overridden
 from .group_overrides import for_all_groups
@@ -112,7 +112,9 @@ def read_values(
             schedules.append(read)
         else:
             reader.values[name] = read
-    schedules += [replace(read_schedule(*timed[name], reader), name=name) for name in scheduled]
+    for name in scheduled:
+        with offering_groups(*timed[name][1:], groups):
+            schedules.append(replace(read_schedule(*timed[name], reader), name=name))
     for schedule in schedules:
         reader.values |= schedule.from_time(0.0)
     return schedules

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pdespread as ps
+from pdespread.model import read_matrix
 
 BANDS = ["0-4", "5-74", "75+"]
 C = np.array([[8, 6, 0.5], [1, 7.5, 1], [0.25, 3, 2]])
@@ -106,6 +107,7 @@ def test_a_workbook_a_data_frame_and_one_setting_of_a_long_table(tmp_path, from_
         ("age,C\n0-4,1\n5-74,2\n75+,NA\n", "line 4: the value is missing"),
         (LABELLED.replace("75+", "75-79"), "'75-79' is not one of the groups"),
         (LABELLED.replace("5-74", "5-Sep"), "spreadsheet may have turned"),
+        (LABELLED.replace("\n5-74", "\n0-4"), "two rows are called '0-4'"),
         (LABELLED.replace("\n5-74", "\n5-64"), "the column '5-74' has no row"),
         (
             SAVED["long"].replace("0-4,75+,0.5\n", ""),
@@ -148,6 +150,47 @@ def test_counts_are_added_and_rates_averaged_in_a_merge(tmp_path):
     assert merged(people="a.csv") == pytest.approx([0.7, 0.9])
     with pytest.raises(ps.InputError, match="weighs each band by its people"):
         merged()
+
+
+def test_values_that_only_look_like_head_counts_are_not_added_up_unseen(tmp_path):
+    (tmp_path / "a.csv").write_text("age,value\n0-4,365\n5-74,365\n75+,180\n")
+    two = scenario([[0, 0], [0, 0]], tmp_path, labels=["0-74", "75+"], people=[1, 1])
+    merged = {"age": {"file": "a.csv", "merge": True}}
+    with pytest.warns(ps.PdespreadWarning, match="parameters.immunity.age: .* are added up"):
+        two.with_overrides({"parameters.immunity": merged, "initial.I": "1/immunity"})
+    with warnings.catch_warnings(action="error"):
+        two.with_overrides({"parameters.N": merged, "initial.I": "1/N"})
+
+
+@pytest.mark.parametrize("options", [{"merge": [2, 1], "people": "p.csv"}, {"merge": True}])
+def test_bands_out_of_order_are_not_counted_off(options, tmp_path):
+    (tmp_path / "p.csv").write_text("age,people\n0-4,100\n5-74,600\n75+,200\n")
+    given = {"rows": C, "bands": ["0-4", "75+", "5-74"], "people": PEOPLE, **options}
+    with pytest.raises(ps.InputError, match=r"'5-74' follows '75\+'"):
+        scenario(given, tmp_path, labels=["0-74", "75+"], people=[700, 200])
+
+
+def test_a_data_frame_is_read_as_the_file_that_it_came_from():
+    frame = pd.DataFrame(C, BANDS, BANDS).iloc[[2, 0, 1], [2, 0, 1]]
+    plain = scenario(C)
+    for given in (frame.reset_index(), frame.reset_index(drop=True)):
+        assert matrix_of(given).tolist() == C.tolist()
+        read = read_matrix(plain.model.groups, {"age": given}, "C")
+        assert read.whole.tolist() == C.tolist()
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("C", "c.csv", 'write { age = "c.csv" }'),
+        ("initial.S", {"file": "c.csv"}, 'write { age = "c.csv" }'),
+        ("initial.S", {"0-4": 1, "*": 2}, "name the axis first"),
+    ],
+)
+def test_a_forgotten_axis_is_pointed_out(key, value, message, tmp_path):
+    (tmp_path / "c.csv").write_text(LABELLED)
+    with pytest.raises(ps.InputError, match=message):
+        scenario(C, tmp_path).with_overrides({key: value})
 
 
 def test_bands_are_never_split():
