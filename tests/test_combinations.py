@@ -86,6 +86,8 @@ def build(tmp_path_factory):
     pixels = np.random.default_rng(0).uniform(5, 20, (16, 8))
     pixels[5, 3] = np.nan  # a pond
     np.save(folder / "rough.npy", pixels)
+    pixels[7:9] = np.nan
+    np.save(folder / "strait.npy", pixels)
     np.save(folder / "even.npy", np.full((16, 8), 10.0))
 
     @functools.cache
@@ -298,6 +300,8 @@ def check_live(build, features, _):
 def check_individuals(build, features, _):
     """They follow one model only. Without infection, its infected fall as exp(−Θ·t)."""
     scenario = build(features)
+    if "subgrid" in features:
+        scenario = scenario.with_overrides({"grid.population.file": "strait.npy"})
     if features <= {"kernels", "limited scheme"}:
         changes = {
             "Gamma0": 0,

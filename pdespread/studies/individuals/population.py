@@ -105,7 +105,7 @@ def _check_supported(scenario: Scenario) -> None:
         "flows between regions": bool(scenario.plan.flows),
         "a matrix of visits": bool(scenario.plan.kernels),
         "a mask": scenario.mask is not None and not scenario.mask.all(),
-        "water within the cells of a subgrid": subgrid is not None and subgrid.land.min() < 0.999,
+        "a strait that the subgrid closes": subgrid is not None and not subgrid.passable.all(),
         "a periodic grid": any(scenario.grid.periodic),
         "zones, roads or changes": any(map(tables.get, ("zones", "roads", "changes"))),
         "schedules or later outbreaks": bool(scenario.event_times),
