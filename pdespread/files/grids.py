@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from .asides import is_comment, is_mark, reads_as_note, warn_of_skipped
 from .decimals import NumberReader
 from .numbers import check_cells, is_number
 from .rows import Row, find_header, is_label, split_rows
@@ -39,7 +40,13 @@ def read_grid(
     if not data:
         raise InputError(f"{file} holds no row of numbers.")
     first, last = data[0], data[-1] + 1
-    body = _without_index([row for row in rows[first:last] if not row.cells[0].startswith("#")])
+    # Names of columns may stand above the numbers, but hardly with a number among them.
+    heading = [row for row in rows[:first][-1:] if any(map(is_number, row.cells[:50]))]
+    for line, beside in [*heading, *rows[last : last + 1]]:
+        is_as_wide = sum(map(bool, beside)) == sum(map(bool, rows[last - 1].cells))
+        if is_as_wide and not (is_comment(beside) or reads_as_note(beside)):
+            warn_of_skipped(file, line, beside, "a title or a note")
+    body = _without_index([row for row in rows[first:last] if not is_comment(row.cells)])
     filled = [row for row in body if any(row.cells)]
     used = sorted({i for row in filled for i, cell in enumerate(row.cells) if cell})
     # Where empty cells mean "no data", empty rows and columns are part of the map too.
@@ -76,9 +83,11 @@ def _is_empty(row: Row) -> bool:
 def _holds_data(row: Row) -> bool:
     """Tell a row of the map, perhaps with a typo in it, from a title or a note."""
     cells = row.cells[:50] if any(row.cells[:50]) else row.cells
-    if cells[0].startswith("#") or not any(cells):
+    if is_comment(cells) or not any(cells):
         return False
-    labels = sum(map(is_label, cells))
+    # A lone "x" or "c" names its column.
+    is_row = sum(map(bool, cells)) > 1
+    labels = sum(is_label(c) and not (is_mark(c) and (is_row or not c.isalpha())) for c in cells)
     return labels == 0 or sum(map(is_number, cells)) > labels
 
 

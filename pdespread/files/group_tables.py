@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from .ages import age_band
+from .asides import is_comment
 from .decimals import NumberReader
 from .labels import is_total, name_key
 from .numbers import Faulty, check_cells, is_missing, is_number
@@ -58,7 +59,7 @@ class GroupTable:
         def filled(row: Row) -> int:
             return sum(map(bool, row.cells))
 
-        data = [k for k, row in enumerate(rows) if _numbers(row) and not _is_comment(row)]
+        data = [k for k, row in enumerate(rows) if _numbers(row) and not is_comment(row.cells)]
         if not data:
             raise InputError(f"{self._path} holds no row of numbers.")
         usual = Counter(filled(rows[k]) for k in reversed(data)).most_common(1)[0][0]
@@ -76,7 +77,9 @@ class GroupTable:
             width = min(usual, max(2, _numbers(body[0])))
             full = [row for row in above if width <= filled(row) <= len(body[0].cells)]
             header = max(reversed(full), key=self._likeness_to_header, default=None)
-        body = [r for r in body if not (_is_comment(r) or (header and r.cells == header.cells))]
+        body = [
+            r for r in body if not (is_comment(r.cells) or (header and r.cells == header.cells))
+        ]
         totals = [is_total(next(filter(None, row.cells))) for row in body]
         if len(body) > 1 and totals[-1] and sum(totals) == 1:
             body.pop()
@@ -266,11 +269,6 @@ def _is_figure(cell: str) -> bool:
 
 def _numbers(row: Row) -> int:
     return sum(map(_is_figure, row.cells))
-
-
-def _is_comment(row: Row) -> bool:
-    """A spreadsheet's errors, such as #DIV/0!, start as a comment does."""
-    return row.cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", row.cells[0])
 
 
 def _whole(cells: Collection[str]) -> list[int] | None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
+from .asides import is_faulty_data
 from .dates import is_date
 from .numbers import Faulty, is_missing, is_number, is_suppressed
 from .periods import is_period
@@ -39,6 +40,15 @@ def is_time(cell: str) -> bool:
 def is_label(cell: str) -> bool:
     """Say whether a cell holds words."""
     return not is_missing(cell) and not is_value(cell)
+
+
+def valued_columns(rows: list[list[str]]) -> set[int]:
+    """Return the columns in which the first rows with any value have more values than words."""
+    sample = [cells for cells in rows[:_ROWS_SAMPLED] if any(map(is_value, cells))]
+    lead: Counter[int] = Counter()
+    for cells in sample:
+        lead.update({k: is_value(cell) - is_label(cell) for k, cell in enumerate(cells)})
+    return set(+lead)
 
 
 def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
@@ -126,6 +136,10 @@ def find_header(rows: list[Row], path: Path) -> int:
     if data is None or data == best:
         return best
     tied = [i for i in range(best, data) if scores[i] == scores[best]]
+    if len(tied) > 1:  # A first row of data without its number has as many words as the header.
+        below = [row.cells for row in rows[data:]]
+        valued = valued_columns(below)
+        tied[1:] = [i for i in tied[1:] if not is_faulty_data(rows[i].cells, below, valued)]
     return ([i for i in tied if not (comment[i] or units[i])] or tied)[-1]
 
 

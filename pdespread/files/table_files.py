@@ -7,9 +7,10 @@ import warnings
 from pathlib import Path
 
 from ..errors import InputError, PdespreadWarning
+from .asides import is_comment, is_faulty_data, reads_as_note, reads_as_units, warn_of_skipped
 from .decimals import NumberReader
 from .numbers import check_cells
-from .rows import Row, find_header, is_label, is_value, split_rows
+from .rows import Row, find_header, is_label, is_value, split_rows, valued_columns
 from .tables import FORMULA_STARTS, Table, fold
 from .text import WORKBOOK_MARKS, read_text
 
@@ -50,7 +51,7 @@ def read_table(
     header = rows[start].cells
     check_cells(header)
     skipped = {row.line: "above the header" for row in rows[:start]}
-    rows = _body(header, rows[start + 1 :], skipped)
+    rows = _body(file, header, rows[start + 1 :], skipped)
     if not rows:
         raise InputError(f"{file} has a header and no rows below it.")
     for line, cells in rows:
@@ -118,8 +119,12 @@ def _is_cut(last: Row, before: list[Row]) -> bool:
     return is_short and is_data and not _is_total(last)
 
 
-def _body(header: list[str], below: list[Row], skipped: dict[int, str]) -> list[Row]:
-    """Return the rows of data, and enter the others in `skipped`."""
+def _body(file: Path, header: list[str], below: list[Row], skipped: dict[int, str]) -> list[Row]:
+    """Return the rows of data, and enter the others in `skipped`.
+
+    A first or last row without a value stays if it is like the data, so that its reader can refuse
+    it. One that is not plainly a note or a row of units either is left out with a warning.
+    """
     rows = []
     for row in below:
         if row.cells == header or _is_comment(row.cells):
@@ -127,17 +132,27 @@ def _body(header: list[str], below: list[Row], skipped: dict[int, str]) -> list[
         else:
             rows.append(row)
     margin = next(index for index, name in enumerate(header) if name)
-    while rows and sum(map(bool, header)) > 1 and _is_note(rows[-1].cells, margin):
+    cells = [row.cells for row in rows]
+    valued = valued_columns(cells)
+    while rows and sum(map(bool, header)) > 1 and _is_note(cells[-1], margin):
+        if is_faulty_data(cells[-1], cells[:-1], valued) and not _is_total(rows[-1]):
+            break
+        if valued and not (reads_as_note(cells[-1]) or _is_total(rows[-1])):
+            warn_of_skipped(file, *rows[-1], "a note")
         skipped[rows.pop().line] = "a note under the table"
+        cells.pop()
     if len(rows) > 1 and _is_total(rows[-1]) and not any(map(_is_total, rows[:-1])):
         skipped[rows.pop().line] = "a total under the table"
-    if len(rows) > 1 and _is_units(rows[0].cells, rows[1].cells):
+    if len(rows) > 1 and _is_units(*cells[:2]) and not is_faulty_data(cells[0], cells[1:], valued):
+        above_values = [cell for k, cell in enumerate(cells[0]) if k in valued]
+        if not reads_as_units(above_values):
+            warn_of_skipped(file, *rows[0], "a row of units")
         skipped[rows.pop(0).line] = "a row of units"
     return rows
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and not any(map(is_value, cells[1:]))
+    return is_comment(cells) and not any(map(is_value, cells[1:]))
 
 
 def _is_total(row: Row) -> bool:
