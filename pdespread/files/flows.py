@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from .decimals import NumberReader
+from .flow_strata import PERIODS, rows_to_add
 from .labels import is_total, name_key
 from .numbers import check_cells, is_missing, is_number
 from .rows import Row
@@ -23,10 +24,17 @@ _HEADINGS = {
     "to": "to destination destinations dest destinazione destino work workplace lavoro arbeitsort "
     "travail visited target dst",
 }
-_SHORT = {"from": ("o", "i", "h geocode"), "to": ("d", "j", "w geocode")}
+_SHORT = {
+    "from": ("o", "i", "h geocode", "codgeo", "libgeo"),
+    "to": ("d", "j", "w geocode", "dclt", "l dclt"),
+}
 _PEOPLE = "people commuters persons workers travellers travelers count flow flows trips total"
 _TIMES = ("date", "time", "t", "day")
-_PERIODS = ("year", "quarter", "month", "week", "period", "weekday", "hour")
+_HINTS = dict.fromkeys(
+    ("from", "to"),
+    " A list of columns joins the parts of a code. A square table needs the regions' names along "
+    "both sides.",
+)
 _NOBODY = ("", "-", "–", "—")
 _ROWS_SAMPLED = 40
 
@@ -71,18 +79,57 @@ def read_flows(
         raise InputError(f"{path} is not square. Name its columns with from and to.")
     table = read_table(path, **{key: options[key] for key in _FILE_KEYS if key in options})
     _check_skipped(table, rows, is_region)
-    return _long(table, options, is_region, year)
+    return _long(_with_upper_headings(table, rows), options, is_region, year)
 
 
 def _check_skipped(table: Table, rows: list[Row], is_region: Callable[[str], bool]) -> None:
-    """A first or last trip without a number looks like a row of units, or like a note."""
+    """Refuse a trip that was taken for the header or a note, which its regions give away."""
     kept = {row.line for row in table.rows}
     for line, cells in (row for row in rows if row.line not in kept):
         ends = [cell for cell in cells if is_region(cell)]
         if len(set(ends)) > 1 and not cells[0].startswith("#") and not any(map(is_total, cells)):
+            if line == rows[0].line:
+                raise InputError(
+                    f"{table.path}, line {line}: the table has no header. Add a first row that "
+                    "names the columns, such as from,to,people."
+                )
             raise InputError(
                 f"{table.path}, line {line}: the row of '{ends[0]}' and '{ends[1]}' has no number "
                 f"of people, but reads {', '.join(cells)!r}. Fill it in or remove the row."
+            )
+
+
+def _with_upper_headings(table: Table, rows: list[Row]) -> Table:
+    """Tell columns of one name apart by the heading that spans them, such as "Residence"."""
+    above = [row.cells for row in rows if table.skipped.get(row.line) == "above the header"]
+    names, span = list(table.columns), ""
+    for k, name in enumerate(table.columns if above else ()):
+        span = "".join(above[-1][k : k + 1]) or span
+        if name and table.columns.count(name) > 1:
+            names[k] = f"{span} {name}".strip()
+    return table.with_rows(table.rows, names)
+
+
+def _joined(table: Table, columns: Sequence[str]) -> tuple[Table, str]:
+    """Add a column that joins the parts of a code, such as a state's and a county's."""
+    parts = [table.texts(column) for column in columns]
+    for part in parts[1:]:  # A spreadsheet drops their leading zeros.
+        width = max(map(len, part))
+        part[:] = [cell.zfill(width) if cell.isdigit() else cell for cell in part]
+    name, last = " + ".join(columns), len(table.columns)
+    rows = [
+        Row(row.line, [*row.cells[:last], "".join(code)])
+        for row, *code in zip(table.rows, *parts, strict=True)
+    ]
+    return table.with_rows(rows, [*table.columns, name]), name
+
+
+def _check_counts(cells: Sequence[str], lines: Sequence[int], path: Path) -> None:
+    for cell, line in zip(cells, lines, strict=True):
+        if cell.endswith("%"):
+            raise InputError(
+                f"{path}, line {line}: {cell!r} is a share, and flows are numbers of people. "
+                "Multiply each share by the residents of its home."
             )
 
 
@@ -114,7 +161,12 @@ def _long(
     """Return the flows of a table with a row for each pair, time and stratum."""
     for column, value in options.get("where", {}).items():
         table = table.where(column, value)
-    columns = [name for name in table.columns if name]
+    options, parts = dict(options), set()
+    for end in ("from", "to"):
+        if isinstance(options.get(end), list):
+            parts |= set(map(table.find, options[end]))
+            table, options[end] = _joined(table, options[end])
+    columns = [name for name in table.columns if name and name not in parts]
 
     def chosen(key: str, candidates: list[str], what: str) -> str:
         if key in options:
@@ -123,47 +175,31 @@ def _long(
         if len(candidates) != 1:
             raise InputError(
                 f"{table.path} has the columns {', '.join(columns[:30])}. Say which holds {what}, "
-                f'with {key} = "...". A square table needs the regions\' names along both sides.'
+                f'with {key} = "...".{_HINTS.get(key, "")}'
             )
         return candidates[0]
 
     def best(end: str) -> list[str]:
         """Of a name and a code, take the one that the regions go by."""
         named = [name for name in columns if _end(name) == end]
-        return sorted(named, key=lambda name: -sum(map(is_region, set(table.cells(name)))))[:1]
+        known = {name: sum(map(is_region, set(table.cells(name)))) for name in named}
+        named.sort(key=lambda name: -known[name])
+        return named[:1] if any(known.values()) or "rename" in options else named
 
     ends = chosen("from", best("from"), "the homes"), chosen("to", best("to"), "the destinations")
     time = chosen("time", [], "") if "time" in options else table.find(*_TIMES)
     others = [name for name in columns if name not in (*ends, time)]
-    counts = [c for c in others if fold(c) not in _PERIODS and table.mostly(c, is_number)]
+    counts = [c for c in others if fold(c) not in PERIODS and table.mostly(c, is_number)]
     usual = table.find(*_PEOPLE.split())
     unnamed = [name for name in counts if not _end(name)] or counts
     people = chosen("people", [usual] if usual in others else unnamed, "the numbers of people")
-    for column in others:
-        if time is None and fold(column) in _PERIODS and len(set(cells := table.cells(column))) > 1:
-            raise InputError(
-                f"{table.path}: the rows of each {fold(column)} would be added up. Choose one, "
-                f'with where = {{ "{column}" = "{cells[0]}" }}, or give a column of dates.'
-            )
-    # A column that counts something else, or names a region again, divides nobody.
-    strata = [c for c in others if c != people and not _end(c)]
-    for column in strata:
-        table = _without_parts(table, column, [*ends, *filter(None, [time])])
+    table = rows_to_add(table, ends, time, people, [c for c in others if c != people])
     origins, destinations = map(table.texts, ends)
+    _check_counts(table.cells(people), table.lines, table.path)
     times = None
     if time is not None:
         times = table.dates(time, near=year) if table.holds_dates(time) else table.numbers(time)
     return listed_flows(origins, destinations, table.numbers(people), table.lines, times)
-
-
-def _without_parts(table: Table, column: str, keys: list[str]) -> Table:
-    """Use a pair's total over a column's strata, where it has one, in place of its parts."""
-    labels = table.cells(column)
-    if not (totals := set(filter(is_total, set(labels)))):
-        return table
-    rows = list(zip(table.rows, labels, zip(*map(table.cells, keys), strict=True), strict=True))
-    whole = {pair for _, label, pair in rows if label in totals}
-    return table.with_rows([r for r, label, pair in rows if label in totals or pair not in whole])
 
 
 def _label(row: Row) -> int:
@@ -217,5 +253,6 @@ def _square(header: Row, rows: list[Row], numbers: NumberReader, flip: Any, path
             cells.append(cell)
             lines.append(line)
     check_cells([*labels, *used, *cells])
+    _check_counts(cells, lines, path)
     ends = (used, labels) if flip else (labels, used)
     return listed_flows(*ends, numbers.read(cells, lines, "", missing=False), lines)

@@ -182,7 +182,7 @@ def _read_tables(document: Table, sources: Sources, title: str) -> Plan:
         for key, entry in checks.entries(document, table)
     ]
     kernels = {
-        name: read_travel(name, spec, zones, reader)
+        name: read_travel(name, spec, zones, changes, reader)
         if name in flows
         else read_matrix(spec, f"model.kernels.{name}", reader)
         for name, spec in kernel_files.items()

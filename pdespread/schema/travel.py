@@ -14,8 +14,9 @@ import numpy as np
 from ..errors import InputError, PdespreadWarning, naming
 from ..model import symbol
 from . import checks
+from .changes import Event, NewValues
 from .checks import Table
-from .reader import Reader
+from .reader import Reader, names_in, needs
 from .region import Region
 from .run_table import days_since
 from .zones import Zone
@@ -26,12 +27,16 @@ if TYPE_CHECKING:
 _SAME = 1e-6
 
 
-def read_travel(name: str, spec: Table, zones: list[Zone], reader: Reader) -> Travel:
+def read_travel(
+    name: str, spec: Table, zones: list[Zone], changes: list[Event], reader: Reader
+) -> Travel:
     """Read `{ flows = ... }`, and cut its regions by the zones that scale it."""
     from ..operators import MODEL_KEYS, TABLE_KEYS, Travel, modelled_trips
 
     key, given = f"model.kernels.{name}", spec["flows"]
     model = given if isinstance(given, str) and given in MODEL_KEYS else None
+    if isinstance(given, str) and "share" in spec:
+        checks.choice(given, f"{key}.flows", MODEL_KEYS, "model of travel with a share")
     checks.table(spec, key, ["flows", *((*MODEL_KEYS[model], "regions") if model else TABLE_KEYS)])
     if not reader.regions:
         raise InputError(f"{key}: flows go between regions. Name them under [regions].")
@@ -43,6 +48,8 @@ def read_travel(name: str, spec: Table, zones: list[Zone], reader: Reader) -> Tr
             raise InputError(f'{key}.regions: expected a list such as ["north", "south"].')
         names = [checks.choice(str(n), f"{key}.regions", reader.regions, "region") for n in names]
         options = {k: reader.number(spec[k], f"{key}.{k}") for k in MODEL_KEYS[model] if k in spec}
+        for option in options:
+            _check_unchanged(spec[option], f"{key}.{option}", name, changes, reader)
     with naming(key):
         if model:
             whole = _districts(names, people, {}, reader)
@@ -50,6 +57,18 @@ def read_travel(name: str, spec: Table, zones: list[Zone], reader: Reader) -> Tr
         else:
             names, times, tables = _table(spec, key, reader)
         return Travel.of(_districts(names, people, borders, reader), times, tables)
+
+
+def _check_unchanged(value: Any, key: str, name: str, changes: list[Event], reader: Reader) -> None:
+    """Refuse a change to a parameter that only shapes the trips, since it would do nothing."""
+    others = needs(reader.model.parameters, reader.values)
+    own = needs(names_in(reader.expression(value, key)), reader.values) - others
+    for change in changes:
+        if isinstance(change, NewValues) and (changed := own & change.values.keys()):
+            raise InputError(
+                f"{change.key}.set.{min(changed)}: {key} is worked out once, so this would not "
+                f"change the trips. Use a zone with a start and scale = {{ {name} = ... }}."
+            )
 
 
 def _residents(key: str, reader: Reader) -> np.ndarray:

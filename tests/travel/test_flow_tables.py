@@ -38,6 +38,23 @@ FORMS = {
         "from,to,people\n" + LONG.replace("east", "Ost") + "west,abroad,9\n",
         {"rename": {"Ost": "east", "abroad": ""}},
     ),
+    "ONS, by method of travel": (
+        "Area of residence,Area of workplace,Count,Method of travel to work\n"
+        + LONG.replace("\n", ",All categories: Method of travel to work\n")
+        + LONG.replace("0\n", ",Train\n"),
+        {},
+    ),
+    "INSEE": ("CODGEO;DCLT;NBFLUX_C20_ACTOCC15P\n" + LONG.replace(",", ";"), {}),
+    "US Census, with a header of two rows": (
+        "Table 1. Commuting Flows\nPlace of Work,,Residence,,Commuting Flow\n"
+        "State,County,State,County,Workers\n001,003,01,001,40\n002,001,01,001,80\n"
+        "001,001,01,003,10\n002,1,01,3,30\n001,003,02,001,120\n",
+        {
+            "from": ["Residence State", "Residence County"],
+            "to": ["Place of Work State", "Place of Work County"],
+            "rename": {"01001": "west", "01003": "middle", "02001": "east"},
+        },
+    ),
     "square": (",west,middle,east\n" + SQUARE, {}),
     "square from R": ("west,middle,east\n" + SQUARE, {}),
     "square with a title and totals": (
@@ -91,6 +108,21 @@ def test_python_takes_rows_dicts_and_data_frames(towns):
         (",west,middle,east\nwest,0,3,1\neast,2,0", r"line 3: the row has fewer cells"),
         ("from,to,cars,bikes\nwest,east,5,2", r"Say which holds the numbers of people"),
         ("from,to,people,year\nwest,east,5,2011\nwest,east,6,2021", r"each year would be added"),
+        ("from,to,people,anno\nwest,east,5,2011\nwest,east,6,2021", r"each anno would be added"),
+        ("from,to,people,ds\nwest,east,5,2020-03-01\nwest,east,6,2020-03-02", r"each ds would"),
+        (
+            "from,to,people,sex\n"
+            + "".join(
+                f"{a},{b},{n},{sex}\n"
+                for a, b in [("west", "east"), ("east", "west"), ("west", "middle")]
+                for n, sex in [(20, 1), (35, 2), (55, 9)]
+            ),
+            r'everybody twice.*where = \{ "sex" = "9" \}',
+        ),
+        ("from,to,people\nwest,east,50\neast,west,5%", r"line 3: '5%' is a share"),
+        (",west,east\nwest,0,3%\neast,2,0", r"line 2: '3%' is a share"),
+        ("from,to,people\nwest,east,5\n,west,5", r"line 3: the home or the destination is missing"),
+        (LONG, r"line 1: the table has no header"),
         ("to/from,west,east\nwest,0,3\neast,2,0", r"Add transpose = true"),
         ("date,from,to,people\n2020-03-01,west,east,5\n2020-03-02,west,east,4", r"start_date"),
     ],
@@ -108,6 +140,16 @@ def test_a_faulty_table_is_refused_by_its_entry(towns, tmp_path, text, message):
         ({"regions": {"west": "x < 3", "middle": "x < 4", "east": "x > 4"}}, "overlap"),
         ({"flows": "gravity"}, "give the share"),
         ({"flows": "radiation", "kernel": {"share": 10}}, "between 0 and 1"),
+        ({"flows": "gravty", "kernel": {"share": 0.1}}, "Did you mean 'gravity'"),
+        (
+            {
+                "flows": "gravity",
+                "kernel": {"share": "away"},
+                "parameters": {"away": 0.1},
+                "changes": [{"time": 5, "set": {"away": 0}}],
+            },
+            r"changes.0.set.away: .* would not change the trips",
+        ),
         ({"flows": [["west", "east", "many"]]}, "row 1: 'many'"),
         ({"kernel": {"transpose": True}}, "goes with a file"),
         ({"zones": [{"where": "x < 2", "scale": {"K": "x"}}]}, "must be one number"),
@@ -120,6 +162,24 @@ def test_a_faulty_table_is_refused_by_its_entry(towns, tmp_path, text, message):
 def test_a_faulty_scenario_is_refused(towns, changes, message):
     with pytest.raises(ps.InputError, match=message):
         towns.make(**changes).run()
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("from,to,people\n" + LONG + "west,east,80\n", {}, "lines 3 and 7: both count"),
+        (
+            "from,to,people,record\n" + LONG.replace("\n", ",S\n") + LONG.replace("\n", ",L\n"),
+            {},
+            "may count everybody twice",
+        ),
+        ("from,to,people\nwest,Ost,5\n", {"rename": {"*": ""}}, "Nobody travels"),
+    ],
+)
+def test_a_doubtful_table_gives_a_warning(towns, tmp_path, text, options, message):
+    (tmp_path / "trips.csv").write_text(text)
+    with pytest.warns(ps.PdespreadWarning, match=message):
+        towns.make("trips.csv", kernel=options)
 
 
 def test_shares_in_place_of_people_give_a_warning(towns):

@@ -55,7 +55,8 @@ def given_flows(
     """Read a file, a data frame, rows [from, to, people] or [time, ...], or {from: {to: n}}."""
     for key in options.keys() & TABLE_KEYS:
         kind = {"where": Mapping, "rename": Mapping, "transpose": bool}.get(key, str)
-        if not isinstance(options[key], kind):
+        is_joined = key in ("from", "to") and isinstance(options[key], list) and options[key]
+        if not all(isinstance(v, kind) for v in (options[key] if is_joined else [options[key]])):
             words = {str: "text in quotes", bool: "true or false"}.get(kind, '{ "name" = "..." }')
             raise InputError(f"{key}: expected {words}, not {options[key]!r}.")
     find = region_finder(regions)
@@ -113,6 +114,13 @@ def counted_trips(
     counts = (origins >= 0) & (destinations >= 0) & (origins != destinations)
     if flows.people.size and not names:
         raise InputError("every row is left out. Check rename and [regions].")
+    if not flows.people[counts].any() and flows.people[flows.origins != flows.destinations].any():
+        warnings.warn(
+            "Nobody travels: no row of the table of flows is left that joins two regions. Check "
+            "rename and [regions].",
+            PdespreadWarning,
+            stacklevel=2,
+        )
     times, of_row = np.zeros(1), np.zeros(len(origins), int)
     if flows.times is not None:
         times, of_row = np.unique(flows.times, return_inverse=True)
@@ -146,6 +154,11 @@ def _match(
     if unknown and _ALL not in given:
         name, others = flows.names[unknown[0]], [f"'{flows.names[k]}'" for k in unknown[1:]]
         rows = (flows.origins == unknown[0]) | (flows.destinations == unknown[0])
+        if not name:
+            raise InputError(
+                f"{source} {flows.lines[rows][0]}: the home or the destination is missing. Fill it "
+                'in, or keep such travellers at home with rename = { "" = "" }.'
+            )
         more = f" Nor is there {', '.join(others[:8])}{', ...' * (len(others) > 8)}." * bool(others)
         raise InputError(
             f"{source} {flows.lines[rows][0]}: there is no region '{name}', whose rows hold "
