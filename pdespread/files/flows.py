@@ -199,6 +199,13 @@ def _long(
     times = None
     if time is not None:
         times = table.dates(time, near=year) if table.holds_dates(time) else table.numbers(time)
+        is_once = len(set(zip(origins, destinations, strict=True))) == len(table)
+        if "time" not in options and times.dtype.kind == "f" and is_once and np.ptp(times) > 0:
+            raise InputError(
+                f"{table.path}: no pair of regions is listed at two times, so the column '{time}' "
+                "may say how long each trip takes. If so, remove or rename it. If it says from "
+                f'when each row holds, add time = "{time}".'
+            )
     return listed_flows(origins, destinations, table.numbers(people), table.lines, times)
 
 

@@ -172,10 +172,12 @@ class Environment:
     def _travel(self, name: str, active: list[Zone]) -> Any:
         factors = []
         for zone in (zone for zone in active if name in zone.scale):
-            if np.ndim(factor := self._factor(zone, name, zone.scale[name])):
+            # One group's entry, as in share[adult], comes as an array of equal numbers.
+            factor, *others = np.unique(self._factor(zone, name, zone.scale[name]))
+            if others:
                 raise InputError(
-                    f"{zone.key}.scale.{name}: a factor on flows must be one number, and not a "
-                    "map. Give each factor a zone of its own."
+                    f"{zone.key}.scale.{name}: a factor on flows must be one number, the same in "
+                    "all places and groups. Give each place's factor a zone of its own."
                 )
             factors.append((zone.region.digest, float(factor)))
         return self.plan.kernels[name].at(self.t, factors)

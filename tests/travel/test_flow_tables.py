@@ -122,6 +122,7 @@ def test_python_takes_rows_dicts_and_data_frames(towns):
         ("from,to,people\nwest,east,50\neast,west,5%", r"line 3: '5%' is a share"),
         (",west,east\nwest,0,3%\neast,2,0", r"line 2: '3%' is a share"),
         ("from,to,people\nwest,east,5\n,west,5", r"line 3: the home or the destination is missing"),
+        ("from,to,people,time\nwest,west,5,0\nwest,east,6,25", "how long each trip takes"),
         (LONG, r"line 1: the table has no header"),
         ("to/from,west,east\nwest,0,3\neast,2,0", r"Add transpose = true"),
         ("date,from,to,people\n2020-03-01,west,east,5\n2020-03-02,west,east,4", r"start_date"),
