@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ..lazy import on_first_use
 
 if TYPE_CHECKING:
-    from .ages import age_band, age_bands, is_month_spelt
+    from .ages import age_band, age_bands, is_month_spelt, is_of_ages
     from .archives import check_archive
     from .dates import ORDERS, by_format, month_number, parse_date, unmarked
     from .decimals import NumberReader

@@ -7,9 +7,14 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
+from .tables import fold
+
 # The first and the last whole year of age.
 Band = tuple[float, float]
 
+_OF_AGES = re.compile(
+    r"(?:age|âge|alter|et[àa]|edad)s? ?(?:group|band|class|range|category|gruppe)?"
+)
 _FILLER = re.compile(
     r"(?<![a-z])(?:age[ds]?|groups?|years?|yrs?|old|y|x|anni|ans|años|jahre?n?|from|von|d[ae])"
     r"(?![a-z])"
@@ -55,6 +60,11 @@ def age_bands(labels: Sequence[str]) -> list[Band] | None:
     if len(following) > 1 and all(following[first] in (last, math.inf) for first, last in bands):
         return [(first, last - 1) for first, last in bands]
     return bands
+
+
+def is_of_ages(column: str) -> bool:
+    """Say whether a column's name is that of ages."""
+    return bool(_OF_AGES.fullmatch(fold(column)))
 
 
 def is_month_spelt(label: str) -> bool:

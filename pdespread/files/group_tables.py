@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .ages import age_band
+from .ages import age_band, is_of_ages
 from .asides import is_comment
 from .decimals import NumberReader
 from .labels import is_total, name_key
@@ -22,8 +22,11 @@ from .table_files import read_rows
 from .tables import Table, fold
 
 # The headings that mark the people who are met, in a table with a row for each pair.
-_MET = {"contact", "contacts", "contactee", "cotactee", "cnt", "to", "alter", "j", "column", "col"}
+_MET = {"contact", "contacts", "contactee", "cotactee", "contacted", "cnt", "met", "to", "alter"}
+_MET |= {"j", "column", "col"}
 _VALUES = ("value", "contacts", "mean", "rate", "people", "population")
+# No survey has more bands than this, so a longer column of 0, 1, 2, ... holds years of age.
+_MOST_BANDS = 40
 _AUTOMATIC = re.compile(r"(?i)(?:v|x|c|col|column|unnamed:|\.\.\.)?[ _]?(\d+)(?:[.,]0*)?")
 
 
@@ -141,7 +144,9 @@ class GroupTable:
             n and not self._is_band(n) and not _AUTOMATIC.fullmatch(n) for n in names[1:]
         )
         is_square = len(rest) == count and not (is_named and labels is None)
-        if len(rest) > 1 and _rises(cells[rest[0]]):
+        if (ages := self._numbered_groups(cells, labels, rest, column)) is not None:
+            labels, rest = ages, [k for k in rest if k != ages]
+        elif len(rest) > 1 and _rises(cells[rest[0]]):
             has_corner = self.header is not None and not self._is_band(names[rest[0]])
             is_index = not is_square and (count > 1 or has_corner) and column != rest[0] + 1
             if is_index and (labels is None or not names[rest[0]]):
@@ -150,6 +155,11 @@ class GroupTable:
         if not rest:
             raise InputError(f"{self._path} has no column of numbers.")
         rows = None if labels is None else list(cells[labels])
+        totals = [k for k, row in enumerate(rows or ()) if is_total(row) and not self._is_band(row)]
+        if len(totals) == 1 < count:
+            kept = [row for k, row in enumerate(self._table.rows) if k not in totals]
+            self._table = Table(self._path, self._table.columns, kept, self._reader, None)
+            return self.read(name, column)
         check_cells(rows or [])
         if count == 1 and len(rest) > 1 and column is None:
             return Labelled(self._numbers(rest)[0], self._named([names[k] for k in rest]))
@@ -158,11 +168,40 @@ class GroupTable:
             is_table
             and (chosen := self._chosen(rest, name, column, len(rest) != count)) is not None
         ):
-            return Labelled(self._numbers([chosen])[:, 0], self._named(rows))
+            are_years = ages is not None and count > max(_MOST_BANDS, len(self._known))
+            return Labelled(self._numbers([chosen])[:, 0], rows if are_years else self._named(rows))
+        for row, k in itertools.product(self._table.rows, rest):
+            if is_missing(row.cells[k]):
+                raise InputError(
+                    f"{self._path}, line {row.line}: the value is missing in the column "
+                    f"{repr(names[k]) if names[k] else k + 1}. Write 0 if there are no contacts."
+                )
         numbers, columns = self._numbers(rest), [names[k] for k in rest]
         if self.header is None and count == len(rest) + 1 and _rises(self._cells(rest)[0]):
             columns, numbers, rows = self._cells(rest)[0], numbers[1:], rows and rows[1:]
         return Labelled(numbers, self._named(rows), self._named(columns))
+
+    def _numbered_groups(
+        self, cells: list[tuple[str, ...]], labels: int | None, rest: list[int], column: Any
+    ) -> int | None:
+        """Find a headed column that names the groups by bare numbers, in whatever order.
+
+        Passed over as just another column of numbers, it would leave the rows to their position.
+        """
+        if not self.header or len(rest) < 2:
+            return None
+        if labels is not None and any(map(self._is_band, cells[labels])):
+            return None
+        headed = [k for k in rest if self.header[k] and not self._is_band(self.header[k])]
+        for k in (k for k in headed if column not in (k + 1, self.header[k])):
+            own = [cell for cell in cells[k] if not is_total(cell)]
+            if not own or not all(map(self._is_band, own)):
+                continue
+            distinct = sorted(set(_whole([cell for cell in own if is_number(cell)]) or ()))
+            are_years = len(distinct) > _MOST_BANDS and distinct[0] <= 1 and distinct[-1] < 130
+            if is_of_ages(self.header[k]) or are_years or set(map(name_key, own)) == self._known:
+                return k
+        return None
 
     def _holds_text(self, cells: tuple[str, ...]) -> bool:
         words = [cell for cell in cells if not (_is_figure(cell) or is_missing(cell))]

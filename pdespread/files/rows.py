@@ -104,6 +104,9 @@ def _find_separator(lines: list[str]) -> str:
             # One column, under a header that no separator splits: "1,5" is then a number.
             alone = "," not in lines[0] and set(present) <= {",", " "}
             alone &= not any("," in cell and is_label(cell) for cell in cells)
+            # "child 8 4 1" is a row of a matrix, whose header R writes without a corner.
+            spaced = [cell.split()[-2:] for cell in cells if " " in cell and is_label(cell)]
+            alone &= 2 * sum(all(map(is_number, end)) for end in spaced) <= len(cells)
             return alone * (1 + values + 1 / len(rows))
         # Beside text, as in "west;city;1,5", decimal commas look like the better separator.
         header = next(row for row in rows if len(row) == width)

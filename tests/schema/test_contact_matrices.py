@@ -57,6 +57,9 @@ SAVED = {
     "rows only": "Under 5,8,0.5,6\n≥75,0.25,2,3\n5–74 years,1,1,7.5\n",
     "other order": ",75+,0-4,5-74\n5 to 74,1,1,7.5\n0 to 4,0.5,8,6\n75 plus,2,0.25,3\n",
     "R": '"[0,5)" "[5,75)" "75+"\n"[0,5)" 8 6 0.5\n"[5,75)" 1 7.5 1\n"75+" 0.25 3 2\n',
+    "total on top": LABELLED.replace("\n", "\nAll ages,9.25,16.5,3.5\n", 1),
+    "first ages, shuffled": "age,0,5,75\n75,0.25,3,2\n0,8,6,0.5\n5,1,7.5,1\n",
+    "long, contacted": long_form("contacted,contactor,c", "{b},{a},{c}"),
     "R's names": '"","X0.4","X5.74","X75."\n"1",8,6,0.5\n"2",1,7.5,1\n"3",0.25,3,2\n',
     "unnamed": f"V1,V2,V3\n{PLAIN}",
     "pandas": ",0,1,2\n0,8,6,0.5\n1,1,7.5,1\n2,0.25,3,2\n",
@@ -100,7 +103,7 @@ def test_a_workbook_a_data_frame_and_one_setting_of_a_long_table(tmp_path, from_
         ("1,2\n3,4\n", "it has 2 rows, and the axis has 3 groups"),
         ("8,6,0.5\n1,7.5,1\n", "2 rows of 3 numbers"),
         (PLAIN.replace("7.5", "-7.5"), "row '5-74' and column '5-74' is negative: -7.5"),
-        (PLAIN.replace("7.5", ""), "line 2: the value is missing"),
+        (PLAIN.replace("7.5", ""), "line 2: the value is missing in the column 2"),
         (PLAIN.replace("7.5", "7.5x"), "line 2: '7.5x' is not a number"),
         (PLAIN.replace("7.5,", ""), "line 2: the row has 2 cells"),
         (PLAIN.replace("8", "#DIV/0!"), "line 1: '#DIV/0!' is not a number"),
@@ -191,6 +194,55 @@ def test_a_forgotten_axis_is_pointed_out(key, value, message, tmp_path):
     (tmp_path / "c.csv").write_text(LABELLED)
     with pytest.raises(ps.InputError, match=message):
         scenario(C, tmp_path).with_overrides({key: value})
+
+
+YEARS = [(age, 2000 - 17 * age) for age in range(101)]
+
+
+def merged_by_years(folder, rows, header="age,population", row="{},{}"):
+    lines = [header, *(row.format(*each) for each in rows)]
+    (folder / "p.csv").write_text("\n".join(lines))
+    given = {"rows": C, "bands": BANDS, "merge": True, "people": "p.csv", "reciprocal": False}
+    return matrix_of(given, folder, labels=["0-74", "75+"], people=[1, 1])
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        (YEARS,),
+        (YEARS[::-1],),
+        (sorted(YEARS, key=str), "AgeGrpStart,population"),
+        ([("All ages", 116150), *YEARS],),
+        (YEARS[::-1], "country,year,age,population", "Italy,2020,{},{}"),
+        ([*YEARS[:-1], ("100+", 300), ("Total", 116150)], "country,age,population", "Italy,{},{}"),
+    ],
+)
+def test_single_years_are_matched_by_their_age(layout, tmp_path):
+    small, big = (sum(people for _, people in part) for part in (YEARS[:5], YEARS[5:75]))
+    expected = (small * np.array([14, 0.5]) + big * np.array([8.5, 1])) / (small + big)
+    assert merged_by_years(tmp_path, *layout)[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (YEARS[:7] + YEARS[8:], "no row for the age 7"),
+        (YEARS[1:], "go from '1' to '100'"),
+        ([*YEARS, (7, 5)], "'7' and '7' both stand"),
+    ],
+)
+def test_a_lost_or_repeated_year_is_refused(rows, message, tmp_path):
+    with pytest.raises(ps.InputError, match=message):
+        merged_by_years(tmp_path, rows)
+
+
+def test_groups_that_are_numbers_or_words_are_matched_by_label(tmp_path):
+    (tmp_path / "s.csv").write_text("dose,S\n2,20\n0,70\n1,10\n")
+    doses = scenario(np.eye(3), tmp_path, labels=["0", "1", "2"], people="s.csv")
+    assert doses.initial_state().data[:3, 0].tolist() == [70, 10, 20]
+    (tmp_path / "c.txt").write_text('"old" "young"\n"old" 3 1\n"young" 1 8\n')
+    read = matrix_of("c.txt", tmp_path, labels=["young", "old"], people=[1, 1])
+    assert read.tolist() == [[8, 1], [1, 3]]
 
 
 def test_bands_are_never_split():

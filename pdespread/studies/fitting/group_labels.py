@@ -9,9 +9,9 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from ...errors import InputError
-from ...files import age_band, age_bands, fold, is_number, name_key
+from ...files import age_band, age_bands, fold, is_number, is_of_ages, name_key
 from .reading import listed
-from .strata import is_everybody, is_of_ages, is_unknown
+from .strata import is_everybody, is_unknown
 
 Band = tuple[float, float]
 

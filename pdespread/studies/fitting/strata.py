@@ -24,9 +24,6 @@ _OF_PEOPLE = re.compile(
 )
 # In such a column, these stand for everybody. Elsewhere they may name what is counted.
 _EVERYBODY = ("persons", "people", "personen", "beide", "ensemble", "ambos", "ambos sexos")
-_OF_AGES = re.compile(
-    r"(?:age|âge|alter|et[àa]|edad)s? ?(?:group|band|class|range|category|gruppe)?"
-)
 _UNKNOWN = re.compile(
     r"|.*(?:unknown|missing|other|refused|not (?:stated|reported)|unbekannt|inconnu|desconocid).*"
     r"|n/?a|unk"
@@ -47,11 +44,6 @@ class Part:
 def divides_people(column: str) -> bool:
     """Say whether a column's name is that of ages, sexes or the like."""
     return bool(_OF_PEOPLE.fullmatch(fold(column)))
-
-
-def is_of_ages(column: str) -> bool:
-    """Say whether a column's name is that of ages."""
-    return bool(_OF_AGES.fullmatch(fold(column)))
 
 
 def is_everybody(label: str) -> bool:
