@@ -31,9 +31,9 @@ def read_grouped(value: Table, key: str, reader: Reader, read_entry: ReadEntry) 
     """Read a matrix, or a value by group with `read_entry` applied to each entry and its key."""
     groups = reader.model.groups
     for axis in value:
-        for own in (own for own in groups.axes if axis in {*groups.axes[own]} - {*groups.axes}):
+        for home in (each for each in groups.axes if axis in {*groups.axes[each]} - {*groups.axes}):
             raise InputError(
-                f"{key}.{axis}: name the axis first, as in {{ {own} = {{ {axis} = ... }} }}."
+                f"{key}.{axis}: name the axis first, as in {{ {home} = {{ {axis} = ... }} }}."
             )
         checks.choice(axis, f"{key}.{axis}", groups.axes, "axis of groups")
     read = {axis: _resolved(given, axis, f"{key}.{axis}", reader) for axis, given in value.items()}
