@@ -82,7 +82,8 @@ def are_apart(groups: Sequence[Sequence[Polygon]]) -> bool:
 
     boxes = shapely.envelope([shapely.GeometryCollection(list(areas_of(each))) for each in groups])
     reach = 0.01 * np.sqrt(shapely.area(boxes).max())
-    return connected_components(shapely.distance(boxes[:, None], boxes) <= reach)[0] > 1
+    column = boxes[:, None].copy()  # Shapely 2.1.0 fails on a view of its other argument.
+    return connected_components(shapely.distance(column, boxes) <= reach)[0] > 1
 
 
 def cut_at_meridian(polygons: Sequence[Polygon], seam: float) -> list[Polygon]:
