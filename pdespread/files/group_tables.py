@@ -169,7 +169,10 @@ class GroupTable:
             and (chosen := self._chosen(rest, name, column, len(rest) != count)) is not None
         ):
             are_years = ages is not None and count > max(_MOST_BANDS, len(self._known))
-            return Labelled(self._numbers([chosen])[:, 0], rows if are_years else self._named(rows))
+            rows = rows if are_years else self._named(rows)
+            for k in (k for k in rest if k != chosen and rows is None):
+                self._check_order(cells[k], repr(names[k]) if names[k] else k + 1)
+            return Labelled(self._numbers([chosen])[:, 0], rows)
         for row, k in itertools.product(self._table.rows, rest):
             if is_missing(row.cells[k]):
                 raise InputError(
@@ -202,6 +205,18 @@ class GroupTable:
             if is_of_ages(self.header[k]) or are_years or set(map(name_key, own)) == self._known:
                 return k
         return None
+
+    def _check_order(self, cells: tuple[str, ...], column: object) -> None:
+        """Refuse to go by position beside a column that numbers the rows in another order."""
+        numbers = _whole(list(cells)) or []
+        steps = set(np.diff(ordered := sorted(numbers)).tolist())
+        is_scale = len(numbers) > 3 and ordered[0] in (0, 1) and len(steps - {0}) == len(steps) == 1
+        if is_scale and numbers != ordered:
+            raise InputError(
+                f"{self._path}: the rows have no labels, and the column {column} seems to number "
+                "them in another order. If it holds ages, head it 'age'. Otherwise, sort the rows "
+                "by it or remove it."
+            )
 
     def _holds_text(self, cells: tuple[str, ...]) -> bool:
         words = [cell for cell in cells if not (_is_figure(cell) or is_missing(cell))]

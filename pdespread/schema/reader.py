@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import sympy
 
 from ..compiler import Value, evaluate
-from ..errors import InputError, naming, suggest
+from ..errors import InputError, PdespreadWarning, naming, suggest
 from ..model import GroupMatrix, Groups, Model, check_group_use, parse, parts_of
 from . import checks
 from .domain import Domain
@@ -83,6 +84,14 @@ class Reader:
             raise InputError(
                 f"{key}: expected a number, an expression, a file, or an array of shape {shape}."
                 f"{mend}{SCHEDULE_HINT if key.startswith('parameters.') else ''}"
+            )
+        alike = [axis for axis, labels in groups.axes.items() if array.shape == (len(labels),)]
+        if alike and key.count(".") == 1:
+            warnings.warn(
+                f"{key}: the list is read as one number for each cell. For one in each group, "
+                f"write {{ {alike[0]} = [...] }}.",
+                PdespreadWarning,
+                stacklevel=2,
             )
         return array
 

@@ -245,6 +245,25 @@ def test_groups_that_are_numbers_or_words_are_matched_by_label(tmp_path):
     assert read.tolist() == [[8, 1], [1, 3]]
 
 
+@pytest.mark.parametrize("step", [1, 5])
+def test_rows_that_another_column_numbers_out_of_order_are_refused(step, tmp_path):
+    def load(order):
+        rows = [f"{step * k},{100 + k * k}" for k in order]
+        (tmp_path / "s.csv").write_text("\n".join(["leeftijd,population", *rows]))
+        labels = list("abcd") if step == 1 else ["0-4", "5-9", "10-14", "15+"]
+        return scenario(np.eye(4), tmp_path, labels=labels, people="s.csv")
+
+    assert load([0, 1, 2, 3]).initial_state().data[:4, 0].tolist() == [100, 101, 104, 109]
+    with pytest.raises(ps.InputError, match="'leeftijd' seems to number them in another order"):
+        load([2, 0, 3, 1])
+
+
+def test_a_bare_list_that_fits_both_the_cells_and_the_groups_is_pointed_out():
+    five = scenario(np.eye(5), labels=list("abcde"), people=[1] * 5)
+    with pytest.warns(ps.PdespreadWarning, match=r"for each cell.*write \{ age = "):
+        five.with_overrides({"initial.I": [1, 2, 3, 4, 5]})
+
+
 def test_bands_are_never_split():
     given = {"rows": C, "bands": BANDS, "merge": True, "people": PEOPLE}
     with pytest.raises(ps.InputError, match="'5-74' lies within no single one"):
