@@ -2,7 +2,7 @@
 
 from .caching import inlined_source
 from .decorators import cached_jit, check_enabled, entry, inline, kernel
-from .mixing import MIXED_AT_ONCE, mix_lines
+from .mixing import mix_lines, mixing_blocks
 from .pointers import (
     aligned_stack,
     call,

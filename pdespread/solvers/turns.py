@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..compiler import ROW_KINDS, System, address, mixing_turns, rate_constants, rate_kernel
-from ..jit import MIXED_AT_ONCE, call, entry, mix_lines, pointer, shift, to_bits
+from ..jit import call, entry, mix_lines, mixing_blocks, pointer, shift, to_bits
 
 # The integers of a plan. Those of each mixed field follow.
 KERNEL, GROUPS, STATES, CONSTANTS, LINES, MAP_STEP, ROOM, TURNS, COUNT, FIELDS = range(10)
@@ -91,7 +91,7 @@ def scratch_lines(system: System) -> int:
 
 
 def _room(groups: int) -> int:
-    return 2 * groups + -groups % MIXED_AT_ONCE
+    return groups + sum(height * count for height, count in mixing_blocks(groups).items())
 
 
 class Turns:
@@ -149,12 +149,13 @@ def _table(system: System, field: Any) -> tuple[np.ndarray, np.ndarray]:
             places[group] = row.argmax()
         else:
             places[group] = len(matrix) + rows.setdefault(row.tobytes(), len(rows))
-    spare = np.zeros(-len(rows) % MIXED_AT_ONCE * len(matrix))
-    blocks = np.r_[np.frombuffer(b"".join(rows)), spare].reshape(-1, MIXED_AT_ONCE, len(matrix))
-    parts = [_bits([len(blocks)])]
-    for block in blocks:
-        used = np.flatnonzero(block.any(axis=0))
-        parts += [_bits([len(used)]), np.column_stack([_bits(used), block.T[used]]).ravel()]
+    waiting, parts = map(np.frombuffer, rows), []
+    for height, count in mixing_blocks(len(rows)).items():
+        parts.append(_bits([count]))
+        for _ in range(count):
+            block = np.array([next(waiting, np.zeros(len(matrix))) for _ in range(height)])
+            used = np.flatnonzero(block.any(axis=0))
+            parts += [_bits([len(used)]), np.column_stack([_bits(used), block.T[used]]).ravel()]
     return places, np.concatenate(parts)
 
 

@@ -242,6 +242,17 @@ def test_identical_groups_give_the_model_without_groups(sir, count):
         assert_same(run.data, alone.data[:, None] * shares[:, None, None])
 
 
+def test_contacts_of_any_size_are_a_matrix_product(sir):
+    """The rows of a matrix are split into blocks of two heights, with rows to spare."""
+    for count in range(1, 18):
+        contacts = np.random.default_rng(count).random((count, count))
+        values = {"beta": 0.1, "gamma": 0.2, "d": 0, "C": {"age": contacts}}
+        eq = sir.replace(groups={"age": range(count)}).compile(PLANE, parameters=values)
+        state = some_state(eq)
+        force = np.tensordot(contacts, state[1] / state.sum(axis=0), 1)
+        assert_same(eq.rate(state)[0], -0.1 * state[0] * force)
+
+
 @pytest.mark.parametrize(("rows", "periodic"), [(20, False), (120, False), (120, True)])
 def test_euler_takes_the_same_steps_however_many_go_into_a_pass(sir, rows, periodic):
     """With 18 groups, a pass has 4 steps on the small grid and 16 on the large one."""
