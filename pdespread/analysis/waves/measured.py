@@ -76,7 +76,7 @@ def _refine(trial: Trial, fineness: int) -> tuple[float, float]:
     """Lengthen the window until that changes nothing, and then halve the cells."""
     spacing, back, forth = _SPACING * trial.length / fineness, _CELLS * fineness, _CELLS * fineness
     speeds: list[float] = []
-    cut = math.inf
+    cut, trial.fineness = math.inf, fineness
     while cut > WANTED_ERROR / 3 * trial.size(speeds[-1] if speeds else 0.0):
         if speeds:
             back, forth = 2 * back, forth + back

@@ -47,6 +47,7 @@ class Trial:
         slowest: That of its growth at the leading edge, if that is longer.
         faintest: The share of its peak to which the infection must fall within the window.
         work: What the runs have cost so far.
+        fineness: How many times finer than usual the coarsest grid is. It may cost that much more.
     """
 
     line: Line
@@ -58,6 +59,7 @@ class Trial:
     slowest: float
     faintest: float
     work: float = 0.0
+    fineness: int = 1
 
     def size(self, speed: float) -> float:
         """Return what an error is relative to. A front may stand still."""
@@ -139,7 +141,7 @@ class Window:
             before = run.info["evaluations"]
             run.advance(end, max_steps=500)
             trial.work += (run.info["evaluations"] - before) * self._cost + _PAUSE
-            if trial.work > _MOST_WORK:
+            if trial.work > _MOST_WORK * trial.fineness:
                 raise OutOfWork("the front needs a longer or finer run than is allowed")
         self._data = run.data.reshape(self._data.shape)
 
