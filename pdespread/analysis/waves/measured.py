@@ -54,12 +54,13 @@ def measure_speed(
             line = Line(model, far_field, normal, full.state)
             trial = Trial(line, full.state, behind, full.rows, length, time, slowest, faintest)
             try:
-                speed, error = _refine(trial, 1)
+                speed, error = _refine(trial)
             except (OutOfWork, TooShort):
                 raise
             except ComputationError:
                 # Cells that miss a thin zone of reaction can stop a front, or make it stumble.
-                speed, error = _refine(trial, 4)
+                trial.fineness = 4
+                speed, error = _refine(trial)
     except InputError as refusal:
         raise ComputationError(f"the front cannot be run ({_clause(refusal)})") from None
     except ComputationError as failure:
@@ -72,11 +73,12 @@ def _clause(error: Exception) -> str:
     return text[0].lower() + text[1:]
 
 
-def _refine(trial: Trial, fineness: int) -> tuple[float, float]:
+def _refine(trial: Trial) -> tuple[float, float]:
     """Lengthen the window until that changes nothing, and then halve the cells."""
+    fineness = trial.fineness
     spacing, back, forth = _SPACING * trial.length / fineness, _CELLS * fineness, _CELLS * fineness
     speeds: list[float] = []
-    cut, trial.fineness = math.inf, fineness
+    cut = math.inf
     while cut > WANTED_ERROR / 3 * trial.size(speeds[-1] if speeds else 0.0):
         if speeds:
             back, forth = 2 * back, forth + back
