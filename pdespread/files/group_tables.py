@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -170,14 +170,15 @@ class GroupTable:
         ):
             are_years = ages is not None and count > max(_MOST_BANDS, len(self._known))
             rows = rows if are_years else self._named(rows)
-            for k in (k for k in rest if k != chosen and rows is None):
-                self._check_order(cells[k], repr(names[k]) if names[k] else k + 1)
+            if rows is None:
+                for k in (k for k in rest if k != chosen):
+                    self._check_order(cells[k], _column_title(names, k))
             return Labelled(self._numbers([chosen])[:, 0], rows)
         for row, k in itertools.product(self._table.rows, rest):
             if is_missing(row.cells[k]):
                 raise InputError(
                     f"{self._path}, line {row.line}: the value is missing in the column "
-                    f"{repr(names[k]) if names[k] else k + 1}. Write 0 if there are no contacts."
+                    f"{_column_title(names, k)}. Write 0 if there are no contacts."
                 )
         numbers, columns = self._numbers(rest), [names[k] for k in rest]
         if self.header is None and count == len(rest) + 1 and _rises(self._cells(rest)[0]):
@@ -206,11 +207,11 @@ class GroupTable:
                 return k
         return None
 
-    def _check_order(self, cells: tuple[str, ...], column: object) -> None:
+    def _check_order(self, cells: tuple[str, ...], column: str) -> None:
         """Refuse to go by position beside a column that numbers the rows in another order."""
         numbers = _whole(list(cells)) or []
         steps = set(np.diff(ordered := sorted(numbers)).tolist())
-        is_scale = len(numbers) > 3 and ordered[0] in (0, 1) and len(steps - {0}) == len(steps) == 1
+        is_scale = len(numbers) > 3 and ordered[0] in (0, 1) and len(steps) == 1 and 0 not in steps
         if is_scale and numbers != ordered:
             raise InputError(
                 f"{self._path}: the rows have no labels, and the column {column} seems to number "
@@ -323,6 +324,11 @@ def _is_figure(cell: str) -> bool:
 
 def _numbers(row: Row) -> int:
     return sum(map(_is_figure, row.cells))
+
+
+def _column_title(names: Sequence[str], index: int) -> str:
+    """Return a column's heading for a message, or else its position from 1."""
+    return repr(names[index]) if names[index] else str(index + 1)
 
 
 def _whole(cells: Collection[str]) -> list[int] | None:
